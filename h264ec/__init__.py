@@ -1,0 +1,47 @@
+"""A bit-exact H.264 Baseline encoder and decoder for links that lose packets and flip bits."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from h264ec.decoder import Decoder as Decoder
+    from h264ec.decoder import decode as decode
+    from h264ec.encoder import Encoder as Encoder
+    from h264ec.errors import DamageError as DamageError
+    from h264ec.errors import H264Error as H264Error
+    from h264ec.errors import InputError as InputError
+    from h264ec.errors import LimitError as LimitError
+    from h264ec.errors import OptionError as OptionError
+    from h264ec.errors import UnsupportedError as UnsupportedError
+    from h264ec.frame import Damage as Damage
+    from h264ec.frame import DecodedFrame as DecodedFrame
+    from h264ec.frame import Frame as Frame
+    from h264ec.frame import MbType as MbType
+    from h264ec.frame import Reason as Reason
+    from h264ec.frame import Status as Status
+    from h264ec.limits import Limits as Limits
+    from h264ec.video_format import VideoFormat as VideoFormat
+
+# Loaded on first use, so that `h264ec --help` does not wait for NumPy.
+_EXPORTS = {
+    "decoder": ["Decoder", "decode"],
+    "encoder": ["Encoder"],
+    "errors": ["DamageError", "H264Error", "InputError", "LimitError", "OptionError", "UnsupportedError"],
+    "frame": ["Damage", "DecodedFrame", "Frame", "MbType", "Reason", "Status"],
+    "limits": ["Limits"],
+    "video_format": ["VideoFormat"],
+}
+_MODULE_OF = {name: module for module, names in _EXPORTS.items() for name in names}
+__all__ = sorted(_MODULE_OF)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULE_OF:
+        raise AttributeError(f"module 'h264ec' has no attribute {name!r}")
+    return getattr(import_module(f"h264ec.{_MODULE_OF[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*globals(), *__all__]

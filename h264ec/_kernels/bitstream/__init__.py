@@ -1,0 +1,1 @@
+"""Bits, entropy codes, and the slice and macroblock layers."""

@@ -1,0 +1,102 @@
+# The core's shared types, for every Cython module.
+
+from libc.stddef cimport ptrdiff_t
+from libc.stdint cimport int8_t, int16_t, uint8_t, uint16_t, uint32_t
+
+
+cdef extern from "common.h" nogil:
+    int imin(int a, int b)
+    int imax(int a, int b)
+    int iclamp(int value, int low, int high)
+    int median3(int a, int b, int c)
+    uint8_t clip_pixel(int value)
+
+
+cdef extern from "picture/macroblock.h" nogil:
+    ctypedef struct Mv:
+        int16_t x, y
+        uint32_t packed
+
+    enum: MB_NONE, MB_I4X4, MB_I16X16, MB_PCM, MB_SKIP, MB_P16X16, MB_P16X8, MB_P8X16, MB_P8X8
+    enum: STATUS_INTACT, STATUS_REPAIRED, STATUS_REDUNDANT, STATUS_CONCEALED
+    enum:
+        REASON_NONE, REASON_LOST_SLICE, REASON_LOST_PICTURE, REASON_SYNTAX, REASON_UNAVAILABLE, REASON_SLICE_END
+        REASON_HEADER, REASON_PARITY, REASON_CHECKSUM, REASON_PIXELS, REASON_ERASED
+    enum: DAMAGE_NONE, DAMAGE_DIRECT, DAMAGE_INHERITED
+    enum: FILTER_LEFT, FILTER_TOP, FILTER_INNER
+    enum: MAX_MACROBLOCK_LEVELS
+
+    ctypedef struct Macroblock:
+        Mv mv[16]
+        uint8_t intra4x4_mode[16]
+        uint8_t total_coeff[24]
+        int8_t ref[4]
+        uint8_t slot[4]
+        uint8_t type, qp, cbp, intra_neighbours, intra16x16_mode, chroma_mode
+        uint16_t coded_blocks
+        uint8_t filter
+        int8_t alpha_offset, beta_offset, chroma_qp_offset
+        uint8_t sub_types, status, reason, damage
+        uint32_t slice, levels, bit_position
+        uint16_t bits, damaged_blocks
+
+    bint is_intra(const Macroblock *mb)
+    int level_count(const Macroblock *mb)
+
+
+cdef extern from "picture/picture.h" nogil:
+    enum: LUMA_BORDER, CHROMA_BORDER, MAX_SLOTS
+
+    ctypedef struct Picture:
+        uint8_t *plane[3]
+        ptrdiff_t luma_stride, chroma_stride
+        int width_mbs, height_mbs
+        Macroblock *mbs
+        const Picture *references[17]
+        int distance[17]
+        int reference_count
+        bint has_damage
+        int finished_rows
+        void *memory
+
+    bint picture_allocate(Picture *picture, int width_mbs, int height_mbs)
+    void picture_release(Picture *picture)
+    void picture_fill(Picture *picture, uint8_t value)
+    void picture_copy_samples(Picture *to, const Picture *source)
+    void picture_extend_borders(Picture *picture, int first_row, int end_row)
+    int macroblock_count(const Picture *picture)
+    uint8_t *luma_at(const Picture *picture, int x, int y)
+    uint8_t *chroma_at(const Picture *picture, int plane, int x, int y)
+
+
+cdef extern from "dsp/dsp.h" nogil:
+    enum: SIMD_NONE, SIMD_VECTOR, SIMD_AVX2
+    enum: SIZE_16X16, SIZE_16X8, SIZE_8X16, SIZE_8X8, SIZE_8X4, SIZE_4X8, SIZE_4X4
+
+    ctypedef int BlockCost(const uint8_t *a, ptrdiff_t a_stride, const uint8_t *b, ptrdiff_t b_stride) noexcept
+
+    ctypedef struct Dsp:
+        int level
+        BlockCost *sad[7]
+        BlockCost *satd[7]
+        BlockCost *ssd[7]
+
+
+cdef extern from "picture/inter.h" nogil:
+    void predict_luma(const Dsp *dsp, uint8_t *dst, ptrdiff_t stride, const Picture *reference, int x, int y,
+                      int width, int height, Mv mv)
+    void predict_chroma(const Dsp *dsp, uint8_t *dst_cb, uint8_t *dst_cr, ptrdiff_t stride, const Picture *reference,
+                        int x, int y, int width, int height, Mv mv)
+
+
+cdef extern from "picture/reconstruct.h" nogil:
+    void reconstruct_macroblock(const Dsp *dsp, Picture *picture, int mb_x, int mb_y, const int16_t *levels)
+    void reconstruct_row(const Dsp *dsp, Picture *picture, int mb_y, const int16_t *level_buffer)
+
+
+cdef extern from "picture/deblock.h" nogil:
+    void deblock_row(const Dsp *dsp, Picture *picture, int mb_y)
+
+
+cdef extern from "bitstream/parity.h" nogil:
+    enum: PARITY_OFF, PARITY_MVD, PARITY_FULL, PARITY_FEW, PARITY_RBW

@@ -1,0 +1,1 @@
+"""From slices to pictures: assembly, detection, repair and reconstruction."""

@@ -1,0 +1,1 @@
+"""Pixel kernels behind one function table."""

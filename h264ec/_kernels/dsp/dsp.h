@@ -1,0 +1,45 @@
+/* The table of pixel kernels. Every SIMD version gives the reference's result on any input. */
+#pragma once
+
+#include "picture/macroblock.h"
+
+enum { SIMD_NONE, SIMD_VECTOR, SIMD_AVX2 };
+enum { WIDTH_16, WIDTH_8, WIDTH_4 };
+enum { SIZE_16X16, SIZE_16X8, SIZE_8X16, SIZE_8X8, SIZE_8X4, SIZE_4X8, SIZE_4X4, SIZE_COUNT };
+
+/* The standard's prediction modes, then the forms that DC takes when neighbours are missing. */
+enum { I4_V, I4_H, I4_DC, I4_DDL, I4_DDR, I4_VR, I4_HD, I4_VL, I4_HU, I4_DC_LEFT, I4_DC_TOP, I4_DC_128, I4_COUNT };
+enum { I16_V, I16_H, I16_DC, I16_PLANE, I16_DC_LEFT, I16_DC_TOP, I16_DC_128, I16_COUNT };
+enum { CHROMA_DC, CHROMA_H, CHROMA_V, CHROMA_PLANE, CHROMA_DC_LEFT, CHROMA_DC_TOP, CHROMA_DC_128, CHROMA_COUNT };
+
+typedef void McLuma(uint8_t *dst, ptrdiff_t dst_stride, const uint8_t *src, ptrdiff_t src_stride, int height);
+typedef void McChroma(uint8_t *dst_cb, uint8_t *dst_cr, ptrdiff_t dst_stride, const uint8_t *src_cb,
+                      const uint8_t *src_cr, ptrdiff_t src_stride, int height, int fraction_x, int fraction_y);
+typedef int BlockCost(const uint8_t *a, ptrdiff_t a_stride, const uint8_t *b, ptrdiff_t b_stride);
+
+typedef struct Dsp {
+    int level;
+
+    /* 8.4.2.2. Indexed by luma width, then by 4 * yFrac + xFrac. Chroma heights count chroma rows. */
+    McLuma *mc_luma[3][16];
+    McChroma *mc_chroma[3];
+
+    /* 8.3. In place: the neighbours are the samples above and left of dst. */
+    void (*intra4x4[I4_COUNT])(uint8_t *dst, ptrdiff_t stride, const uint8_t top_right[4]);
+    void (*intra16x16[I16_COUNT])(uint8_t *dst, ptrdiff_t stride);
+    void (*intra_chroma[CHROMA_COUNT])(uint8_t *dst, ptrdiff_t stride);
+
+    /* 8.5.12. Scale, transform and add to dst, in wrapping 16-bit arithmetic. An 8x8 is four blocks in raster
+     * order; dc, unless NULL, holds their DC values, already scaled. */
+    void (*add_residual_4x4)(uint8_t *dst, ptrdiff_t stride, const int16_t levels[16], const int16_t scale[16]);
+    void (*add_residual_8x8)(uint8_t *dst, ptrdiff_t stride, const int16_t levels[64], const int16_t scale[16],
+                             const int16_t *dc);
+    void (*add_dc_8x8)(uint8_t *dst, ptrdiff_t stride, const int16_t dc[4]);
+
+    /* satd is half the sum of the absolute 4x4 Hadamard coefficients. */
+    BlockCost *sad[SIZE_COUNT], *satd[SIZE_COUNT], *ssd[SIZE_COUNT];
+} Dsp;
+
+/* The highest SIMD_* level that this CPU runs. */
+int dsp_best_level(void);
+void dsp_init(Dsp *dsp, int level);

@@ -1,0 +1,1 @@
+"""Motion search, mode decision, parity, rate control and the loss model."""

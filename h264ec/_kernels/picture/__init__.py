@@ -1,0 +1,1 @@
+"""Picture buffers, reference lists, slice groups and prediction."""

@@ -1,0 +1,70 @@
+/* The macroblock record: what parsing and mode decision produce, and all that reconstruction needs. */
+#pragma once
+
+#include "common.h"
+
+typedef union {
+    struct { int16_t x, y; }; /* quarter samples */
+    uint32_t packed;
+} Mv;
+
+/* These four match the enums of h264ec/frame.py. */
+enum { MB_NONE, MB_I4X4, MB_I16X16, MB_PCM, MB_SKIP, MB_P16X16, MB_P16X8, MB_P8X16, MB_P8X8 };
+enum { STATUS_INTACT, STATUS_REPAIRED, STATUS_REDUNDANT, STATUS_CONCEALED };
+enum {
+    REASON_NONE, REASON_LOST_SLICE, REASON_LOST_PICTURE, REASON_SYNTAX, REASON_UNAVAILABLE, REASON_SLICE_END,
+    REASON_HEADER, REASON_PARITY, REASON_CHECKSUM, REASON_PIXELS, REASON_ERASED,
+};
+enum { DAMAGE_NONE, DAMAGE_DIRECT, DAMAGE_INHERITED };
+
+enum { SUB_8X8, SUB_8X4, SUB_4X8, SUB_4X4 };
+enum { HAS_LEFT = 1, HAS_TOP = 2, HAS_TOP_RIGHT = 4, HAS_TOP_LEFT = 8 };
+enum { FILTER_LEFT = 1, FILTER_TOP = 2, FILTER_INNER = 4 };
+
+/* Arrays over blocks are in raster order, not in the standard's zig-zag order of blocks. */
+typedef struct {
+    union {
+        Mv mv[16];                  /* inter */
+        uint8_t intra4x4_mode[16];  /* MB_I4X4: Intra4x4PredMode, 0 to 8 */
+    };
+    uint8_t total_coeff[24];        /* 16 luma, 4 Cb, 4 Cr; 16 each for MB_PCM */
+    int8_t ref[4];                  /* ref_idx_l0 of each 8x8 block; all -1 when intra */
+    uint8_t slot[4];                /* the same references as indices into Picture.references */
+    uint8_t type;
+    uint8_t qp;                     /* QPY; the deblocking filter reads MB_PCM as 0 */
+    uint8_t cbp;                    /* coded_block_pattern: luma in bits 0-3, chroma in bits 4-5 */
+    uint8_t intra_neighbours;       /* HAS_*: the neighbours that intra prediction may use */
+    uint8_t intra16x16_mode;        /* Intra16x16PredMode, 0 to 3 */
+    uint8_t chroma_mode;            /* intra_chroma_pred_mode, 0 to 3 */
+    uint16_t coded_blocks;          /* bit n: total_coeff[n] is not 0 (luma) */
+    uint8_t filter;                 /* FILTER_*: the edges to deblock */
+    int8_t alpha_offset, beta_offset; /* FilterOffsetA and FilterOffsetB */
+    int8_t chroma_qp_offset;
+    uint8_t sub_types;              /* MB_P8X8: SUB_* of 8x8 block n in bits 2n and 2n + 1 */
+    uint8_t status, reason, damage;
+    uint32_t slice;                 /* equal within a slice and only there; 0 when no slice covers it */
+    uint32_t levels;                /* where its levels start in the picture's level buffer */
+    uint32_t bit_position;          /* where its mb_skip_run or mb_type starts */
+    uint16_t bits;
+    uint16_t damaged_blocks;        /* bit n: luma block n may differ from the encoder's */
+} ALIGNED(16) Macroblock;
+_Static_assert(sizeof(Macroblock) == 128, "two cache lines a record");
+
+/* A macroblock's levels are int16_t, not yet scaled, 16 to a 4x4 block in raster order. Only coded parts are stored:
+ *   16   the DC matrix                         when MB_I16X16
+ *   64   the four blocks of one 8x8 quadrant   for each luma bit of cbp
+ *   16   Cb DC (4), Cr DC (4) and padding      when the chroma part of cbp is 1 or 2
+ *   128  four Cb and four Cr blocks            when it is 2
+ * Element 0 of a block whose DC is coded apart is 0. MB_PCM stores its 384 sample bytes instead. */
+enum { MAX_MACROBLOCK_LEVELS = 16 + 256 + 16 + 128, PCM_BYTES = 384 };
+
+INLINE bool is_intra(const Macroblock *mb) { return mb->ref[0] < 0; }
+INLINE int sub_type_of(const Macroblock *mb, int quadrant) { return mb->sub_types >> 2 * quadrant & 3; }
+
+INLINE int level_count(const Macroblock *mb)
+{
+    if (mb->type == MB_PCM)
+        return PCM_BYTES / 2;
+    int quadrants = 0x4332322132212110 >> 4 * (mb->cbp & 15) & 7;
+    return 16 * (mb->type == MB_I16X16) + 64 * quadrants + 16 * (mb->cbp >= 16) + 128 * (mb->cbp >= 32);
+}

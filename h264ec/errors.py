@@ -1,0 +1,39 @@
+"""The errors that h264ec raises. Damage in a stream is data, and raises only in strict mode."""
+
+
+class H264Error(Exception):
+    """Base of every error that h264ec raises on purpose."""
+
+
+class InputError(H264Error, ValueError):
+    """A file, stream or array cannot be used."""
+
+
+class UnsupportedError(InputError):
+    """The stream uses a coding tool outside the Baseline profile."""
+
+    def __init__(self, tool: str) -> None:
+        super().__init__(tool)
+        self.tool = tool
+
+    def __str__(self) -> str:
+        return (
+            f"the stream uses {self.tool}, which H.264 Baseline does not have; convert it with: "
+            "ffmpeg -i INPUT -an -c:v libx264 -profile:v baseline -pix_fmt yuv420p baseline.264"
+        )
+
+
+class LimitError(InputError):
+    """The stream asks for more than a configured limit allows."""
+
+
+class DamageError(H264Error):
+    """Strict decoding met damage."""
+
+
+class OptionError(H264Error, ValueError):
+    """An option is out of range or contradicts another."""
+
+
+class MissingDependencyError(H264Error, ImportError):
+    """An optional package is not installed."""

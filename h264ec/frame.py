@@ -1,0 +1,251 @@
+"""Frames, and the per-macroblock maps that come with decoded ones."""
+
+from __future__ import annotations
+
+from enum import IntEnum
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from h264ec.errors import OptionError
+from h264ec.video_format import VideoFormat
+
+if TYPE_CHECKING:
+    from h264ec._kernels.picture.buffer import PictureBuffer
+
+Plane = NDArray[np.uint8]
+
+
+class Status(IntEnum):
+    """Where a macroblock's samples came from."""
+
+    INTACT = 0
+    REPAIRED = 1
+    """Bits were flipped back. Only `Reason.CHECKSUM` proves the repair right."""
+    REDUNDANT = 2
+    CONCEALED = 3
+
+
+class Reason(IntEnum):
+    """Why a macroblock is not intact."""
+
+    NONE = 0
+    LOST_SLICE = 1
+    LOST_PICTURE = 2
+    SYNTAX = 3
+    """An invalid code, or a value out of range."""
+    UNAVAILABLE = 4
+    """Prediction from a neighbour or a reference picture that does not exist."""
+    SLICE_END = 5
+    """The slice's data ended too early, too late or inside another slice."""
+    HEADER = 6
+    PARITY = 7
+    CHECKSUM = 8
+    PIXELS = 9
+    """The slice parsed, but did not fit the picture around it on a link known to flip bits."""
+    ERASED = 10
+    """The caller's erasure mask."""
+
+
+class MbType(IntEnum):
+    NONE = 0
+    """Concealed: the coded type is unknown."""
+    I_4X4 = 1
+    I_16X16 = 2
+    I_PCM = 3
+    P_SKIP = 4
+    P_16X16 = 5
+    P_16X8 = 6
+    P_8X16 = 7
+    P_8X8 = 8
+
+
+class Damage(IntEnum):
+    NONE = 0
+    DIRECT = 1
+    """Concealed, taken from a redundant slice, or repaired without proof."""
+    INHERITED = 2
+    """Received intact, but predicted from or filtered with damaged samples."""
+
+
+class DamageMap(np.ndarray[Any, np.dtype[np.uint8]]):
+    """An array of `Damage` values that is true when any is set, so `if frame.damaged:` works."""
+
+    def __bool__(self) -> bool:
+        return bool(np.asarray(self).any())
+
+    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
+        return array[()] if array.ndim == 0 else np.asarray(array)
+
+
+class Detection(NamedTuple):
+    """One damaged slice, as the decoder found it."""
+
+    slice_index: int
+    """Position among the slices received, from 0 at the start of the stream."""
+    reason: Reason
+    first_mb: int | None
+    """The slice's first macroblock; None when its header is unreadable."""
+    detected_mb: int | None
+    """Where a check fired."""
+    located_mb: int | None
+    """Where the damage is thought to start."""
+    flipped_bits: tuple[int, ...] = ()
+    """The repair, if any: bit positions in the NAL unit as received, from 0 at its header byte."""
+    proven: bool = False
+    """Whether a checksum confirms the repair."""
+
+
+class TraceEntry(NamedTuple):
+    """One syntax element. Positions count bits of the unescaped NAL unit from its header byte."""
+
+    name: str
+    position: int
+    length: int
+    value: int
+
+
+class Frame:
+    """A picture as three 8-bit 4:2:0 planes."""
+
+    __slots__ = ("format", "u", "v", "y")
+
+    def __init__(self, y: Plane, u: Plane, v: Plane, format: VideoFormat | None = None) -> None:
+        self.y, self.u, self.v = y, u, v
+        self.format = format or VideoFormat(y.shape[1], y.shape[0])
+
+    @property
+    def width(self) -> int:
+        return self.format.width
+
+    @property
+    def height(self) -> int:
+        return self.format.height
+
+    def to_bytes(self) -> bytes:
+        """The frame as raw I420."""
+        return b"".join(plane.tobytes() for plane in (self.y, self.u, self.v))
+
+
+class DecodedFrame(Frame):
+    """A frame from the decoder. Its planes are read-only views, valid for as long as they are held.
+
+    Maps cover the coded picture, before cropping: `rows` x `columns` macroblocks.
+    """
+
+    __slots__ = ("_picture", "index")
+
+    def __init__(self, picture: PictureBuffer, index: int) -> None:
+        self.y, self.u, self.v = picture.cropped_planes()
+        self.format = picture.format
+        self.index = index
+        self._picture = picture
+
+    @property
+    def is_idr(self) -> bool:
+        return self._picture.is_idr
+
+    @property
+    def frame_num(self) -> int:
+        return self._picture.frame_num
+
+    @property
+    def poc(self) -> int:
+        return self._picture.poc
+
+    @property
+    def decode_index(self) -> int:
+        """Position in decoding order; `index` is the position in output order."""
+        return self._picture.decode_index
+
+    @property
+    def timestamp(self) -> int | None:
+        """The timestamp that came with the picture's units, if any."""
+        return self._picture.timestamp
+
+    @property
+    def coded_bytes(self) -> int:
+        """Size of the slices received for this picture."""
+        return self._picture.coded_bytes
+
+    @property
+    def detections(self) -> list[Detection]:
+        return self._picture.detections
+
+    @property
+    def is_intact(self) -> bool:
+        """Whether every macroblock's status is `Status.INTACT`. Much quicker than reading `status`."""
+        return self._picture.is_intact
+
+    @property
+    def status(self) -> NDArray[np.uint8]:
+        """`Status` values, (rows, columns)."""
+        return self._field("status")
+
+    @property
+    def reason(self) -> NDArray[np.uint8]:
+        """`Reason` values, (rows, columns)."""
+        return self._field("reason")
+
+    @property
+    def damaged(self) -> DamageMap:
+        """`Damage` values, (rows, columns)."""
+        return self._field("damage").view(DamageMap)
+
+    @property
+    def mb_type(self) -> NDArray[np.uint8]:
+        """`MbType` values, (rows, columns)."""
+        return self._field("type")
+
+    @property
+    def qp(self) -> NDArray[np.uint8]:
+        """Luma QP, (rows, columns)."""
+        return self._field("qp")
+
+    @property
+    def bits(self) -> NDArray[np.uint16]:
+        """Bits of each macroblock with the skip run before it, (rows, columns)."""
+        return self._field("bits")
+
+    @property
+    def reference(self) -> NDArray[np.int8]:
+        """ref_idx_l0 of each 8x8 block, -1 where intra, (2 rows, 2 columns)."""
+        return _tile(self._field("ref"), 2)
+
+    @property
+    def motion(self) -> NDArray[np.int16]:
+        """The (x, y) vector of each 4x4 block in quarter samples, zero where intra, (4 rows, 4 columns, 2)."""
+        vectors = self._field("mv")
+        vectors[self._field("ref")[..., 0] < 0] = 0
+        return _tile(vectors, 4)
+
+    @property
+    def residuals(self) -> NDArray[np.int16]:
+        """Quantised levels, (rows, columns, 24, 4, 4): 16 luma, 4 Cb and 4 Cr blocks, each set in raster order.
+
+        A DC level coded apart (Intra 16x16, chroma) stands at [0, 0] of the block with its place in the DC matrix.
+        """
+        levels = self._syntax().levels()
+        return np.frombuffer(levels, np.int16).reshape(*self._picture.records().shape, 24, 4, 4)
+
+    def trace(self, address: int) -> list[TraceEntry]:
+        """The syntax elements of the macroblock at a raster address; empty when it was concealed."""
+        count = self._picture.records().size
+        if not 0 <= address < count:
+            raise OptionError(f"macroblock {address} is outside the picture, which has {count}")
+        return [TraceEntry(*entry) for entry in self._syntax().trace(address)]
+
+    def _syntax(self) -> Any:
+        if self._picture.syntax is None:
+            raise OptionError("residuals and traces need a decoder made with keep_syntax=True or parse_only=True")
+        return self._picture.syntax
+
+    def _field(self, name: str) -> NDArray[Any]:
+        return self._picture.records()[name].copy()
+
+
+def _tile(blocks: NDArray[Any], side: int) -> NDArray[Any]:
+    """Spread each macroblock's side x side blocks over a picture-wide grid."""
+    rows, columns, _, *rest = blocks.shape
+    return blocks.reshape(rows, columns, side, side, *rest).swapaxes(1, 2).reshape(rows * side, columns * side, *rest)

@@ -1,0 +1,31 @@
+"""Bounds on what a stream may make the decoder do."""
+
+from dataclasses import dataclass, fields
+
+from h264ec.errors import OptionError
+
+
+@dataclass(frozen=True)
+class Limits:
+    """Each default lies above real use. A stream beyond a limit raises `LimitError`, except where noted."""
+
+    max_macroblocks: int = 139_264
+    """Picture size. The default is level 6.2: 8192x4352."""
+    max_stored_macroblocks: int = 696_320
+    """Picture size times reference pictures. The default is level 6.2."""
+    max_unit_bytes: int = 64 << 20
+    """Size of one NAL unit."""
+    max_slices: int = 139_264
+    """Slices in one picture, redundant ones included."""
+    max_gap_frames: int = 300
+    """Frames made up for one run of lost pictures. A longer run is shortened, not refused."""
+    max_gap_macroblocks: int = 1 << 20
+    """Macroblocks made up for one run of lost pictures, which shortens the run for large pictures."""
+    repair_effort: int = 60_000
+    """Macroblocks that repair may parse or rebuild on trial in one picture. What is left is concealed."""
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            value = getattr(self, field.name)
+            if not isinstance(value, int) or not 0 <= value < 1 << 31:
+                raise OptionError(f"{field.name} must be a whole number from 0 to 2^31 - 1, not {value!r}")

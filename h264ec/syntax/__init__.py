@@ -1,0 +1,1 @@
+"""NAL framing, parameter sets and SEI."""

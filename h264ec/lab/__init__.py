@@ -1,0 +1,1 @@
+"""Measurements: quality metrics, experiments and their reports."""

@@ -1,0 +1,123 @@
+"""Picture quality, Bjøntegaard deltas and confidence intervals."""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from h264ec._kernels.quality.planes import mean_ssim, squared_error
+from h264ec.errors import InputError
+from h264ec.frame import Frame, Plane
+
+MAX_PSNR = 100.0
+"""The PSNR of identical pictures, which keeps means finite."""
+SSIM_WINDOW = 8
+
+Curve = Iterable[tuple[float, float]]
+"""(rate, PSNR) points in any order."""
+
+
+class Interval(NamedTuple):
+    """A mean and the half-width of its confidence interval, which is None for a single value."""
+
+    mean: float
+    margin: float | None
+
+
+def mse(a: Frame | Plane, b: Frame | Plane) -> float:
+    """Mean squared error of two planes, or of the luma of two frames."""
+    a, b = _planes(a, b)
+    return squared_error(a, b) / a.size
+
+
+def psnr(a: Frame | Plane, b: Frame | Plane) -> float:
+    """PSNR in dB of two planes, or of the luma of two frames."""
+    return psnr_from_mse(mse(a, b))
+
+
+def psnr_from_mse(error: float) -> float:
+    return min(10 * math.log10(255**2 / error), MAX_PSNR) if error > 0 else MAX_PSNR
+
+
+def ssim(a: Frame | Plane, b: Frame | Plane) -> float:
+    """SSIM of two planes, or of the luma of two frames, over 8x8 windows 4 samples apart, as FFmpeg measures it."""
+    a, b = _planes(a, b)
+    if min(a.shape) < SSIM_WINDOW:
+        padding = [(0, max(SSIM_WINDOW - side, 0)) for side in a.shape]
+        a, b = np.pad(a, padding, mode="symmetric"), np.pad(b, padding, mode="symmetric")
+    return mean_ssim(a, b)
+
+
+def bd_rate(anchor: Curve, test: Curve) -> float:
+    """Mean rate change of `test` against `anchor` at equal PSNR, in percent. Negative is better."""
+    return 100 * math.expm1(_mean_gap(_log_points(anchor)[:, ::-1], _log_points(test)[:, ::-1], "PSNR"))
+
+
+def bd_psnr(anchor: Curve, test: Curve) -> float:
+    """Mean PSNR gain of `test` over `anchor` at equal rate, in dB."""
+    return _mean_gap(_log_points(anchor), _log_points(test), "rate")
+
+
+def psnr_at_rate(curve: Curve, rate: float) -> float | None:
+    """The PSNR that a curve reaches at a rate; None when the rate lies outside the curve."""
+    from scipy.interpolate import PchipInterpolator
+
+    value = float(PchipInterpolator(*_ascending(_log_points(curve), "rate"), extrapolate=False)(math.log(rate)))
+    return None if math.isnan(value) else value
+
+
+def confidence_interval(values: Iterable[float], confidence: float = 0.95) -> Interval:
+    """The mean of independent values, with its Student's t interval."""
+    from scipy.special import stdtrit
+
+    sample = np.array(list(values), float)
+    if not sample.size:
+        raise InputError("a confidence interval needs at least one value")
+    if sample.size == 1:
+        return Interval(float(sample[0]), None)
+    standard_error = sample.std(ddof=1) / math.sqrt(sample.size)
+    return Interval(float(sample.mean()), float(stdtrit(sample.size - 1, (1 + confidence) / 2) * standard_error))
+
+
+def _planes(a: Frame | Plane, b: Frame | Plane) -> tuple[Plane, Plane]:
+    a, b = _plane(a), _plane(b)
+    if a.shape != b.shape:
+        raise InputError(f"cannot compare a {a.shape[1]}x{a.shape[0]} picture with a {b.shape[1]}x{b.shape[0]} one")
+    return a, b
+
+
+def _plane(picture: Frame | Plane) -> Plane:
+    plane = np.asarray(picture.y if isinstance(picture, Frame) else picture)
+    if plane.dtype != np.uint8 or plane.ndim != 2 or not plane.size:
+        raise InputError(f"a plane is a two-dimensional uint8 array, not {plane.dtype} of shape {plane.shape}")
+    return plane if plane.strides[1] == 1 else np.ascontiguousarray(plane)
+
+
+def _log_points(curve: Curve) -> NDArray[np.float64]:
+    points = np.array(list(curve), float)
+    if points.ndim != 2 or points.shape[0] < 2 or points.shape[1] != 2:
+        raise InputError("a curve needs at least two (rate, PSNR) points")
+    if not np.isfinite(points).all() or (points[:, 0] <= 0).any():
+        raise InputError("a curve needs positive rates and finite PSNRs")
+    points[:, 0] = np.log(points[:, 0])
+    return points
+
+
+def _ascending(points: NDArray[np.float64], axis_name: str) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    x, y = points[points[:, 0].argsort()].T
+    if (np.diff(x) == 0).any():
+        raise InputError(f"two points of a curve have the same {axis_name}")
+    return x, y
+
+
+def _mean_gap(anchor: NDArray[np.float64], test: NDArray[np.float64], axis_name: str) -> float:
+    """Mean height of one piecewise cubic curve above another, where both exist."""
+    from scipy.interpolate import PchipInterpolator
+
+    lower, upper = (PchipInterpolator(*_ascending(points, axis_name)) for points in (anchor, test))
+    start, end = max(lower.x[0], upper.x[0]), min(lower.x[-1], upper.x[-1])
+    if start >= end:
+        raise InputError(f"the two curves have no range of {axis_name} in common")
+    return float((upper.integrate(start, end) - lower.integrate(start, end)) / (end - start))

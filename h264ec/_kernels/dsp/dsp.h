@@ -17,6 +17,21 @@ typedef void McChroma(uint8_t *dst_cb, uint8_t *dst_cr, ptrdiff_t dst_stride, co
                       const uint8_t *src_cr, ptrdiff_t src_stride, int height, int fraction_x, int fraction_y);
 typedef int BlockCost(const uint8_t *a, ptrdiff_t a_stride, const uint8_t *b, ptrdiff_t b_stride);
 
+/* bS (8.7.2.1) of the vertical [0] and horizontal [1] luma edges of a macroblock, four segments to an edge. */
+typedef struct { uint8_t bs[2][4][4] ALIGNED(32); } Strengths;
+
+/* alpha, beta and tC0 (8.7.2.2). tc0 is indexed by bS, and is 0 for bS 0. */
+typedef struct { uint8_t tc0[4], alpha, beta, unused[2]; } EdgeLimits;
+enum { EDGE_LEFT, EDGE_TOP, EDGE_INNER };
+/* Indexed by EDGE_*, then luma [0] or chroma [1]. */
+typedef struct { EdgeLimits of[3][2] ALIGNED(16); } FilterLimits;
+
+/* One macroblock's samples. */
+typedef struct {
+    uint8_t *luma, *cb, *cr;
+    ptrdiff_t luma_stride, chroma_stride;
+} Samples;
+
 typedef struct Dsp {
     int level;
 
@@ -35,6 +50,12 @@ typedef struct Dsp {
     void (*add_residual_8x8)(uint8_t *dst, ptrdiff_t stride, const int16_t levels[64], const int16_t scale[16],
                              const int16_t *dc);
     void (*add_dc_8x8)(uint8_t *dst, ptrdiff_t stride, const int16_t dc[4]);
+
+    /* 8.7. A NULL neighbour means that the edge is not filtered. edge_strengths returns bit 4 * direction + edge for
+     * each edge with some bS above 0, which is what deblock takes as `edges`. bS 4 covers a whole outer edge. */
+    unsigned (*edge_strengths)(Strengths *strengths, const Macroblock *mb, const Macroblock *left,
+                               const Macroblock *top);
+    void (*deblock)(const Samples *samples, const Strengths *strengths, const FilterLimits *limits, unsigned edges);
 
     /* satd is half the sum of the absolute 4x4 Hadamard coefficients. */
     BlockCost *sad[SIZE_COUNT], *satd[SIZE_COUNT], *ssd[SIZE_COUNT];

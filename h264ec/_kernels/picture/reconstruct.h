@@ -1,8 +1,11 @@
 /* From a macroblock record and its levels to samples, before deblocking. */
 #pragma once
 
-#include "dsp/dsp.h"
-#include "picture/picture.h"
+#include "picture/samples.h"
+
+/* The luma and chroma prediction of an inter record, as if it lay at (mb_x, mb_y) of `picture`, written to `to`. */
+void predict_inter_macroblock(const Dsp *dsp, const Samples *to, const Picture *picture, const Macroblock *mb,
+                              int mb_x, int mb_y);
 
 /* Reads the record at (mb_x, mb_y), its intra neighbours' samples and its references, whose borders are extended. */
 void reconstruct_macroblock(const Dsp *dsp, Picture *picture, int mb_x, int mb_y, const int16_t *levels);

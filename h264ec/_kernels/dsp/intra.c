@@ -1,0 +1,149 @@
+/* Reference for intra prediction (8.3). */
+#include "dsp/families.h"
+
+INLINE void fill(uint8_t *dst, ptrdiff_t stride, int size, int value)
+{
+    for (int y = 0; y < size; y++)
+        memset(dst + y * stride, value, size);
+}
+
+INLINE int sum_samples(const uint8_t *from, ptrdiff_t step, int count)
+{
+    int sum = 0;
+    for (int i = 0; i < count; i++)
+        sum += from[i * step];
+    return sum;
+}
+
+/* The rounded mean of `size` samples from each side that is not NULL. */
+INLINE int mean_of_sides(const uint8_t *left, const uint8_t *top, ptrdiff_t stride, int size)
+{
+    unsigned sum = (left ? sum_samples(left, stride, size) : 0) + (top ? sum_samples(top, 1, size) : 0);
+    unsigned count = size * (!!left + !!top);
+    return count ? (int)((sum + count / 2) / count) : 128;
+}
+
+INLINE void vertical(uint8_t *dst, ptrdiff_t stride, int size)
+{
+    uint8_t top[16];
+    memcpy(top, dst - stride, size);
+    for (int y = 0; y < size; y++)
+        memcpy(dst + y * stride, top, size);
+}
+
+INLINE void horizontal(uint8_t *dst, ptrdiff_t stride, int size)
+{
+    for (int y = 0; y < size; y++)
+        memset(dst + y * stride, dst[y * stride - 1], size);
+}
+
+INLINE void dc(uint8_t *dst, ptrdiff_t stride, int size, bool left, bool top)
+{
+    fill(dst, stride, size, mean_of_sides(left ? dst - 1 : NULL, top ? dst - stride : NULL, stride, size));
+}
+
+/* 8.3.4.1 to 8.3.4.3: the blocks off the diagonal prefer the side that they touch. */
+INLINE void chroma_dc(uint8_t *dst, ptrdiff_t stride, bool has_left, bool has_top)
+{
+    for (int y = 0; y < 8; y += 4)
+        for (int x = 0; x < 8; x += 4) {
+            const uint8_t *left = has_left && !(has_top && x > y) ? dst + y * stride - 1 : NULL;
+            const uint8_t *top = has_top && !(has_left && y > x) ? dst - stride + x : NULL;
+            fill(dst + y * stride + x, stride, 4, mean_of_sides(left, top, stride, 4));
+        }
+}
+
+INLINE void plane(uint8_t *dst, ptrdiff_t stride, int size)
+{
+    const uint8_t *top = dst - stride, *left = dst - 1;
+    int middle = size / 2 - 1, gain = size == 16 ? 5 : 34, h = 0, v = 0;
+    for (int i = 1; i <= size / 2; i++) {
+        h += i * (top[middle + i] - top[middle - i]);
+        v += i * (left[(middle + i) * stride] - left[(middle - i) * stride]);
+    }
+    int a = 16 * (left[(size - 1) * stride] + top[size - 1]), b = (gain * h + 32) >> 6, c = (gain * v + 32) >> 6;
+    for (int y = 0; y < size; y++)
+        for (int x = 0; x < size; x++)
+            dst[y * stride + x] = clip_pixel((a + b * (x - middle) + c * (y - middle) + 16) >> 5);
+}
+
+INLINE int mean2(const int *edge) { return (edge[0] + edge[1] + 1) >> 1; }
+INLINE int mean3(const int *edge) { return (edge[-1] + 2 * edge[0] + edge[1] + 2) >> 2; }
+
+/* 8.3.1.2.4 to 8.3.1.2.9. `corner` points into the neighbours in one line: left ones before it, top ones after. */
+INLINE int directional_sample(const int *corner, int mode, int x, int y)
+{
+    switch (mode) {
+    case I4_DDL:
+        return mean3(corner + 2 + x + y);
+    case I4_DDR:
+        return mean3(corner + x - y);
+    case I4_VR:
+        return 2 * x - y < -1 ? mean3(corner + 1 - y) : y & 1 ? mean3(corner + x - y / 2) : mean2(corner + x - y / 2);
+    case I4_HD:
+        return 2 * y - x < -1 ? mean3(corner + x - 1)
+               : x & 1        ? mean3(corner - y + x / 2)
+                              : mean2(corner - 1 - y + x / 2);
+    case I4_VL:
+        return y & 1 ? mean3(corner + 2 + x + y / 2) : mean2(corner + 1 + x + y / 2);
+    default:
+        return x & 1 ? mean3(corner - 2 - y - x / 2) : mean2(corner - 2 - y - x / 2);
+    }
+}
+
+INLINE void directional(uint8_t *dst, ptrdiff_t stride, const uint8_t top_right[4], int mode)
+{
+    int edge[17], *corner = edge + 7;
+    for (int i = -1; i < 7; i++)
+        corner[-1 - i] = dst[imin(i, 3) * stride - 1];
+    for (int i = 0; i < 9; i++)
+        corner[1 + i] = i < 4 ? dst[i - stride] : top_right[imin(i - 4, 3)];
+#pragma GCC unroll 16
+    for (int i = 0; i < 16; i++)
+        dst[i / 4 * stride + i % 4] = (uint8_t)directional_sample(corner, mode, i % 4, i / 4);
+}
+
+#define INTRA4X4_KERNELS(DO) \
+    DO(I4_V, vertical(dst, stride, 4)) \
+    DO(I4_H, horizontal(dst, stride, 4)) \
+    DO(I4_DC, dc(dst, stride, 4, true, true)) \
+    DO(I4_DDL, directional(dst, stride, top_right, I4_DDL)) \
+    DO(I4_DDR, directional(dst, stride, top_right, I4_DDR)) \
+    DO(I4_VR, directional(dst, stride, top_right, I4_VR)) \
+    DO(I4_HD, directional(dst, stride, top_right, I4_HD)) \
+    DO(I4_VL, directional(dst, stride, top_right, I4_VL)) \
+    DO(I4_HU, directional(dst, stride, top_right, I4_HU)) \
+    DO(I4_DC_LEFT, dc(dst, stride, 4, true, false)) \
+    DO(I4_DC_TOP, dc(dst, stride, 4, false, true)) \
+    DO(I4_DC_128, fill(dst, stride, 4, 128))
+
+#define WHOLE_BLOCK_KERNELS(DO) \
+    DO(intra16x16, I16_V, vertical(dst, stride, 16)) \
+    DO(intra16x16, I16_H, horizontal(dst, stride, 16)) \
+    DO(intra16x16, I16_DC, dc(dst, stride, 16, true, true)) \
+    DO(intra16x16, I16_PLANE, plane(dst, stride, 16)) \
+    DO(intra16x16, I16_DC_LEFT, dc(dst, stride, 16, true, false)) \
+    DO(intra16x16, I16_DC_TOP, dc(dst, stride, 16, false, true)) \
+    DO(intra16x16, I16_DC_128, fill(dst, stride, 16, 128)) \
+    DO(intra_chroma, CHROMA_DC, chroma_dc(dst, stride, true, true)) \
+    DO(intra_chroma, CHROMA_H, horizontal(dst, stride, 8)) \
+    DO(intra_chroma, CHROMA_V, vertical(dst, stride, 8)) \
+    DO(intra_chroma, CHROMA_PLANE, plane(dst, stride, 8)) \
+    DO(intra_chroma, CHROMA_DC_LEFT, chroma_dc(dst, stride, true, false)) \
+    DO(intra_chroma, CHROMA_DC_TOP, chroma_dc(dst, stride, false, true)) \
+    DO(intra_chroma, CHROMA_DC_128, fill(dst, stride, 8, 128))
+
+#define DEFINE_4X4(mode, call) \
+    static void predict_##mode(uint8_t *dst, ptrdiff_t stride, const uint8_t top_right[4]) { call; }
+#define DEFINE_WHOLE(table, mode, call) static void predict_##mode(uint8_t *dst, ptrdiff_t stride) { call; }
+#define ENTER_4X4(mode, call) dsp->intra4x4[mode] = predict_##mode;
+#define ENTER_WHOLE(table, mode, call) dsp->table[mode] = predict_##mode;
+
+INTRA4X4_KERNELS(DEFINE_4X4)
+WHOLE_BLOCK_KERNELS(DEFINE_WHOLE)
+
+void init_intra(Dsp *dsp)
+{
+    INTRA4X4_KERNELS(ENTER_4X4)
+    WHOLE_BLOCK_KERNELS(ENTER_WHOLE)
+}

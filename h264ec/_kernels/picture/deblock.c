@@ -1,0 +1,59 @@
+#include "picture/deblock.h"
+
+#include "picture/samples.h"
+#include "picture/scaling.h"
+
+/* Tables 8-16 and 8-17 */
+static const EdgeLimits limits_by_index_a[52] = {
+    [16] =
+    {{0, 0, 0, 0}, 4}, {{0, 0, 0, 1}, 4}, {{0, 0, 0, 1}, 5}, {{0, 0, 0, 1}, 6},
+    {{0, 0, 0, 1}, 7}, {{0, 0, 1, 1}, 8}, {{0, 0, 1, 1}, 9}, {{0, 1, 1, 1}, 10},
+    {{0, 1, 1, 1}, 12}, {{0, 1, 1, 1}, 13}, {{0, 1, 1, 1}, 15}, {{0, 1, 1, 2}, 17},
+    {{0, 1, 1, 2}, 20}, {{0, 1, 1, 2}, 22}, {{0, 1, 1, 2}, 25}, {{0, 1, 2, 3}, 28},
+    {{0, 1, 2, 3}, 32}, {{0, 2, 2, 3}, 36}, {{0, 2, 2, 4}, 40}, {{0, 2, 3, 4}, 45},
+    {{0, 2, 3, 4}, 50}, {{0, 3, 3, 5}, 56}, {{0, 3, 4, 6}, 63}, {{0, 3, 4, 6}, 71},
+    {{0, 4, 5, 7}, 80}, {{0, 4, 5, 8}, 90}, {{0, 4, 6, 9}, 101}, {{0, 5, 7, 10}, 113},
+    {{0, 6, 8, 11}, 127}, {{0, 6, 8, 13}, 144}, {{0, 7, 10, 14}, 162}, {{0, 8, 11, 16}, 182},
+    {{0, 9, 12, 18}, 203}, {{0, 10, 13, 20}, 226}, {{0, 11, 15, 23}, 255}, {{0, 13, 17, 25}, 255},
+};
+static const uint8_t beta_by_index_b[52] = {
+    [16] = 2, 2, 2, 3, 3, 3, 3, 4, 4, 4, 6, 6, 7, 7, 8, 8, 9, 9,
+    10, 10, 11, 11, 12, 12, 13, 13, 14, 14, 15, 15, 16, 16, 17, 17, 18, 18,
+};
+
+INLINE int filter_qp(const Macroblock *mb) { return mb->type == MB_PCM ? 0 : mb->qp; }
+
+INLINE void set_limits(EdgeLimits *limits, const Macroblock *mb, int qp_p, int qp_q)
+{
+    int qp = (qp_p + qp_q + 1) >> 1;
+    *limits = limits_by_index_a[iclamp(qp + mb->alpha_offset, 0, 51)];
+    limits->beta = beta_by_index_b[iclamp(qp + mb->beta_offset, 0, 51)];
+}
+
+INLINE void set_edge_limits(EdgeLimits limits[2], const Macroblock *mb, const Macroblock *neighbour)
+{
+    int qp_p = filter_qp(neighbour), qp_q = filter_qp(mb);
+    set_limits(&limits[0], mb, qp_p, qp_q);
+    set_limits(&limits[1], mb, chroma_qp(qp_p, mb->chroma_qp_offset), chroma_qp(qp_q, mb->chroma_qp_offset));
+}
+
+void deblock_row(const Dsp *dsp, Picture *picture, int mb_y)
+{
+    const Macroblock *mb = picture->mbs + mb_y * picture->width_mbs;
+    for (int mb_x = 0; mb_x < picture->width_mbs; mb_x++, mb++) {
+        if (!mb->filter)
+            continue;
+        const Macroblock *left = mb->filter & FILTER_LEFT && mb_x ? mb - 1 : NULL;
+        const Macroblock *top = mb->filter & FILTER_TOP && mb_y ? mb - picture->width_mbs : NULL;
+        Strengths strengths;
+        unsigned edges = dsp->edge_strengths(&strengths, mb, left, top) & (mb->filter & FILTER_INNER ? 0xFF : 0x11);
+        if (!edges)
+            continue;
+        FilterLimits limits;
+        set_edge_limits(limits.of[EDGE_LEFT], mb, left ? left : mb);
+        set_edge_limits(limits.of[EDGE_TOP], mb, top ? top : mb);
+        set_edge_limits(limits.of[EDGE_INNER], mb, mb);
+        Samples samples = macroblock_samples(picture, mb_x, mb_y);
+        dsp->deblock(&samples, &strengths, &limits, edges);
+    }
+}

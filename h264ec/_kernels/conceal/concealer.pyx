@@ -1,0 +1,120 @@
+"""Runs the chosen concealment method on a picture."""
+
+from libc.stdint cimport uint8_t
+from libc.stdlib cimport free, malloc
+
+from h264ec._kernels.conceal cimport boundary, correlation, spatial, vectors
+from h264ec._kernels.conceal.canvas cimport (
+    FILLED, MISSING, Canvas, ConcealTask, Hole, Method, canvas_bytes, canvas_open, state_at,
+)
+from h264ec._kernels.conceal.plugin cimport call_function
+
+from h264ec.concealment import check_method
+
+
+cdef dict WINDOWS = {
+    "stc-donut": correlation.DONUT,
+    "stc-upper3": correlation.UPPER_THREE,
+    "stc-upper-left3": correlation.UPPER_LEFT_THREE,
+    "stc-upper-left4": correlation.UPPER_LEFT_FOUR,
+    "stc-left1": correlation.LEFT_ONE,
+}
+cdef dict BOUNDARIES = {
+    "bma": boundary.INNER_BOUNDARY,
+    "obma": boundary.OUTER_BOUNDARY,
+    "adaptive": boundary.ADAPTIVE_SIZE,
+}
+cdef dict AVERAGES = {
+    "mv-top-left": vectors.TOP_AND_LEFT,
+    "mv-upper3": vectors.THREE_ABOVE,
+    "mv-above-below": vectors.ABOVE_AND_BELOW,
+}
+cdef dict TARGETS = {
+    "target-block": vectors.ONE_TARGET,
+    "small-blocks": vectors.TWO_TARGETS,
+    "staggered": vectors.STAGGERED_TARGETS,
+}
+cdef dict EXTENSIONS = {"ema": vectors.AROUND_ZERO, "iema": vectors.AROUND_MEAN}
+
+
+cdef class Concealer:
+    """Holds a method and its scratch memory, so one thread may use it at a time."""
+
+    def __cinit__(self, method):
+        check_method(method)
+        if callable(method):
+            self.function = method
+        else:
+            self.choose(str(method))
+
+    def __dealloc__(self):
+        free(self.scratch)
+
+    cdef int choose(self, str name) except -1:
+        window = name.removesuffix("-half")
+        self.needs_previous = name not in ("linear", "directional", "long-range")
+        if window in WINDOWS:
+            self.method = correlation.correlate_in_time
+            self.variant = WINDOWS[window] | (0 if window == name else correlation.HALF_RESOLUTION)
+        elif name in BOUNDARIES:
+            self.method, self.variant = boundary.match_boundary, BOUNDARIES[name]
+        elif name in AVERAGES:
+            self.method, self.variant = vectors.average_vectors, AVERAGES[name]
+        elif name in TARGETS:
+            self.method, self.variant = vectors.match_targets, TARGETS[name]
+        elif name in EXTENSIONS:
+            self.method, self.variant = vectors.match_extension, EXTENSIONS[name]
+        elif name == "zero":
+            self.method = boundary.copy_in_place
+        elif name == "long-range":
+            self.method = correlation.correlate_in_picture
+        elif name == "linear":
+            self.method = spatial.interpolate_linearly
+        elif name == "directional":
+            self.method = spatial.interpolate_along_edge
+        else:
+            self.method, self.variant = boundary.match_boundary, BOUNDARIES["obma"]
+        return 0
+
+    cdef int reserve(self, size_t size) except -1:
+        if size > self.scratch_bytes:
+            free(self.scratch)
+            self.scratch = <uint8_t *>malloc(size)
+            self.scratch_bytes = size if self.scratch else 0
+            if not self.scratch:
+                raise MemoryError("no memory for concealment")
+        return 0
+
+    cdef int conceal(self, ConcealTask *task) except -1:
+        """When a user's function raises, the lost macroblocks are left grey."""
+        cdef Canvas canvas
+        self.reserve(canvas_bytes(task.picture))
+        canvas_open(&canvas, task, self.scratch)
+        if not canvas.missing_count:
+            return 0
+        if self.function is not None:
+            return call_function(self.function, &canvas)
+        with nogil:
+            if self.needs_previous and not canvas.previous:
+                fill_holes(&canvas, spatial.interpolate_linearly, 0)
+            else:
+                fill_holes(&canvas, self.method, self.variant)
+        return 0
+
+
+cdef void fill_holes(Canvas *canvas, Method method, int variant) noexcept nogil:
+    """In raster order, as in the papers. Holes at the start of the picture have nothing before them to build on,
+    so they go last and backwards."""
+    cdef int width = canvas.picture.width_mbs, count = width * canvas.picture.height_mbs
+    cdef int index, address, leading = 0
+    cdef Hole hole
+    hole.canvas, hole.variant = canvas, variant
+    hole.carry.mb_x[0] = hole.carry.mb_x[1] = hole.carry.mb_y[0] = hole.carry.mb_y[1] = -1
+    while leading < count and state_at(canvas, leading % width, leading // width)[0] == MISSING:
+        leading += 1
+    for index in range(count):
+        address = leading + index if leading + index < count else count - 1 - index
+        hole.mb_x, hole.mb_y = address % width, address // width
+        if state_at(canvas, hole.mb_x, hole.mb_y)[0] == MISSING:
+            method(&hole)
+            state_at(canvas, hole.mb_x, hole.mb_y)[0] = FILLED

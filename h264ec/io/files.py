@@ -1,0 +1,188 @@
+"""Opens files, pipes and `-` so that no input is overwritten and no output is left half written."""
+
+import errno
+import io
+import os
+import re
+import stat
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from h264ec.errors import InputError, OptionError, UnsupportedError
+
+PathName = str | os.PathLike[str]
+STANDARD_STREAM = "-"
+_DESCRIPTOR_PATH = re.compile(r"/dev/(stdout|stderr|fd/\d+)|/proc/[^/]+/fd/\d+")
+
+
+def suffix_of(path: PathName) -> str:
+    return os.path.splitext(path)[1].lower()
+
+
+def input_name(path: PathName) -> str:
+    return "standard input" if path == STANDARD_STREAM else os.fspath(path)
+
+
+def open_input(path: PathName) -> io.BufferedReader:
+    if path != STANDARD_STREAM:
+        return open(path, "rb")
+    if os.isatty(0):
+        raise OptionError("'-' reads standard input, which is a terminal; pipe the data in or name a file")
+    return open(0, "rb", closefd=False)
+
+
+@contextmanager
+def naming(path: PathName) -> Iterator[None]:
+    """Puts the input's name before the message of an `InputError`."""
+    try:
+        yield
+    except InputError as error:
+        if not isinstance(error, UnsupportedError):
+            error.args = (f"{input_name(path)}: {error}",)
+        raise
+
+
+def remaining_bytes(file: io.BufferedReader) -> int | None:
+    """How much is left to read; None for a pipe or a device."""
+    if not file.seekable():
+        return None
+    status = os.fstat(file.fileno())
+    return status.st_size - file.tell() if stat.S_ISREG(status.st_mode) else None
+
+
+def peek(file: io.BufferedReader, count: int) -> tuple[bytes, io.BufferedReader]:
+    """The next `count` bytes, and a file that starts with them. A pipe's own `peek` may give fewer."""
+    head = file.read(count)
+    return head, unread(file, head)
+
+
+def unread(file: io.BufferedReader, data: bytes) -> io.BufferedReader:
+    """A file that gives `data`, which was just read from `file`, again."""
+    if not file.seekable():
+        return io.BufferedReader(_Replay(data, file))
+    file.seek(-len(data), os.SEEK_CUR)
+    return file
+
+
+@contextmanager
+def atomic_output(path: PathName) -> Iterator[io.BufferedWriter]:
+    """A binary file that takes its name only when the block ends without an error.
+
+    `-`, pipes and devices are written as the data comes.
+    """
+    name = os.fspath(path)
+    if name == STANDARD_STREAM:
+        if os.isatty(1):
+            raise OptionError("'-' writes to standard output, which is a terminal; pipe it on or name a file")
+        sys.stdout.flush()
+        with _writer(os.dup(1), "standard output") as file:
+            yield file
+    elif _DESCRIPTOR_PATH.fullmatch(name) or (os.path.exists(name) and not os.path.isfile(name)):
+        with _writer(os.open(name, os.O_WRONLY | os.O_APPEND), name) as file:
+            yield file
+    else:
+        with staged_path(name) as temporary, open_staged(temporary, name) as file:
+            yield file
+
+
+@contextmanager
+def staged_path(name: str) -> Iterator[str]:
+    """A hidden path that is renamed to `name` when the block succeeds, and removed when it fails."""
+    if not os.path.basename(name):
+        raise OptionError(f"the output '{name}' has no file name")
+    target = os.path.realpath(name)
+    if os.path.exists(target) and not os.access(target, os.W_OK):
+        raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), name)
+    temporary = os.path.join(os.path.dirname(target), f".h264ec-{os.urandom(6).hex()}.part")
+    try:
+        yield temporary
+        with _blaming(name):
+            if os.path.exists(target):
+                os.chmod(temporary, stat.S_IMODE(os.stat(target).st_mode))
+            os.replace(temporary, target)
+    finally:
+        with suppress(OSError):
+            os.unlink(temporary)
+
+
+@contextmanager
+def open_staged(temporary: str, name: str) -> Iterator[io.BufferedWriter]:
+    with _blaming(name):
+        descriptor = os.open(temporary, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o666)
+    with _writer(descriptor, name) as file:
+        yield file
+
+
+def check_distinct(inputs: Iterable[PathName | None], outputs: Iterable[PathName | None]) -> None:
+    """Refuse an output that is an input or another output, under any name. None stands for an unused option."""
+    read = {_identity(path, 0): path for path in inputs if path is not None}
+    written: dict[object, PathName] = {}
+    for path in outputs:
+        if path is None or (identity := _identity(path, 1)) is None:
+            continue
+        if identity in read:
+            raise OptionError(f"the output {path} is the input {read[identity]}, which it would overwrite")
+        if identity in written:
+            raise OptionError(f"the outputs {written[identity]} and {path} are the same file")
+        written[identity] = path
+
+
+def _identity(path: PathName, standard_descriptor: int) -> object:
+    """What all names of a file have in common; None for a device such as /dev/null, which can be shared."""
+    try:
+        status = os.stat(standard_descriptor if path == STANDARD_STREAM else path)
+    except OSError:
+        return os.path.realpath(path)
+    if stat.S_ISSOCK(status.st_mode):
+        return status.st_ino, standard_descriptor  # Its two directions are independent.
+    return None if stat.S_ISCHR(status.st_mode) else (status.st_dev, status.st_ino, None)
+
+
+@contextmanager
+def _writer(descriptor: int, name: str) -> Iterator[io.BufferedWriter]:
+    raw = _NamedOutput(descriptor, "w")
+    raw.name = name
+    file = io.BufferedWriter(raw)
+    try:
+        yield file
+        file.close()
+    finally:
+        raw.close()  # After a failure, flushing could block on a pipe or hide the first error.
+
+
+@contextmanager
+def _blaming(name: str) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, name) from None
+
+
+class _NamedOutput(io.FileIO):
+    """Says which output it was when the disk fills."""
+
+    def write(self, data: Any, /) -> int:
+        try:
+            return super().write(data)
+        except OSError as error:
+            error.filename = self.name
+            raise
+
+
+class _Replay(io.RawIOBase):
+    """Bytes already taken from a pipe, then the rest of it."""
+
+    def __init__(self, head: bytes, file: io.BufferedReader) -> None:
+        self._head, self._file = head, file
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any, /) -> int:
+        # Not readinto1, which waits for more even when it has buffered bytes to give.
+        data = self._head[: len(buffer)] or self._file.read1(len(buffer))
+        self._head = self._head[len(data) :]
+        buffer[: len(data)] = data
+        return len(data)

@@ -1,0 +1,136 @@
+"""Opens uncompressed video: by its content for reading, by its suffix for writing."""
+
+import io
+import os
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from itertools import islice
+from typing import Protocol
+
+from h264ec.errors import InputError, OptionError
+from h264ec.frame import Frame
+from h264ec.io import png, pyav, raw, y4m
+from h264ec.io.files import PathName, atomic_output, naming, open_input, peek, remaining_bytes, suffix_of, unread
+from h264ec.video_format import VideoFormat
+
+
+@dataclass
+class Video:
+    """Frames that can be iterated once."""
+
+    format: VideoFormat
+    frame_count: int | None
+    """None where it is not known before reading."""
+    _frames: Iterator[Frame]
+
+    def __iter__(self) -> Iterator[Frame]:
+        return self._frames
+
+
+class FrameWriter(Protocol):
+    def write(self, frame: Frame) -> None: ...
+
+
+@contextmanager
+def open_video(
+    path: PathName,
+    size: str | tuple[int, int] | None = None,
+    fps: str | float | Fraction | None = None,
+    frames: int | None = None,
+) -> Iterator[Video]:
+    """Read Y4M, raw I420 or, through PyAV, any other video.
+
+    `size` is for raw video whose name does not give it. `fps` replaces the file's rate. `frames` stops early.
+    """
+    dimensions = None if size is None else raw.parse_size(size)
+    rate = None if fps is None else raw.parse_rate(fps)
+    with ExitStack() as stack:
+        with naming(path):
+            video = _open_by_content(stack, os.fspath(path), dimensions, frames)
+        if dimensions and dimensions != (video.format.width, video.format.height):
+            raise OptionError(f"{path} is {video.format.width}x{video.format.height}; --size does not scale video")
+        format = replace(video.format, fps=rate or video.format.fps)
+        count = video.frame_count if frames is None or video.frame_count is None else min(frames, video.frame_count)
+        yield Video(format, count, _deliver(islice(video, frames), format, path))
+
+
+@contextmanager
+def open_writer(
+    path: PathName, kind: str | None = None, *, protected: Iterable[PathName | None] = ()
+) -> Iterator[FrameWriter]:
+    """Write frames as `kind`: "y4m", "yuv" or "png". By default the suffix decides, and no suffix means Y4M.
+
+    No PNG file takes the place of a `protected` path.
+    """
+    kind = kind or _kind_of(path)
+    if kind == "png":
+        yield png.PngWriter(os.fspath(path), protected)
+    elif kind in ("y4m", "yuv"):
+        with atomic_output(path) as file:
+            yield y4m.Y4mWriter(file) if kind == "y4m" else raw.RawWriter(file)
+    else:
+        raise OptionError(f"video is written as y4m, yuv or png, not {kind!r}")
+
+
+def _kind_of(path: PathName) -> str:
+    suffix = suffix_of(path)
+    if suffix in raw.SUFFIXES:
+        return "yuv"
+    if suffix == ".png":
+        return "png"
+    if suffix in ("", ".y4m") or (os.path.exists(path) and not os.path.isfile(path)):
+        return "y4m"
+    raise OptionError(f"{path}: decoded video is written as .y4m, .yuv or .png, not {suffix}")
+
+
+def _deliver(frames: Iterator[Frame], format: VideoFormat, path: PathName) -> Iterator[Frame]:
+    with naming(path):
+        frame = None
+        for frame in frames:
+            frame.format = format
+            yield frame
+        if frame is None:
+            raise InputError("it holds no frames")
+
+
+def _open_by_content(stack: ExitStack, path: str, size: tuple[int, int] | None, wanted: int | None) -> Video:
+    if png.FRAME_NUMBER.search(path) and not os.path.exists(path):
+        return _open_other(stack, f"file:{path}", "reading numbered images")
+    head, file = peek(stack.enter_context(open_input(path)), len(y4m.MAGIC))
+    if not head:
+        raise InputError("it is empty")
+    if head == y4m.MAGIC:
+        return _open_y4m(stack, file)
+    if suffix_of(path) == ".y4m":
+        raise InputError("it is not Y4M: it does not start with YUV4MPEG2")
+    if suffix_of(path) in raw.SUFFIXES or (size and not _is_compressed(path, head)):
+        format = VideoFormat(*(size or raw.size_in_name(path)), fps=raw.rate_in_name(path))
+        raw.frame_bytes(format)
+        length = remaining_bytes(file)
+        count = None if length is None else raw.count_frames(format, length, wanted)
+        return Video(format, count, raw.read_frames(file, format))
+    return _open_other(stack, file, "video other than Y4M or raw I420 (which takes --size)")
+
+
+def _is_compressed(path: str, head: bytes) -> bool:
+    """Keeps --size from turning a compressed file into noise."""
+    suffixes = (".264", ".h264", ".265", ".hevc", ".ts", ".mpg", ".mov", ".flv", ".ivf", ".gif", ".jpg", ".png")
+    return suffix_of(path) in suffixes or head[4:8] == b"ftyp" or head[:4] in (b"\x1a\x45\xdf\xa3", b"RIFF")
+
+
+def _open_y4m(stack: ExitStack, file: io.BufferedReader) -> Video:
+    header, line = y4m.read_header(file)
+    if header.interlaced:
+        warnings.warn("the video is interlaced, and its frames are taken as progressive", stacklevel=2)
+    if not header.is_i420:
+        return _open_other(stack, unread(file, line), f"converting C{header.sampling} Y4M to 8-bit 4:2:0")
+    count = y4m.count_frames(header.format, remaining_bytes(file))
+    return Video(header.format, count, y4m.read_frames(file, header.format))
+
+
+def _open_other(stack: ExitStack, source: io.BufferedReader | str, purpose: str) -> Video:
+    format, frames = pyav.read_video(*stack.enter_context(pyav.open_container(source, purpose)))
+    return Video(format, None, frames)

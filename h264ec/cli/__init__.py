@@ -1,0 +1,128 @@
+"""The `h264ec` command. Each module in COMMANDS has `add_parser` and `run`, and imports NumPy only in `run`."""
+
+import argparse
+import os
+import signal
+import sys
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from importlib import import_module
+
+from h264ec import __version__
+from h264ec.cli.arguments import HelpFormatter, concealment_names
+from h264ec.cli.console import say
+from h264ec.errors import H264Error, OptionError
+
+COMMANDS = [
+    "encode",
+    "decode",
+]
+SUCCESS, FAILURE, WRONG_USAGE = 0, 1, 2
+
+_EPILOG = """\
+examples:
+  h264ec demo
+  h264ec encode foreman_cif.y4m -o clean.264 --qp 28 --slice-mbs 22
+  h264ec damage clean.264 -o hit.264 --ber 1e-5 --loss 0.03 --seed 1
+  h264ec decode hit.264 -o out.y4m --report report.json
+  h264ec compare foreman_cif.y4m out.y4m
+
+concealment methods (decode --conceal NAME):
+{methods}
+
+exit status: 0 output produced, concealed or not; 1 unusable input or damage under --strict; 2 wrong usage
+Run 'h264ec COMMAND --help' for a command's options."""
+
+
+class _Terminated(KeyboardInterrupt):
+    """SIGTERM or SIGHUP, which unwind as Ctrl-C does so that unfinished outputs are removed."""
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    # We do no large matrix work, and a BLAS thread pool costs start-up time and address space.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        with _terminating_gently(), warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: say(f"h264ec: warning: {message}")
+            return _run(list(sys.argv[1:] if argv is None else argv))
+    except BrokenPipeError:
+        return SUCCESS
+    except KeyboardInterrupt as interrupt:
+        say("h264ec: interrupted")
+        return 128 + int(interrupt.args[0] if isinstance(interrupt, _Terminated) else signal.SIGINT)
+    except Exception as error:
+        if os.environ.get("H264EC_TRACEBACK"):
+            raise
+        say(f"h264ec: error: {_describe(error)}")
+        return WRONG_USAGE if isinstance(error, OptionError) else FAILURE
+    finally:
+        _drop_unwritable_output()
+
+
+def _run(argv: list[str]) -> int:
+    # Loading only the command that is asked for keeps start-up short.
+    parser = _build_parser(argv[:1] if argv and argv[0] in COMMANDS else COMMANDS)
+    if not argv:
+        parser.print_help(sys.stderr)
+        return WRONG_USAGE
+    try:
+        args = parser.parse_args(argv)
+    except SystemExit as stop:
+        status = int(stop.code or 0)
+    else:
+        status = import_module(f"h264ec.cli.{args.command}").run(args)
+    if sys.stdout:
+        sys.stdout.flush()
+    return status
+
+
+def _build_parser(commands: Sequence[str]) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="h264ec",
+        description="A bit-exact H.264 Baseline encoder and decoder for links that lose packets and flip bits.",
+        epilog=_EPILOG.format(methods=concealment_names()),
+        formatter_class=HelpFormatter,
+    )
+    parser.add_argument("--version", action="version", version=f"h264ec {__version__}")
+    subparsers = parser.add_subparsers(dest="command", required=True, metavar="COMMAND", title="commands")
+    for name in commands:
+        import_module(f"h264ec.cli.{name}").add_parser(subparsers)
+    return parser
+
+
+def _describe(error: Exception) -> str:
+    if isinstance(error, H264Error):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "out of memory"
+    if isinstance(error, OSError):
+        return f"{error.filename}: {error.strerror}" if error.filename is not None else error.strerror or str(error)
+    return f"internal error, please report it ({type(error).__name__}: {error}); H264EC_TRACEBACK=1 shows where"
+
+
+@contextmanager
+def _terminating_gently() -> Iterator[None]:
+    def terminate(number: int, _frame: object) -> None:
+        raise _Terminated(number)
+
+    replaced = []
+    with suppress(ValueError):  # Only the main thread may set handlers.
+        for number in (signal.SIGTERM, signal.SIGHUP):
+            if signal.getsignal(number) == signal.SIG_DFL:
+                signal.signal(number, terminate)
+                replaced.append(number)
+    try:
+        yield
+    finally:
+        for number in replaced:
+            signal.signal(number, signal.SIG_DFL)
+
+
+def _drop_unwritable_output() -> None:
+    """Otherwise Python tries again at exit, and complains."""
+    for stream in filter(None, (sys.stdout, sys.stderr)):
+        try:
+            stream.flush()
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())

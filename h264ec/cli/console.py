@@ -1,0 +1,30 @@
+"""Messages and progress bars, all on standard error."""
+
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from typing import TypeVar
+
+T = TypeVar("T")
+_QUIET_SECONDS = 0.5
+
+
+def say(message: str) -> None:
+    if sys.stderr is None:
+        return
+    clear_line = "\r\x1b[K" if sys.stderr.isatty() else ""  # A progress bar may be standing there.
+    with suppress(OSError):
+        print(clear_line + message, file=sys.stderr, flush=True)
+
+
+def progress(items: Iterable[T], total: int | None = None, unit: str = "frames") -> Iterator[T]:
+    """Iterate, with a bar once the work has proved long, if standard error is a terminal."""
+    if sys.stderr is None or not sys.stderr.isatty():
+        return iter(items)
+    from tqdm import tqdm
+
+    return iter(tqdm(items, total=total, unit=f" {unit}", delay=_QUIET_SECONDS, leave=False, dynamic_ncols=True))
+
+
+def plural(count: int, noun: str) -> str:
+    return f"{count} {noun}{'' if count == 1 else 's'}"

@@ -1,0 +1,95 @@
+"""`h264ec decode`."""
+
+from __future__ import annotations
+
+import argparse
+from contextlib import ExitStack
+from itertools import islice
+from typing import TYPE_CHECKING, Any
+
+from h264ec.cli import arguments
+from h264ec.cli.console import plural, progress, say
+from h264ec.concealment import check_method
+
+if TYPE_CHECKING:
+    from h264ec.inspection.damage import DamageTally
+
+REPORT_VERSION = 1
+
+_EPILOG = """\
+concealment methods:
+{methods}
+
+examples:
+  h264ec decode hit.264 -o out.y4m --report report.json
+  h264ec decode flight.mp4 -o frames/%04d.png --frames 100
+  h264ec decode call.pcapng -o call.yuv --parameter-sets call.sdp
+  h264ec decode rtp://127.0.0.1:5004 -o - | ffplay -"""
+
+
+def add_parser(subparsers: Any) -> None:
+    epilog = _EPILOG.format(methods=arguments.concealment_table())
+    summary = "decode H.264, finding, repairing and concealing damage"
+    parser = arguments.add_command(subparsers, "decode", summary, "IN -o OUT", epilog)
+    add = parser.add_argument
+    add("input", metavar="IN", help="Annex B; - is standard input")
+    add("-o", "--output", required=True, metavar="OUT", help=".y4m, .yuv (raw I420) or .png; - is Y4M on stdout")
+    add("--format", choices=("y4m", "yuv"), help="output format, whatever the suffix")
+    add("--frames", type=arguments.whole_number(1), metavar="N", help="stop after N frames")
+    add("--conceal", default="auto", metavar="NAME", help="concealment method, from the list below (default auto)")
+    add("--no-repair", dest="repair", action="store_false", help="conceal bit errors without trying to undo them")
+    add("--strict", action="store_true", help="stop at the first damage, with exit status 1 and no output")
+    add("--report", metavar="FILE.json", help="write each frame's status, detections and repairs")
+    add("--threads", type=arguments.whole_number(1), default=1, metavar="N", help="threads (default 1)")
+    arguments.add_limits(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from h264ec.cli.reports import open_report
+    from h264ec.decoder import decode
+    from h264ec.inspection.damage import DamageTally, describe_damage
+    from h264ec.io import check_distinct, open_writer
+    from h264ec.io.files import open_input
+
+    check_method(args.conceal)
+    check_distinct([args.input], [args.output, args.report])
+    options = {"conceal": args.conceal, "repair": args.repair, "strict": args.strict}
+    tally = DamageTally()
+    with ExitStack() as stack:
+        frames = decode(
+            stack.enter_context(open_input(args.input)),
+            **options,
+            threads=args.threads,
+            limits=arguments.limits_from(args),
+            propagate=args.report is not None,
+        )
+        writer = stack.enter_context(open_writer(args.output, args.format, protected=[args.input, args.report]))
+        report = None
+        if args.report is not None:
+            report = stack.enter_context(
+                open_report(args.report, "h264ec-decode", REPORT_VERSION, "frames", input=args.input, options=options)
+            )
+        for frame in progress(islice(frames, args.frames), args.frames):
+            writer.write(frame)
+            tally.add(frame)
+            if report:
+                report.add(describe_damage(frame))
+        if report:
+            report.summary = vars(tally)
+    say(_summary(tally))
+    return 0
+
+
+def _summary(tally: DamageTally) -> str:
+    decoded = f"decoded {plural(tally.frames, 'frame')}"
+    if not tally.damaged_frames and not tally.detections:
+        return f"{decoded}, no damage found"
+    lost = f" ({tally.lost_pictures} lost whole)" if tally.lost_pictures else ""
+    macroblocks = ", ".join(f"{count} {status}" for status, count in tally.macroblocks.most_common() if count)
+    lines = [f"{decoded}, {tally.damaged_frames} damaged{lost}; macroblocks: {macroblocks or 'all intact'}"]
+    if tally.detections:
+        reasons = ", ".join(f"{count} {reason}" for reason, count in tally.detections.most_common())
+        lines.append(
+            f"detections: {reasons}; repairs: {tally.proven_repairs} proven, {tally.unproven_repairs} unproven"
+        )
+    return "\n".join(lines)

@@ -1,0 +1,88 @@
+"""`h264ec encode`."""
+
+import argparse
+from contextlib import ExitStack
+from dataclasses import asdict, fields
+from typing import Any
+
+from h264ec.cli import arguments
+from h264ec.cli.console import plural, progress, say
+from h264ec.encoding.options import EncoderOptions
+
+REPORT_VERSION = 1
+
+_EPILOG = """\
+examples:
+  h264ec encode foreman_cif.y4m -o clean.264 --qp 28 --slice-mbs 22
+  h264ec encode foreman_qcif.yuv -o radio.264 --fps 15 --bitrate 64 --ber 1e-4
+  h264ec encode flight.mov -o flight.mp4 --bitrate 2000 --loss-rate 0.05
+  ffmpeg -i flight.mov -f yuv4mpegpipe - | h264ec encode - -o rtp://127.0.0.1:5004 --slice-bytes 1200"""
+
+
+def add_parser(subparsers: Any) -> None:
+    summary = "encode video as H.264 Baseline, protected against loss and bit errors"
+    parser = arguments.add_command(subparsers, "encode", summary, "IN -o OUT", _EPILOG)
+    add = parser.add_argument
+    add("input", metavar="IN", help="Y4M, raw I420 or any other video; - is standard input")
+    add("-o", "--output", required=True, metavar="OUT", help="Annex B; - is standard output")
+    add("--size", metavar="WxH", help="size of raw input whose name does not give it; also qcif, cif, 720p, ...")
+    add("--fps", metavar="N", help="frame rate, such as 25 or 30000/1001 (default: the input's)")
+    add("--frames", type=arguments.whole_number(1), metavar="N", help="stop after N frames")
+    add("--recon", metavar="FILE", help="write the frames that a decoder will give (.y4m, .yuv or .png)")
+    add("--report", metavar="FILE.json", help="write each picture's statistics and decisions")
+    add_encoder_options(parser)
+
+
+def add_encoder_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("coding")
+    for option in fields(EncoderOptions):
+        rules = option.metadata
+        if rules["type"] is bool:
+            details = {"action": "store_true" if option.default is False else argparse.BooleanOptionalAction}
+        else:
+            details = {key: rules[key] for key in ("type", "metavar", "choices") if key in rules}
+        group.add_argument(arguments.flag(option.name), default=None, help=rules["help"].replace("%", "%%"), **details)
+
+
+def encoder_options_from(args: argparse.Namespace) -> dict[str, Any]:
+    """The options that the user gave, checked."""
+    given = {option.name: value for option in fields(EncoderOptions) if (value := vars(args)[option.name]) is not None}
+    EncoderOptions(**given)
+    return given
+
+
+def run(args: argparse.Namespace) -> int:
+    from h264ec.cli.reports import open_report
+    from h264ec.encoder import Encoder
+    from h264ec.io import atomic_output, check_distinct, open_video, open_writer
+
+    options = encoder_options_from(args)
+    check_distinct([args.input], [args.output, args.recon, args.report])
+    with ExitStack() as stack:
+        video = stack.enter_context(open_video(args.input, args.size, args.fps, args.frames))
+        encoder = Encoder(video.format.width, video.format.height, format=video.format, **options)
+        output = stack.enter_context(atomic_output(args.output))
+        recon = report = None
+        if args.recon is not None:
+            recon = stack.enter_context(open_writer(args.recon, protected=[args.input, args.output, args.report]))
+        if args.report is not None:
+            report = stack.enter_context(
+                open_report(args.report, "h264ec-encode", REPORT_VERSION, "pictures", input=args.input, options=options)
+            )
+        frames = size = 0
+        for frame in progress(video, video.frame_count):
+            access_unit = encoder.encode(frame)
+            output.write(access_unit)
+            output.flush()
+            frames, size = frames + 1, size + len(access_unit)
+            if recon:
+                recon.write(encoder.reconstruction)
+            if report:
+                report.add(asdict(encoder.report))
+        output.write(encoder.flush())
+        fps = float(video.format.fps or 25)
+        kbps = size * 8 * fps / frames / 1000
+        if report:
+            report.summary = {"frames": frames, "bytes": size, "fps": fps, "kbps": kbps}
+    say(f"encoded {plural(frames, 'frame')}: {size} bytes, {kbps:.1f} kbit/s at {fps:.5g} frames/s")
+    return 0

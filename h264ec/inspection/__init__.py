@@ -1,0 +1,1 @@
+"""Describes streams and decoded frames as plain data, for reports and `h264ec inspect`."""

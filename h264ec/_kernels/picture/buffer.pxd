@@ -1,0 +1,26 @@
+cimport cython
+from libc.stdint cimport int64_t
+
+from h264ec._kernels.core cimport Picture
+
+
+@cython.final
+cdef class PicturePool:
+    cdef readonly int width_mbs, height_mbs
+    cdef Picture spare[8]
+    cdef int spare_count
+
+    cdef PictureBuffer take(self)
+
+
+@cython.final
+cdef class PictureBuffer:
+    cdef Picture picture
+    cdef PicturePool pool
+    cdef public object format, timestamp, syntax
+    cdef public list detections
+    cdef public int crop_left, crop_top, frame_num
+    cdef public int64_t poc, decode_index, coded_bytes
+    cdef public bint is_idr, is_intact, is_writable
+
+    cdef object plane(self, int index, int left, int top, int width, int height)

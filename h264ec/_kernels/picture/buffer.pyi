@@ -1,0 +1,31 @@
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from h264ec.frame import Detection
+from h264ec.video_format import VideoFormat
+
+class PicturePool:
+    width_mbs: int
+    height_mbs: int
+    def __init__(self, width_mbs: int, height_mbs: int) -> None: ...
+
+class PictureBuffer:
+    format: VideoFormat
+    timestamp: int | None
+    syntax: Any
+    detections: list[Detection]
+    crop_left: int
+    crop_top: int
+    frame_num: int
+    poc: int
+    decode_index: int
+    coded_bytes: int
+    is_idr: bool
+    is_intact: bool
+    is_writable: bool
+    def __init__(self, pool: PicturePool) -> None: ...
+    def planes(self) -> tuple[NDArray[np.uint8], NDArray[np.uint8], NDArray[np.uint8]]: ...
+    def cropped_planes(self) -> tuple[NDArray[np.uint8], NDArray[np.uint8], NDArray[np.uint8]]: ...
+    def records(self) -> NDArray[np.void]: ...

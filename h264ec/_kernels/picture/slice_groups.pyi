@@ -1,0 +1,3 @@
+from h264ec.syntax.pps import Pps
+
+def slice_group_map(pps: Pps, width_mbs: int, height_mbs: int, change_cycle: int = 0) -> bytes: ...

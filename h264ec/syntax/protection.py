@@ -1,0 +1,96 @@
+"""h264ec's own SEI messages: the parity marker and slice checksums. docs/sei.md gives their layout."""
+
+import struct
+import zlib
+from collections.abc import Iterable, Iterator, Sequence
+from enum import IntEnum
+from typing import NamedTuple
+
+from h264ec.syntax import sei
+from h264ec.syntax.crc import explaining_flips, flip_bits
+from h264ec.syntax.nal import unescape
+
+UUID = bytes.fromhex("7b1de4a9c65f4e3a9d82b6f1358ca7e2")
+VERSION = 1
+_MARKER, _CHECKSUMS = 1, 2
+_MAX_UUID_ERRORS = 4
+
+
+class Parity(IntEnum):
+    OFF = 0
+    MVD = 1
+    FULL = 2
+    FEW = 3
+    RBW = 4
+
+
+class Marker(NamedTuple):
+    parity: Parity
+    parameter_set_crcs: tuple[int, ...]
+    """CRC-32 of each SPS and PPS unit sent with this picture."""
+
+
+class Checksums(NamedTuple):
+    frame_num: int
+    slice_crcs: tuple[int, ...]
+    """CRC-32 of each slice unit of the picture, in the order sent."""
+
+
+def marker_unit(parity: Parity, parameter_set_units: Iterable[bytes] = ()) -> bytes:
+    return _unit(_MARKER, bytes([parity]) + _crcs(parameter_set_units))
+
+
+def checksum_unit(frame_num: int, slice_units: Sequence[bytes]) -> bytes:
+    return _unit(_CHECKSUMS, struct.pack(">H", frame_num) + _crcs(slice_units))
+
+
+def read_protection(unit: bytes) -> list[Marker | Checksums]:
+    """Our messages in an SEI unit, after correcting up to two flipped bits. Any that stays in doubt is left out."""
+    payloads = [payload for kind, payload in sei.read_messages(unit) if kind == sei.USER_DATA_UNREGISTERED]
+    whole = [payload for payload in payloads if _is_whole(payload)]
+    if not whole:
+        whole = next(([payload] for payload in _corrected_payloads(unit) if _is_whole(payload)), [])
+    return [message for payload in whole if (message := _parse(payload[len(UUID) : -4]))]
+
+
+def _crcs(units: Iterable[bytes]) -> bytes:
+    return b"".join(struct.pack(">I", zlib.crc32(unit)) for unit in units)
+
+
+def _unit(kind: int, body: bytes) -> bytes:
+    content = UUID + bytes([VERSION, kind]) + body
+    # Little-endian, so that content and CRC form one code word and a flip in either is found the same way.
+    payload = content + struct.pack("<I", zlib.crc32(content))
+    return sei.sei_unit([sei.Message(sei.USER_DATA_UNREGISTERED, payload)])
+
+
+_CODE_WORD_CRC = zlib.crc32(struct.pack("<I", zlib.crc32(b"")))
+
+
+def _is_whole(payload: bytes) -> bool:
+    return len(payload) >= len(UUID) + 6 and payload.startswith(UUID) and zlib.crc32(payload) == _CODE_WORD_CRC
+
+
+def _corrected_payloads(unit: bytes) -> Iterator[bytes]:
+    """Our message fills its unit, so its place follows from the unit's length even if its own size is damaged."""
+    body = unescape(unit[1:])
+    size_bytes = (len(body) - 3) // 256 + 1
+    start = 1 + size_bytes
+    errors = int.from_bytes(body[start : start + len(UUID)]) ^ int.from_bytes(UUID)
+    if errors.bit_count() > _MAX_UUID_ERRORS:
+        return
+    # A flip may have zeroed the trailing byte, which the framing then drops.
+    for rest in (body[start + len(UUID) : -1], body[start + len(UUID) :]):
+        yield UUID + rest
+        yield from (flip_bits(UUID + rest, flips) for flips in explaining_flips(UUID + rest, _CODE_WORD_CRC))
+
+
+def _parse(content: bytes) -> Marker | Checksums | None:
+    version, kind, body = content[0], content[1], content[2:]
+    if version != VERSION:
+        return None
+    if kind == _MARKER and len(body) % 4 == 1 and body[0] <= max(Parity):
+        return Marker(Parity(body[0]), struct.unpack(f">{len(body) // 4}I", body[1:]))
+    if kind == _CHECKSUMS and len(body) % 4 == 2:
+        return Checksums(int.from_bytes(body[:2]), struct.unpack(f">{len(body) // 4}I", body[2:]))
+    return None

@@ -1,5 +1,15 @@
 #include "dsp/families.h"
 
+static InitFamily *const families[SIMD_AVX2 + 1][6] = {
+    {init_mc, init_intra, init_transform, init_strengths, init_loop_filter, init_cost},
+#if defined(HAVE_VECTOR_LEVEL)
+    {init_mc_vector, init_transform_vector, init_strengths_vector, init_loop_filter_vector, init_cost_vector},
+#endif
+#if defined(__x86_64__)
+    {init_mc_avx2, init_intra_avx2, init_transform_avx2, init_strengths_avx2, init_loop_filter_avx2, init_cost_avx2},
+#endif
+};
+
 int dsp_best_level(void)
 {
 #if defined(__x86_64__)
@@ -7,15 +17,13 @@ int dsp_best_level(void)
     if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi") && __builtin_cpu_supports("bmi2"))
         return SIMD_AVX2;
 #endif
-    return SIMD_VECTOR;
+    return families[SIMD_VECTOR][0] ? SIMD_VECTOR : SIMD_NONE;
 }
 
 void dsp_init(Dsp *dsp, int level)
 {
     dsp->level = level;
-    init_mc(dsp);
-    init_intra(dsp);
-    init_transform(dsp);
-    init_loop_filter(dsp);
-    init_cost(dsp);
+    for (int below = SIMD_NONE; below <= level; below++)
+        for (size_t i = 0; i < sizeof *families / sizeof **families && families[below][i]; i++)
+            families[below][i](dsp);
 }

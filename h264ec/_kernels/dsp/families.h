@@ -3,8 +3,14 @@
 
 #include "dsp/dsp.h"
 
-void init_mc(Dsp *dsp);
-void init_intra(Dsp *dsp);
-void init_transform(Dsp *dsp);
-void init_loop_filter(Dsp *dsp);
-void init_cost(Dsp *dsp);
+#if defined(__x86_64__) || defined(__aarch64__)
+#define HAVE_VECTOR_LEVEL
+#endif
+
+typedef void InitFamily(Dsp *dsp);
+InitFamily init_mc, init_mc_vector, init_mc_avx2;
+InitFamily init_intra, init_intra_avx2;
+InitFamily init_transform, init_transform_vector, init_transform_avx2;
+InitFamily init_strengths, init_strengths_vector, init_strengths_avx2;
+InitFamily init_loop_filter, init_loop_filter_vector, init_loop_filter_avx2;
+InitFamily init_cost, init_cost_vector, init_cost_avx2;

@@ -1,5 +1,6 @@
 /* Reference for intra prediction (8.3). */
 #include "dsp/families.h"
+#include "dsp/intra_plane.h"
 
 INLINE void fill(uint8_t *dst, ptrdiff_t stride, int size, int value)
 {
@@ -55,16 +56,10 @@ INLINE void chroma_dc(uint8_t *dst, ptrdiff_t stride, bool has_left, bool has_to
 
 INLINE void plane(uint8_t *dst, ptrdiff_t stride, int size)
 {
-    const uint8_t *top = dst - stride, *left = dst - 1;
-    int middle = size / 2 - 1, gain = size == 16 ? 5 : 34, h = 0, v = 0;
-    for (int i = 1; i <= size / 2; i++) {
-        h += i * (top[middle + i] - top[middle - i]);
-        v += i * (left[(middle + i) * stride] - left[(middle - i) * stride]);
-    }
-    int a = 16 * (left[(size - 1) * stride] + top[size - 1]), b = (gain * h + 32) >> 6, c = (gain * v + 32) >> 6;
+    Plane fit = fit_plane(dst, stride, size);
     for (int y = 0; y < size; y++)
         for (int x = 0; x < size; x++)
-            dst[y * stride + x] = clip_pixel((a + b * (x - middle) + c * (y - middle) + 16) >> 5);
+            dst[y * stride + x] = clip_pixel((fit.origin + fit.across * x + fit.down * y) >> 5);
 }
 
 INLINE int mean2(const int *edge) { return (edge[0] + edge[1] + 1) >> 1; }

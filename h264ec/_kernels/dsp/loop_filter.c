@@ -1,35 +1,5 @@
-/* Reference for boundary strengths and edge filtering (8.7.2). */
+/* Reference for edge filtering (8.7.2.3 and 8.7.2.4). */
 #include "dsp/families.h"
-
-INLINE int slot_of_block(const Macroblock *mb, int block) { return mb->slot[(block >> 3) * 2 + (block >> 1 & 1)]; }
-
-static int strength(const Macroblock *p, int p_block, const Macroblock *q, int q_block)
-{
-    if (is_intra(p) || is_intra(q))
-        return p == q ? 3 : 4;
-    if ((p->coded_blocks >> p_block | q->coded_blocks >> q_block) & 1)
-        return 2;
-    Mv a = p->mv[p_block], b = q->mv[q_block];
-    return slot_of_block(p, p_block) != slot_of_block(q, q_block) || abs(a.x - b.x) >= 4 || abs(a.y - b.y) >= 4;
-}
-
-static unsigned edge_strengths(Strengths *strengths, const Macroblock *mb, const Macroblock *left,
-                               const Macroblock *top)
-{
-    unsigned edges = 0;
-    for (int direction = 0; direction < 2; direction++) {
-        int across = direction ? 4 : 1, along = direction ? 1 : 4;
-        for (int edge = 0; edge < 4; edge++) {
-            const Macroblock *before = edge ? mb : direction ? top : left;
-            for (int i = 0; i < 4; i++) {
-                int bs = before ? strength(before, (edge + 3) % 4 * across + i * along, mb, edge * across + i * along) : 0;
-                strengths->bs[direction][edge][i] = (uint8_t)bs;
-                edges |= (bs > 0) << (4 * direction + edge);
-            }
-        }
-    }
-    return edges;
-}
 
 /* 8.7.2.4, for the side whose samples are at[0], at[step] and so on. */
 INLINE void filter_strong_side(uint8_t *at, ptrdiff_t step, int q0, int q1, bool smooth)
@@ -89,8 +59,4 @@ static void deblock(const Samples *samples, const Strengths *strengths, const Fi
     filter_plane(samples->cr, samples->chroma_stride, strengths, limits, edges, false);
 }
 
-void init_loop_filter(Dsp *dsp)
-{
-    dsp->edge_strengths = edge_strengths;
-    dsp->deblock = deblock;
-}
+void init_loop_filter(Dsp *dsp) { dsp->deblock = deblock; }

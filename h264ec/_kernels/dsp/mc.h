@@ -3,6 +3,16 @@
 
 #include "dsp/families.h"
 
+/* `height` is a multiple of `step`. */
+INLINE void copy_block(uint8_t *dst, ptrdiff_t dst_stride, const uint8_t *src, ptrdiff_t src_stride, int width,
+                       int height, int step)
+{
+    do {
+        for (int y = 0; y < step; y++, dst += dst_stride, src += src_stride)
+            memcpy(dst, src, width);
+    } while (height -= step);
+}
+
 #define EACH_FRACTION(DO, width) \
     DO(width, 0) DO(width, 1) DO(width, 2) DO(width, 3) DO(width, 4) DO(width, 5) DO(width, 6) DO(width, 7) \
     DO(width, 8) DO(width, 9) DO(width, 10) DO(width, 11) DO(width, 12) DO(width, 13) DO(width, 14) DO(width, 15)

@@ -1,0 +1,32 @@
+/* Inter and intra prediction. */
+#include "checker.h"
+
+#define FRACTIONS "0,0 1,0 2,0 3,0 0,1 1,1 2,1 3,1 0,2 1,2 2,2 3,2 0,3 1,3 2,3 3,3"
+
+/* The source has another stride than the destination, and any alignment. */
+static void run_luma(const Dsp *dsp, Workspace *work, int width, int fraction)
+{
+    int height = (16 >> width) >> work->dice[0] % 2;
+    dsp->mc_luma[width][fraction](work->plane[0] + ORIGIN, STRIDE, work->plane[1] + ORIGIN + work->dice[1] % 16,
+                                  STRIDE - 1, height < 4 ? 8 : height);
+}
+
+CHECK(mc_luma_16, FRACTIONS) { run_luma(dsp, work, WIDTH_16, variant); }
+CHECK(mc_luma_8, FRACTIONS) { run_luma(dsp, work, WIDTH_8, variant); }
+CHECK(mc_luma_4, FRACTIONS) { run_luma(dsp, work, WIDTH_4, variant); }
+
+CHECK(mc_chroma, "8 4 2")
+{
+    int from = ORIGIN + work->dice[1] % 16, height = 8 >> (variant + work->dice[0] % 3) % 3;
+    unsigned fraction = work->dice[3] % 8 == 1 ? 0 : work->dice[2] + 9;
+    dsp->mc_chroma[variant](work->plane[0] + ORIGIN, work->plane[1] + ORIGIN, STRIDE, work->plane[2] + from,
+                            work->plane[3] + from, STRIDE - 1, height, fraction & 7, fraction >> 3 & 7);
+}
+
+CHECK(intra4x4, "v h dc ddl ddr vr hd vl hu dc_left dc_top dc_128")
+{
+    dsp->intra4x4[variant](work->plane[0] + ORIGIN, STRIDE, work->plane[1]);
+}
+
+CHECK(intra16x16, "v h dc plane dc_left dc_top dc_128") { dsp->intra16x16[variant](work->plane[0] + ORIGIN, STRIDE); }
+CHECK(intra_chroma, "dc h v plane dc_left dc_top dc_128") { dsp->intra_chroma[variant](work->plane[0] + ORIGIN, STRIDE); }

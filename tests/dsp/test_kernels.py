@@ -1,7 +1,5 @@
 """Every SIMD kernel gives its reference's result, here and on AArch64."""
 
-import os
-import shutil
 import subprocess
 
 import pytest
@@ -11,19 +9,12 @@ from h264ec.errors import OptionError
 from tests.support.kernel_checker import KERNELS, build_objects, compile_sources, link, read_table
 
 CROSS_COMPILER = "aarch64-linux-gnu-gcc"
-EMULATOR = "qemu-aarch64"
 
 FAULTY_CHECKS = """
 #include "checker.h"
 CHECK(stray_write) { work->plane[0][ORIGIN - 1] ^= dsp->level != SIMD_NONE; }
 CHECK(wrong_result) { work->result = dsp->level; }
 """
-
-
-def require(*tools):
-    missing = ", ".join(tool for tool in tools if not shutil.which(tool))
-    if missing:
-        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(f"needs {missing}")
 
 
 def differing_kernels(command, trials, simd_levels):
@@ -37,35 +28,35 @@ def differing_kernels(command, trials, simd_levels):
 
 
 @pytest.fixture(scope="module")
-def native_objects(tmp_path_factory):
-    require("cc")
+def native_objects(program, tmp_path_factory):
+    program("cc")
     if supported_levels() == ("none",):
         pytest.skip("this CPU has no SIMD level")
     return build_objects("cc", tmp_path_factory.mktemp("checker"))
 
 
 def test_simd_kernels_match_the_reference(native_objects, tmp_path):
-    program = link("cc", native_objects, tmp_path / "checker")
-    assert not differing_kernels([program], 1000, len(supported_levels()) - 1)
+    checker = link("cc", native_objects, tmp_path / "checker")
+    assert not differing_kernels([checker], 1000, len(supported_levels()) - 1)
 
 
 def test_the_checker_notices_wrong_results_and_stray_writes(native_objects, tmp_path):
     source = tmp_path / "faulty.c"
     source.write_text(FAULTY_CHECKS)
-    program = link("cc", native_objects + compile_sources("cc", [source], tmp_path, "-O0"), tmp_path / "checker")
-    assert differing_kernels([program], 1, len(supported_levels()) - 1) == {"stray_write", "wrong_result"}
+    checker = link("cc", native_objects + compile_sources("cc", [source], tmp_path, "-O0"), tmp_path / "checker")
+    assert differing_kernels([checker], 1, len(supported_levels()) - 1) == {"stray_write", "wrong_result"}
 
 
-def test_neon_kernels_match_the_reference(tmp_path):
-    require(CROSS_COMPILER, EMULATOR)
-    program = link(CROSS_COMPILER, build_objects(CROSS_COMPILER, tmp_path), tmp_path / "checker", "-static")
-    assert not differing_kernels([EMULATOR, program], 150, 1)
+def test_neon_kernels_match_the_reference(program, tmp_path):
+    compiler, emulator = program(CROSS_COMPILER), program("qemu-aarch64")
+    checker = link(compiler, build_objects(compiler, tmp_path), tmp_path / "checker", "-static")
+    assert not differing_kernels([emulator, checker], 150, 1)
 
 
-def test_the_whole_core_compiles_and_links_for_aarch64(tmp_path):
-    require(CROSS_COMPILER)
-    objects = compile_sources(CROSS_COMPILER, sorted(KERNELS.rglob("*.c")), tmp_path, "-fPIC")
-    library = link(CROSS_COMPILER, objects, tmp_path / "core.so", "-shared", "-pthread", "-Wl,--no-undefined")
+def test_the_whole_core_compiles_and_links_for_aarch64(program, tmp_path):
+    compiler = program(CROSS_COMPILER)
+    objects = compile_sources(compiler, sorted(KERNELS.rglob("*.c")), tmp_path, "-fPIC")
+    library = link(compiler, objects, tmp_path / "core.so", "-shared", "-pthread", "-Wl,--no-undefined")
     assert int.from_bytes(library.read_bytes()[18:20], "little") == 183  # ELF e_machine: AArch64
 
 

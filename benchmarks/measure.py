@@ -1,0 +1,74 @@
+"""What the speed and memory benchmarks share: clocks, peers and tables."""
+
+import os
+import resource
+import time
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+X264_PRESETS = {"fast": "veryfast", "medium": "medium", "best": "veryslow"}
+
+
+@dataclass(frozen=True)
+class Timing:
+    cpu: float
+    wall: float
+    frames: int
+
+    @property
+    def fps(self) -> float:
+        """Frames a second of CPU time, which other work on the machine disturbs least."""
+        return self.frames / self.cpu
+
+
+def cpu_time() -> float:
+    """Seconds used by this process's threads and by its finished children."""
+    children = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return time.process_time() + children.ru_utime + children.ru_stime
+
+
+def race(rounds: int, *entrants: Callable[[], int]) -> list[Timing]:
+    """Runs the entrants in turn and keeps the best times of each. They return their frame counts, which must agree."""
+    timings: list[list[Timing]] = [[] for _ in entrants]
+    for _ in range(rounds):
+        for entrant, own in zip(entrants, timings, strict=True):
+            cpu, wall = cpu_time(), time.perf_counter()
+            frames = entrant()
+            own.append(Timing(cpu_time() - cpu, time.perf_counter() - wall, frames))
+    counts = [own[0].frames for own in timings]
+    if len(set(counts)) > 1:
+        raise SystemExit(f"the programs gave different numbers of frames: {counts}")
+    return [Timing(min(t.cpu for t in own), min(t.wall for t in own), own[0].frames) for own in timings]
+
+
+def decode_with_h264ec(stream: Path, threads: int = 1) -> int:
+    import h264ec
+
+    return sum(1 for _ in h264ec.decode(stream, threads=threads))
+
+
+def decode_with_ffmpeg(stream: Path) -> int:
+    """Feeds the codec directly: av.open would charge FFmpeg for probing, which decodes frames twice."""
+    import av
+
+    codec = av.CodecContext.create("h264", "r")
+    codec.thread_count = 1
+    frames = 0
+    with stream.open("rb") as file:
+        while chunk := file.read(1 << 16):
+            frames += sum(len(codec.decode(packet)) for packet in codec.parse(chunk))
+    return frames + sum(len(codec.decode(packet)) for packet in [*codec.parse(None), None])
+
+
+def x264_command(clip: Path, preset: str, qp: int, frames: int) -> list[str]:
+    options = f"--profile baseline --preset {X264_PRESETS[preset]} --tune psnr --qp {qp} --ipratio 1 --frames {frames}"
+    options += " --keyint infinite --no-scenecut --threads 1 --no-progress --muxer raw"
+    return ["x264", *options.split(), "-o", os.devnull, str(clip)]
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    """Prints Markdown, each row as soon as it is measured."""
+    print("", f"| {' | '.join(header)} |", "|---" * len(header) + "|", sep="\n")
+    for row in rows:
+        print(f"| {' | '.join(row)} |", flush=True)

@@ -1,0 +1,77 @@
+"""Speed beside the peers, run in turn: decoding against FFmpeg (through PyAV) and encoding against x264."""
+
+import argparse
+import re
+import subprocess
+import sys
+from functools import partial
+from pathlib import Path
+
+import h264ec
+from benchmarks.measure import X264_PRESETS, decode_with_ffmpeg, decode_with_h264ec, print_table, race, x264_command
+from h264ec._kernels.dsp.table import simd_level
+from h264ec.io import open_video
+
+
+def decoding_row(stream: Path, rounds: int) -> list[str]:
+    ours = partial(decode_with_h264ec, stream)
+    one, peer, two = race(rounds, ours, partial(decode_with_ffmpeg, stream), partial(ours, threads=2))
+    return [stream.name, f"{one.fps:.0f}", f"{peer.fps:.0f}", f"{one.fps / peer.fps:.2f}", f"{one.wall / two.wall:.2f}"]
+
+
+def encode_with_h264ec(clip: Path, preset: str, qp: int, frames: int, threads: int = 1) -> int:
+    """Reads the file as it goes, as x264 has to."""
+    with open_video(clip, frames=frames) as video:
+        encoder = h264ec.Encoder(
+            video.format.width, video.format.height, qp=qp, preset=preset, keyint=0, threads=threads
+        )
+        return sum(1 for frame in video if encoder.encode(frame))
+
+
+def encode_with_x264(clip: Path, preset: str, qp: int, frames: int) -> int:
+    log = subprocess.run(x264_command(clip, preset, qp, frames), capture_output=True, text=True).stderr
+    if not (summary := re.search(r"encoded (\d+) frames", log)):
+        raise SystemExit(f"x264 failed:\n{log}")
+    return int(summary[1])
+
+
+def encoding_row(clip: Path, preset: str, args: argparse.Namespace) -> list[str]:
+    job = (clip, preset, args.qp, args.frames)
+    ours = partial(encode_with_h264ec, *job)
+    one, peer, two = race(args.rounds, ours, partial(encode_with_x264, *job), partial(ours, threads=2))
+    figures = [f"{one.fps:.1f}", f"{peer.fps:.1f}", f"{one.fps / peer.fps:.2f}", f"{one.wall / two.wall:.2f}"]
+    return [clip.name, f"{preset} / {X264_PRESETS[preset]}", *figures]
+
+
+def run_python(*arguments: str) -> int:
+    subprocess.run([sys.executable, *arguments], check=True, stdout=subprocess.DEVNULL)
+    return 0
+
+
+def start_up_row(rounds: int) -> list[str]:
+    ours, bare = race(rounds, partial(run_python, "-m", "h264ec", "--help"), partial(run_python, "-c", "pass"))
+    return ["h264ec --help", f"{ours.wall:.3f}", f"{bare.wall:.3f}"]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--decode", nargs="+", type=Path, default=[], metavar="STREAM", help="Annex B streams")
+    parser.add_argument("--encode", nargs="+", type=Path, default=[], metavar="CLIP", help="Y4M clips")
+    parser.add_argument("--presets", nargs="+", choices=X264_PRESETS, default=list(X264_PRESETS))
+    parser.add_argument("--qp", type=int, default=28)
+    parser.add_argument("--frames", type=int, default=100, help="frames to encode from each clip")
+    parser.add_argument("--rounds", type=int, default=5, help="runs of each program, of which the best counts")
+    args = parser.parse_args()
+
+    print(f"SIMD level: {simd_level()}")
+    if args.decode:
+        header = ["stream", "h264ec frames/s", "FFmpeg frames/s", "ratio", "2 threads / 1"]
+        print_table(header, (decoding_row(stream, args.rounds) for stream in args.decode))
+    if args.encode:
+        header = ["clip", "presets", "h264ec frames/s", "x264 frames/s", "ratio", "2 threads / 1"]
+        print_table(header, (encoding_row(clip, preset, args) for clip in args.encode for preset in args.presets))
+    print_table(["command", "seconds", "Python alone"], [start_up_row(args.rounds)])
+
+
+if __name__ == "__main__":
+    main()

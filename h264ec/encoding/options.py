@@ -46,7 +46,7 @@ class EncoderOptions:
         metavar="N",
         range=(0, _LARGE),
     )
-    scenecut: bool | None = _option(None, bool, "start a key frame at a scene cut (default: on, unless keyint is 0)")
+    scenecut: bool | None = _option(None, bool, "start a key frame at a scene cut (default: on for a clean channel)")
     intra_refresh: bool = _option(
         False, bool, "replace later key frames by a column of intra macroblocks that crosses in keyint pictures"
     )
@@ -57,7 +57,7 @@ class EncoderOptions:
     slice_bytes: int | None = _option(
         None, int, "most bytes in a slice's NAL unit, unless one macroblock is larger", metavar="N", range=(16, _LARGE)
     )
-    slice_groups: SliceGroups | str | None = _option(
+    slice_groups: str | None = _option(
         None,
         str,
         "slice groups (FMO): interleaved[:GROUPS[:RUN,...]], dispersed[:GROUPS], foreground:FIRST-LAST[,...], "
@@ -89,8 +89,8 @@ class EncoderOptions:
             if option.name != "slice_groups" and not (value is None and option.default is None):
                 object.__setattr__(self, option.name, _checked(option.name, value, option.metadata))
         if isinstance(self.slice_groups, str):
-            object.__setattr__(self, "slice_groups", SliceGroups.parse(self.slice_groups))
-        elif not isinstance(self.slice_groups, SliceGroups | None):
+            SliceGroups.parse(self.slice_groups)
+        elif self.slice_groups is not None:
             raise OptionError(f"slice_groups must be text such as 'dispersed:2', not {self.slice_groups!r}")
         self._check_combinations()
 

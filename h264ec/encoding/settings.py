@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from h264ec.encoding.levels import Level, lowest_level
@@ -22,6 +22,8 @@ _MIN_SLICE_BYTES = 40
 # A checksum corrects two bits in a slice. At this mean, one slice in 500 has more.
 _ERRORS_PER_SLICE = 0.25
 _LAYER_PERIOD = 4
+_LAYER_OFFSETS = {1: (0,), 2: (0, 3), 4: (0, 3, 4), 8: (0, 3, 4, 5)}
+_IDR_OFFSET = -3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,17 +56,49 @@ class Settings:
     parity: str
     checksum: bool
     redundancy: str
+    sends_copies: bool
+    """False while the loss rate has fallen to 0."""
     hrp_length: int
     hrp_depth: int
+    is_lossy: bool
+    """Whether the stream was laid out for a channel. It stays true when the loss rate falls to 0."""
     loss_aware: bool
     loss_rate: float
     ber: float
     threads: int
 
     @property
+    def has_copies(self) -> bool:
+        return self.redundancy != "off"
+
+    @property
+    def primary_bytes(self) -> int:
+        """Leaves room for the longer header of a copy, and for the escapes that shifting its bits may add."""
+        return self.slice_bytes - 3 if self.slice_bytes and self.has_copies else self.slice_bytes
+
+    @property
+    def qp_offsets(self) -> tuple[float, ...]:
+        """For IDR pictures and then each layer: the more that depends on a picture, the finer it is coded."""
+        layers = _LAYER_OFFSETS[self.layer_period]
+        return (0 if self.keyint == 1 else _IDR_OFFSET, *layers)
+
+    @property
     def log2_max_frame_num(self) -> int:
         """Roomy, so that a run of lost pictures can be counted; recovery_frame_cnt must fit too."""
         return max(8, self.width_mbs.bit_length())
+
+    def retuned(self, wanted: Settings) -> Settings | None:
+        """These settings with the rates of `wanted`, or None when that takes new parameter sets."""
+        gains_channel = wanted.is_lossy > self.is_lossy or wanted.has_copies > self.has_copies
+        if gains_channel or wanted.qp != self.qp or wanted.level.level_idc > self.level.level_idc:
+            return None
+        return replace(
+            self,
+            picture_bits=wanted.picture_bits,
+            buffer_pictures=wanted.buffer_pictures,
+            loss_rate=wanted.loss_rate,
+            sends_copies=wanted.has_copies,
+        )
 
 
 def resolve(options: EncoderOptions, format: VideoFormat) -> Settings:
@@ -104,13 +138,15 @@ def resolve(options: EncoderOptions, format: VideoFormat) -> Settings:
         constrained_intra=_either(options.constrained_intra, loss_aware or options.intra_refresh),
         slice_mbs=options.slice_mbs or 0,
         slice_bytes=_slice_bytes(options),
-        slice_groups=options.slice_groups if isinstance(options.slice_groups, SliceGroups) else None,
+        slice_groups=None if options.slice_groups is None else SliceGroups.parse(options.slice_groups),
         aud=options.aud,
         parity=options.parity or "mvd",
         checksum=checksum,
         redundancy=redundancy,
+        sends_copies=redundancy != "off",
         hrp_length=options.hrp_length,
         hrp_depth=options.hrp_depth,
+        is_lossy=is_lossy,
         loss_aware=loss_aware,
         loss_rate=options.loss_rate or 0.0,
         ber=options.ber or 0.0,

@@ -66,17 +66,17 @@ class SliceGroups:
         """Runs and rates default to one row of macroblocks, and an explicit pattern repeats to fill the picture."""
         size = width_mbs * height_mbs
         values: dict[str, Any] = {
-            "num_slice_groups_minus1": self.count - 1,
+            "num_slice_groups": self.count,
             "slice_group_map_type": list(_FORMS).index(self.kind),
         }
-        lengths = [min(length, size) - 1 for length in self.numbers or (width_mbs,)]
+        lengths = [min(length, size) for length in self.numbers or (width_mbs,)]
         if self.kind == "interleaved":
-            values["run_length_minus1"] = tuple(lengths * self.count)[: self.count]
+            values["run_length"] = tuple(lengths * self.count)[: self.count]
         elif self.kind == "foreground":
             values["top_left"], values["bottom_right"] = self._corners(width_mbs, size)
         elif self.kind in _EVOLVING:
             values["slice_group_change_direction_flag"] = self.reverse
-            values["slice_group_change_rate_minus1"] = lengths[0]
+            values["slice_group_change_rate"] = lengths[0]
         elif self.kind == "explicit":
             if len(self.numbers) > size:
                 raise OptionError(f"slice_groups lists {len(self.numbers)} macroblocks, but the picture has {size}")

@@ -42,7 +42,7 @@ cdef class RateControl:
         for kind, offset in enumerate(offsets):
             self.offset[kind] = offset
         self.complexity[INTRA] = INTRA_BITS_PER_MB * macroblocks
-        self.guess_unseen(INTRA)
+        self.guess_unseen()
 
     def retarget(self, double picture_bits, double buffer_pictures):
         self.base_qp += QP_PER_HALVING * log2(self.share / picture_bits)
@@ -53,10 +53,6 @@ cdef class RateControl:
     def buffer_bits(self):
         """What the buffer holds once the last picture's share has drained."""
         return self.fullness * self.share
-
-    @property
-    def room_bits(self):
-        return self.room() * self.share
 
     def propose(self, long long since_idr):
         """The QP for the next picture."""
@@ -74,7 +70,7 @@ cdef class RateControl:
         self.attempts += 1
         if self.count == 0 and self.attempts == 1:
             self.complexity[INTRA] = bits * exp2(qp / QP_PER_HALVING)
-            self.guess_unseen(INTRA)
+            self.guess_unseen()
             self.base_qp = self.balanced_qp(0)
             better = self.fitting_qp()
             if abs(better - qp) > 1:
@@ -104,13 +100,13 @@ cdef class RateControl:
             self.evidence[kind] += 1  # the guess counts as one picture
         self.complexity[kind] += (complexity - self.complexity[kind]) / self.evidence[kind]
         if kind == INTRA:
-            self.guess_unseen(kind)
+            self.guess_unseen()
 
-    cdef void guess_unseen(self, int seen) noexcept nogil:
+    cdef void guess_unseen(self) noexcept nogil:
         cdef int kind
         for kind in range(1, KINDS):
             if self.evidence[kind] == 0:
-                self.complexity[kind] = self.complexity[seen] / INTRA_OVER_INTER / (1 if kind == 1 else 2)
+                self.complexity[kind] = self.complexity[INTRA] / INTRA_OVER_INTER / (1 if kind == 1 else 2)
 
     cdef int kind_at(self, long long since_idr) noexcept nogil:
         if self.keyint:

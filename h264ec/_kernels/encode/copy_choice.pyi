@@ -1,0 +1,13 @@
+from collections.abc import Sequence
+
+from h264ec._kernels.encode.loss_model import LossModel
+from h264ec.encoding.redundancy import Copy
+
+def choose_copies(
+    model: LossModel, index: int, loss: float, offers: Sequence[Copy], bit_price: float
+) -> tuple[tuple[Copy, ...], float, float]: ...
+
+class PictureRule:
+    def restart(self) -> None: ...
+    def costs(self, model: LossModel, loss: float, qp: int, bits: float, copy_bits: float) -> tuple[float, float]: ...
+    def advance(self, loss: float) -> None: ...

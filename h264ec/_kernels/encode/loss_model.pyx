@@ -1,0 +1,225 @@
+"""Follows the error that the receiver is expected to have, block by block.
+
+A slice arrives, is replaced by a copy, or is concealed. Each fate is tried for real, with the decoder's own
+concealment, and the drift left for later pictures is their mean by chance. Quality is judged in decibels, where one
+large error costs less than many small ones of the same sum, so decisions use a softened, "felt" error.
+"""
+
+cimport cython
+from libc.math cimport fmin, log1p, pow
+from libc.stdlib cimport calloc, free
+from libc.string cimport memcpy, memmove, memset
+
+from h264ec._kernels.conceal.canvas cimport ConcealTask
+from h264ec._kernels.core cimport (
+    REASON_LOST_PICTURE, REASON_LOST_SLICE, STATUS_CONCEALED, Macroblock, deblock_row, imin, is_intra,
+    picture_copy_samples,
+)
+from h264ec._kernels.encode.drift cimport block_index, compare, inherit, macroblock_sum, survival
+from h264ec._kernels.encode.picture_coder cimport source_error
+
+cdef const double KNEE = 2.0  # errors up to about this many times the picture's own are felt in full
+cdef const double BASE_DRIFT_WEIGHT = 3.0  # drift let into a base picture stays longer than its coding error does
+cdef const double FIRST_PERSISTENCE = 0.9
+cdef const double PERSISTENCE_MEMORY = 0.85
+cdef const double MOST_BASES = 15.0  # how far ahead the past is trusted
+
+
+@cython.final
+cdef class LossModel:
+    """For each picture: `begin`; after each coding `assess`, `try_copies` and `expect` for every slice; `commit`."""
+
+    def __cinit__(self, PictureCoder coder not None):
+        self.coder, self.concealer, self.trial = coder, Concealer("auto"), coder.pool.take()
+        self.count, self.blocks = coder.count, 16 * coder.count
+        self.allocate()
+        for address in range(self.count):
+            self.persistence[address] = FIRST_PERSISTENCE
+
+    def __dealloc__(self):
+        free(self.memory)
+        free(self.risks)
+
+    cdef void allocate(self):
+        cdef int index, scale, capacity = self.coder.capacity
+        cdef size_t maps = (1 + SCALES) * FATES + SCALES * (capacity + 1) + capacity
+        self.memory = <float *>calloc(maps * self.blocks + (FATES + 2) * self.count, sizeof(float))
+        self.risks = <SliceRisk *>calloc(self.count, sizeof(SliceRisk))
+        if not self.memory or not self.risks:
+            raise MemoryError("no memory for the loss model")
+        cdef float *rest = self.memory
+        for index in range(FATES):
+            self.fates[index].error = carve(&rest, self.blocks)
+            self.fates[index].source_error = carve(&rest, self.count)
+            for scale in range(SCALES):
+                self.fates[index].inherited[scale] = carve(&rest, self.blocks)
+        for scale in range(SCALES):
+            for index in range(capacity + 1):
+                self.stored[scale][index] = carve(&rest, self.blocks)
+        for index in range(capacity):
+            self.weighted[index] = carve(&rest, self.blocks)
+        self.persistence, self.reach = carve(&rest, self.count), carve(&rest, self.count)
+
+    def begin(self, role, double bases_left, bint steers_modes):
+        """`bases_left` counts the base pictures before the next refresh, this one included."""
+        cdef int index, block
+        cdef const float *felt
+        self.is_base = role.layer == 0
+        self.set_reach(role.span, bases_left)
+        cdef float weight = fmin(BASE_DRIFT_WEIGHT, bases_left) if self.is_base else 1
+        for index in range(self.coder.task.reference_count if steers_modes else 0):
+            felt = self.stored[<int>FELT][self.coder.task.references[index].slot]
+            for block in range(self.blocks):
+                self.weighted[index][block] = weight * felt[block]
+            self.coder.task.references[index].propagated = self.weighted[index]
+
+    def assess(self):
+        """Weighs the picture as coded, and the loss of each slice while those beside it arrive."""
+        cdef int address, parity
+        cdef const Picture *picture = self.coder.task.picture
+        cdef Fate *primary = &self.fates[<int>PRIMARY]
+        self.slice_count = len(self.coder.slices)
+        memset(self.risks, 0, self.slice_count * sizeof(SliceRisk))
+        with nogil:
+            self.baseline = 1
+            for address in range(self.count):
+                self.observe(PRIMARY, picture, address)
+                self.baseline += primary.source_error[address]
+                self.baseline += macroblock_sum(primary.inherited[<int>FELT], picture, address)
+            self.total(PRIMARY)
+        for parity in range(imin(self.slice_count, 2)):
+            self.conceal(parity)
+        self.total(CONCEALED)
+
+    def try_copies(self, int rank, int qp, int age):
+        """Codes and weighs a coarse copy of each slice; `rank` 0 or 1 names them. Age 0 keeps the references."""
+        cdef int address
+        copies = self.coder.code_copies(&self.trial.picture, qp, age)
+        with nogil:
+            for address in range(self.count):
+                self.observe(FIRST_COARSE + rank, &self.trial.picture, address)
+            self.total(FIRST_COARSE + rank)
+        return copies
+
+    def expect(self, int index, double loss, copies):
+        """Sets the chances of a slice's fates, from its loss rate and the (rank, loss rate) of each copy sent."""
+        cdef SliceFate *fates = self.risks[index].fate
+        fates[<int>PRIMARY].chance = 1 - loss
+        for rank, copy_loss in copies:
+            fates[<int>PRIMARY if rank is None else FIRST_COARSE + <int>rank].chance += loss * (1 - copy_loss)
+            loss *= copy_loss
+        fates[<int>CONCEALED].chance = loss
+
+    def commit(self):
+        """Stores the picture's drift, and returns its expected luma mean squared error."""
+        cdef int address, scale, capacity = self.coder.capacity
+        cdef double expected = 0
+        cdef float *newest
+        with nogil:
+            for address in range(self.count):
+                expected += self.mix(address)
+            for scale in range(SCALES):
+                newest = self.stored[scale][capacity]
+                memmove(&self.stored[scale][1], &self.stored[scale][0], capacity * sizeof(float *))
+                self.stored[scale][0] = newest
+            if self.is_base and self.coder.task.reference_count:
+                self.learn_persistence()
+        return expected / self.coder.task.width / self.coder.task.height
+
+    cdef void set_reach(self, int span, double bases_left) noexcept nogil:
+        cdef int address
+        cdef double kept, bases = fmin(bases_left, MOST_BASES)
+        for address in range(self.count):
+            kept = self.persistence[address]
+            self.reach[address] = span * (1 - pow(kept, bases)) / (1 - kept) if self.is_base else span
+
+    cdef void conceal(self, int parity):
+        """Loses every other slice, as a decoder would meet it."""
+        cdef Picture *picture = &self.trial.picture
+        cdef ConcealTask task
+        cdef int address, row
+        picture_copy_samples(picture, &self.coder.unfiltered.picture)
+        memcpy(picture.mbs, self.coder.unfiltered.picture.mbs, self.count * sizeof(Macroblock))
+        self.coder.link(picture)
+        for address in range(self.count):
+            if self.coder.slice_of[address] & 1 == parity:
+                mark_lost(&picture.mbs[address], REASON_LOST_SLICE if self.slice_count > 1 else REASON_LOST_PICTURE)
+        task.dsp, task.picture, task.previous_slot = self.coder.dsp, picture, 0 if picture.reference_count else -1
+        task.is_intra_picture = self.coder.task.reference_count == 0 and self.slice_count > 1
+        self.concealer.conceal(&task)
+        with nogil:
+            for row in range(picture.height_mbs):
+                deblock_row(task.dsp, picture, row)
+            for address in range(self.count):
+                if self.coder.slice_of[address] & 1 == parity:
+                    self.observe(CONCEALED, picture, address)
+
+    cdef void observe(self, int fate, const Picture *picture, int address) noexcept nogil:
+        cdef Fate *maps = &self.fates[fate]
+        cdef int scale
+        maps.source_error[address] = source_error(self.coder.dsp, &self.coder.task, picture, address)
+        if fate != PRIMARY:
+            compare(self.coder.dsp, maps.error, picture, self.coder.task.picture, address)
+        for scale in range(SCALES):
+            inherit(maps.inherited[scale], picture, address, self.stored[scale])
+
+    cdef void total(self, int fate) noexcept nogil:
+        cdef const Picture *picture = self.coder.task.picture
+        cdef const Fate *maps = &self.fates[fate]
+        cdef SliceFate *sums
+        cdef int address, index
+        cdef double ratio
+        for address in range(self.count):
+            sums = &self.risks[self.coder.slice_of[address]].fate[fate]
+            sums.error += macroblock_sum(maps.error, picture, address)
+            sums.source_error += maps.source_error[address]
+        for index in range(self.slice_count):
+            sums = &self.risks[index].fate[fate]
+            ratio = sums.error / (KNEE * self.baseline)
+            sums.softening = log1p(ratio) / ratio if ratio > 0 else 1
+        for address in range(self.count):
+            sums = &self.risks[self.coder.slice_of[address]].fate[fate]
+            sums.harm += self.reach[address] * (sums.softening * macroblock_sum(maps.error, picture, address)
+                                                + macroblock_sum(maps.inherited[<int>FELT], picture, address))
+
+    cdef double mix(self, int address) noexcept nogil:
+        """Writes a macroblock's drift to the spare maps, and returns its expected squared error."""
+        cdef const Picture *picture = self.coder.task.picture
+        cdef const SliceFate *fates = self.risks[self.coder.slice_of[address]].fate
+        cdef const Fate *maps
+        cdef int block, index, fate, spare = self.coder.capacity
+        cdef double actual, felt, expected = 0
+        cdef double visible = (imin(self.coder.task.width - 16 * (address % picture.width_mbs), 16)
+                               * imin(self.coder.task.height - 16 * (address // picture.width_mbs), 16) / 256.0)
+        for block in range(16):
+            index, actual, felt = block_index(picture, address, block), 0, 0
+            for fate in range(FATES):
+                maps = &self.fates[fate]
+                actual += fates[fate].chance * (maps.inherited[<int>ACTUAL][index] + maps.error[index])
+                felt += fates[fate].chance * (maps.inherited[<int>FELT][index]
+                                              + fates[fate].softening * maps.error[index])
+                expected += fates[fate].chance * visible * maps.inherited[<int>ACTUAL][index]
+            self.stored[<int>ACTUAL][spare][index], self.stored[<int>FELT][spare][index] = actual, felt
+        for fate in range(FATES):
+            expected += fates[fate].chance * self.fates[fate].source_error[address]
+        return expected
+
+    cdef void learn_persistence(self) noexcept nogil:
+        cdef const Macroblock *mb
+        cdef int address
+        cdef double kept
+        for address in range(self.count):
+            mb = &self.coder.task.picture.mbs[address]
+            kept = 0 if is_intra(mb) else (survival(mb.mv[0]) + survival(mb.mv[15])) / 2
+            self.persistence[address] += (1 - PERSISTENCE_MEMORY) * (kept - self.persistence[address])
+
+
+cdef float *carve(float **rest, int count) noexcept nogil:
+    rest[0] += count
+    return rest[0] - count
+
+
+cdef void mark_lost(Macroblock *mb, int reason) noexcept nogil:
+    memset(mb, 0, sizeof(Macroblock))
+    memset(mb.ref, -1, sizeof(mb.ref))
+    mb.status, mb.reason = STATUS_CONCEALED, reason

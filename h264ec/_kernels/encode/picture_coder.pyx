@@ -1,0 +1,240 @@
+"""Codes whole pictures: keeps the references, and turns a picture's role into tasks for the macroblock level."""
+
+cimport cython
+from cpython.buffer cimport PyBUF_STRIDES, PyBuffer_Release, PyObject_GetBuffer
+from libc.stdint cimport int64_t
+from libc.stdlib cimport calloc, free
+from libc.string cimport memcpy, memset
+
+from h264ec._kernels.core cimport MB_PCM, Macroblock, is_intra, picture_copy_samples
+from h264ec._kernels.dsp.table cimport current_dsp
+from h264ec._kernels.encode.coder cimport (
+    RULE_CONFINED, RULE_INTRA, RULE_SKIP, UNLIMITED, CodedSlice, CodingResult, Reference, coder_create, coder_destroy,
+    coder_finish, coder_run, half_planes_allocate, half_planes_release,
+)
+from h264ec._kernels.encode.slice_header cimport write_header
+
+from h264ec.encoding.options import PRESETS
+from h264ec.encoding.slices import FIRST_COPY, Slice
+from h264ec.syntax.protection import Parity
+
+
+@cython.final
+cdef class StoredPicture:
+    def __dealloc__(self):
+        half_planes_release(&self.halves)
+
+
+@cython.final
+cdef class PictureCoder:
+    """For each picture: `begin`, `code` until the result will do, then `commit`."""
+
+    def __cinit__(self, settings, pps):
+        cdef int height_mbs = settings.height_mbs
+        self.width_mbs, self.capacity = settings.width_mbs, settings.stored_pictures
+        self.count = self.width_mbs * height_mbs
+        self.dsp = current_dsp()
+        self.pool = PicturePool(self.width_mbs, height_mbs)
+        self.stored, self.format = [], settings.format
+        if settings.is_lossy or settings.has_copies:
+            self.unfiltered = self.pool.take()
+        self.coder = coder_create(self.dsp, self.width_mbs, height_mbs, PRESETS.index(settings.preset),
+                                  settings.threads)
+        self.rules = <uint8_t *>calloc(self.count, 1)
+        self.weights = <float *>calloc(self.count, sizeof(float))
+        self.slice_of = <int *>calloc(self.count, sizeof(int))
+        if not (self.coder and self.rules and self.weights and self.slice_of):
+            raise MemoryError("no memory for the encoder")
+        describe_stream(&self.task, &self.header, settings, pps)
+
+    def __dealloc__(self):
+        if self.coder:
+            coder_destroy(self.coder)
+        free(self.rules)
+        free(self.weights)
+        free(self.slice_of)
+
+    def begin(self, frame, role, bytes group_map, int change_cycle):
+        """`frame` has been checked against the format."""
+        self.frame, self.role, self.group_map = frame, role, group_map
+        for index, plane in enumerate((frame.y, frame.u, frame.v)):
+            point_at(&self.task, index, plane)
+        if self.current is None:
+            self.current = StoredPicture.__new__(StoredPicture)
+        self.current.buffer = self.pool.take()
+        self.current.buffer.format = self.format
+        self.task.picture = &self.current.buffer.picture
+        self.task.halves = &self.current.halves if role.is_referenced else NULL
+        if self.task.halves and not self.task.halves.memory:
+            if not half_planes_allocate(self.task.halves, self.task.picture):
+                raise MemoryError("no memory for a reference picture")
+        self.task.slice_groups = <const uint8_t *>NULL if group_map is None else <const uint8_t *>group_map
+        self.link(self.task.picture)
+        self.set_references(&self.task, role.ages)
+        self.header.nal_ref_idc = 3 if self.task.reference_count == 0 else 2 if role.layer == 0 else 1
+        self.header.frame_num = role.since_idr % (1 << self.header.frame_num_bits)
+        self.header.idr_pic_id, self.header.change_cycle = role.idr_pic_id, change_cycle
+        self.count_position = write_header(&self.task, &self.header, 0)
+
+    def code(self, int qp, double weight, bint skip):
+        """The primary slices. `weight` scales what squared error costs; `skip` asks for as few bits as can be."""
+        cdef int address
+        self.task.qp = qp
+        self.task.weights = NULL if weight == 1 else self.weights
+        if self.task.weights:
+            for address in range(self.count):
+                self.weights[address] = weight
+        self.set_rules(skip)
+        self.task.finish = self.unfiltered is None
+        self.slices = self.run(&self.task, 0)
+        if not self.task.finish:
+            self.number_slices()
+            with nogil:
+                picture_copy_samples(&self.unfiltered.picture, self.task.picture)
+                memcpy(self.unfiltered.picture.mbs, self.task.picture.mbs, self.count * sizeof(Macroblock))
+                coder_finish(self.coder, self.task.picture, self.task.halves)
+        return self.slices
+
+    def copies_from(self, int qp, int age):
+        """For each primary slice, redundant slices predicted from the picture of that age alone."""
+        cdef PictureBuffer target = self.pool.take()
+        return self.code_copies(&target.picture, qp, age)
+
+    def intra_share(self):
+        cdef int address, intra = 0
+        for address in range(self.count):
+            intra += is_intra(&self.task.picture.mbs[address])
+        return <double>intra / self.count
+
+    def luma_mse(self):
+        cdef int address
+        cdef int64_t total = 0
+        for address in range(self.count):
+            total += source_error(self.dsp, &self.task, self.task.picture, address)
+        return <double>total / self.task.width / self.task.height
+
+    def commit(self):
+        """Makes the picture a reference, and returns its buffer."""
+        buffer = self.current.buffer
+        self.stored.insert(0, self.current)
+        self.current = self.stored.pop() if len(self.stored) > self.capacity else None
+        if self.current is not None:
+            self.current.buffer = None
+        self.frame = None
+        return buffer
+
+    cdef Picture *stored_picture(self, int slot):
+        return &(<StoredPicture>self.stored[slot]).buffer.picture
+
+    cdef void link(self, Picture *picture):
+        """Gives a new picture the references that a decoder would."""
+        cdef int slot
+        picture.reference_count = len(self.stored)
+        for slot in range(picture.reference_count):
+            picture.references[slot], picture.distance[slot] = self.stored_picture(slot), slot + 1
+
+    cdef void set_references(self, CodingTask *task, tuple ages):
+        cdef Reference *reference
+        cdef tuple clean_widths = self.role.clean_widths
+        task.reference_count = len(ages)
+        for index in range(task.reference_count):
+            reference = &task.references[index]
+            reference.slot = ages[index] - 1
+            reference.picture = self.stored_picture(reference.slot)
+            reference.halves = &(<StoredPicture>self.stored[reference.slot]).halves
+            reference.clean_width = clean_widths[reference.slot] if clean_widths else UNLIMITED
+            reference.propagated = NULL
+
+    cdef void set_rules(self, bint skip):
+        cdef int row, first = self.role.intra_columns.start, end = self.role.intra_columns.stop
+        self.task.rules = self.rules if skip or end else NULL
+        if not self.task.rules:
+            return
+        memset(self.rules, RULE_SKIP if skip else 0, self.count)
+        for row in range(0, self.count, self.width_mbs):
+            memset(self.rules + row, RULE_CONFINED | (RULE_SKIP if skip else 0), first)
+            memset(self.rules + row + first, RULE_CONFINED | RULE_INTRA, end - first)
+
+    cdef list run(self, CodingTask *task, int redundant_pic_cnt):
+        cdef CodingResult result
+        cdef const CodedSlice *coded
+        cdef bint is_done
+        with nogil:
+            is_done = coder_run(self.coder, task, &result)
+        if not is_done:
+            raise MemoryError("no memory for a coded picture")
+        slices = []
+        for index in range(result.slice_count):
+            coded = &result.slices[index]
+            unit = result.bytes[coded.offset:coded.offset + coded.size]
+            has_pcm = self.header.has_redundant_pic_cnt and holds_pcm(task, coded)
+            slices.append(Slice(unit, coded.first_mb, coded.mb_count, coded.qp, has_pcm, redundant_pic_cnt))
+        return slices
+
+    cdef void number_slices(self):
+        cdef int index, address
+        for index, primary in enumerate(self.slices):
+            address = primary.first_mb
+            for _ in range(<int>primary.mb_count):
+                self.slice_of[address] = index
+                address = next_address(&self.task, address)
+
+    cdef list code_copies(self, Picture *target, int qp, int age):
+        """Codes each slice again, as near as it gets to the primary's samples. Age 0 keeps the references."""
+        cdef CodingTask task = self.task
+        cdef Picture *goal = &self.unfiltered.picture
+        for plane in range(3):
+            task.source[plane] = goal.plane[plane]
+            task.source_stride[plane] = goal.chroma_stride if plane else goal.luma_stride
+        task.width, task.height = 16 * goal.width_mbs, 16 * goal.height_mbs
+        task.picture, task.qp, task.slice_mbs = target, qp, 0
+        if age:
+            self.set_references(&task, (age,))
+        write_header(&task, &self.header, FIRST_COPY)
+        self.link(target)
+        memset(target.mbs, 0, self.count * sizeof(Macroblock))
+        copies = []
+        for primary in self.slices:
+            task.first_mb, task.mb_count = primary.first_mb, primary.mb_count
+            copies.append(self.run(&task, FIRST_COPY))
+        with nogil:
+            coder_finish(self.coder, target, NULL)
+        return copies
+
+
+cdef void describe_stream(CodingTask *task, HeaderFields *header, settings, pps):
+    task.width, task.height = settings.format.width, settings.format.height
+    task.pic_init_qp, task.chroma_qp_offset = pps.pic_init_qp, pps.chroma_qp_index_offset
+    task.constrained_intra = pps.constrained_intra_pred_flag
+    task.slice_mbs, task.slice_bytes = settings.slice_mbs, settings.primary_bytes
+    task.parity = Parity[settings.parity.upper()]
+    task.max_vertical_mv, task.max_mvs_per_2mb = settings.level.max_vertical_mv, settings.level.max_mvs_per_2mb
+    header.frame_num_bits = settings.log2_max_frame_num
+    header.has_redundant_pic_cnt = pps.redundant_pic_cnt_present_flag
+    header.default_reference_count = pps.num_ref_idx_l0_default_active
+    header.change_cycle_bits = pps.change_cycle_bits(settings.width_mbs * settings.height_mbs)
+
+
+cdef void point_at(CodingTask *task, int index, plane):
+    """The pointer holds for as long as the array does."""
+    cdef Py_buffer view
+    PyObject_GetBuffer(plane, &view, PyBUF_STRIDES)
+    task.source[index], task.source_stride[index] = <const uint8_t *>view.buf, view.strides[0]
+    PyBuffer_Release(&view)
+
+
+cdef int next_address(const CodingTask *task, int address) noexcept nogil:
+    """8.2.2"""
+    cdef int following = address + 1, count = task.picture.width_mbs * task.picture.height_mbs
+    while task.slice_groups and following < count and task.slice_groups[following] != task.slice_groups[address]:
+        following += 1
+    return following
+
+
+cdef bint holds_pcm(const CodingTask *task, const CodedSlice *coded) noexcept nogil:
+    cdef int address = coded.first_mb
+    for _ in range(coded.mb_count):
+        if task.picture.mbs[address].type == MB_PCM:
+            return True
+        address = next_address(task, address)
+    return False

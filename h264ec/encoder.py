@@ -1,0 +1,156 @@
+"""The encoder's public interface."""
+
+from __future__ import annotations
+
+import threading
+from dataclasses import replace
+from fractions import Fraction
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
+
+from h264ec.colour import as_frame, check_size
+from h264ec.encoding.options import EncoderOptions
+from h264ec.encoding.pipeline import Pipeline
+from h264ec.encoding.report import PictureReport
+from h264ec.encoding.schedule import Role
+from h264ec.encoding.settings import DEFAULT_FPS, resolve
+from h264ec.errors import H264Error, OptionError
+from h264ec.frame import Frame
+from h264ec.video_format import VideoFormat
+
+if TYPE_CHECKING:
+    from h264ec._kernels.picture.buffer import PictureBuffer
+
+_CODE_LIMITS = {"colour_primaries": 255, "transfer_characteristics": 255, "matrix_coefficients": 255}
+
+
+class Encoder:
+    """Encodes frames one at a time, with no delay.
+
+    `options` are the fields of `h264ec.encoding.options.EncoderOptions`, named as on the command line. `format` adds
+    aspect and colour, and `fps` overrides its rate. An encoder releases the GIL, and serves one thread at a time.
+    """
+
+    def __init__(
+        self,
+        width: int,
+        height: int,
+        *,
+        fps: Fraction | float | str | None = None,
+        format: VideoFormat | None = None,
+        **options: Any,
+    ) -> None:
+        self._options = self._applied_options = EncoderOptions.from_mapping(options)
+        self._format = _checked_format(width, height, fps, format)
+        if self._options.bitrate and not self._format.fps:
+            self._format = replace(self._format, fps=DEFAULT_FPS)
+        self._pipeline = Pipeline(resolve(self._options, self._format))
+        self._encoding, self._changing = threading.Lock(), threading.Lock()
+        self._count = 0
+        self._needs_idr = True
+        self._role: Role | None = None
+        self._last: tuple[PictureBuffer, PictureReport] | None = None
+
+    def encode(self, frame: Any, keyframe: bool = False) -> bytes:
+        """The access unit, in Annex B form, for a `Frame`, (y, u, v) planes or an RGB array."""
+        checked = as_frame(frame, self._format)
+        if not self._encoding.acquire(blocking=False):
+            raise H264Error("this encoder is in use by another thread; give each thread its own")
+        try:
+            if self._options is not self._applied_options:
+                self._apply(self._options)
+            # If this picture is interrupted the receiver never gets it, so the next must stand alone.
+            force_idr, self._needs_idr = self._needs_idr or bool(keyframe), True
+            data, self._role, picture, report = self._pipeline.encode(checked, self._count, self._role, force_idr)
+            self._last, self._count, self._needs_idr = (picture, report), self._count + 1, False
+            return data
+        finally:
+            self._encoding.release()
+
+    def flush(self) -> bytes:
+        """Ends the stream. Always empty, since no picture is held back."""
+        return b""
+
+    @property
+    def format(self) -> VideoFormat:
+        return self._format
+
+    @property
+    def reconstruction(self) -> Frame:
+        """The last picture as every decoder will show it: read-only, and valid for as long as it is held."""
+        y, u, v = self._last_picture()[0].cropped_planes()
+        return Frame(y, u, v, self._format)
+
+    @property
+    def report(self) -> PictureReport:
+        """The last picture's statistics and decisions."""
+        return self._last_picture()[1]
+
+    @property
+    def bitrate(self) -> float | None:
+        """In kbit/s. It can be set from any thread, and holds from the next frame on."""
+        return self._options.bitrate
+
+    @bitrate.setter
+    def bitrate(self, value: float) -> None:
+        self._change(bitrate=value, qp=None)
+
+    @property
+    def loss_rate(self) -> float | None:
+        """It can be set from any thread, and holds from the next frame on."""
+        return self._options.loss_rate
+
+    @loss_rate.setter
+    def loss_rate(self, value: float) -> None:
+        self._change(loss_rate=value)
+
+    def _change(self, **changes: Any) -> None:
+        with self._changing:
+            options = replace(self._options, **changes)
+            resolve(options, self._format)
+            self._options = options
+
+    def _apply(self, options: EncoderOptions) -> None:
+        wanted = resolve(options, self._format)
+        if settings := self._pipeline.settings.retuned(wanted):
+            self._pipeline.retune(settings)
+        else:
+            self._pipeline, self._needs_idr = Pipeline(wanted), True
+        self._applied_options = options
+
+    def _last_picture(self) -> tuple[PictureBuffer, PictureReport]:
+        if self._last is None:
+            raise H264Error("no frame has been encoded yet")
+        return self._last
+
+
+def _checked_format(width: int, height: int, fps: object, format: VideoFormat | None) -> VideoFormat:
+    if not isinstance(width, Integral) or not isinstance(height, Integral):
+        raise OptionError(f"width and height must be whole numbers, not {width!r} and {height!r}")
+    check_size(width, height)
+    if format is None:
+        format = VideoFormat(int(width), int(height))
+    if not isinstance(format, VideoFormat):
+        raise OptionError(f"format must be a VideoFormat, not {type(format).__name__}")
+    if (format.width, format.height) != (width, height):
+        raise OptionError(f"format is {format.width}x{format.height}, but the encoder is {width}x{height}")
+    for name, limit in (*_CODE_LIMITS.items(), ("chroma_location", 5)):
+        if getattr(format, name) not in range(limit + 1):
+            raise OptionError(f"{name} must be a whole number from 0 to {limit}, not {getattr(format, name)!r}")
+    return replace(
+        format,
+        fps=_positive_ratio("fps", format.fps if fps is None else fps),
+        sample_aspect=_positive_ratio("sample_aspect", format.sample_aspect),
+    )
+
+
+def _positive_ratio(name: str, value: object) -> Fraction | None:
+    if value is None:
+        return None
+    try:
+        ratio = Fraction(str(value))
+    except (ValueError, ZeroDivisionError):
+        ratio = Fraction(0)
+    if not Fraction(1, 10**5) <= ratio <= 10**6:
+        raise OptionError(f"{name} must be a positive number or a ratio such as '30000/1001', not {value!r}")
+    return ratio

@@ -1,0 +1,62 @@
+"""The parameter sets that describe an encoder's stream."""
+
+from fractions import Fraction
+
+from h264ec.encoding.settings import Settings
+from h264ec.syntax.pps import Pps
+from h264ec.syntax.sps import CONSTRAINT_SET0, CONSTRAINT_SET1, Sps
+from h264ec.syntax.vui import Vui
+
+_MIDDLE_QP = 28
+
+
+def make_sps(settings: Settings) -> Sps:
+    is_constrained = settings.slice_groups is None and not settings.has_copies
+    return Sps(
+        pic_width_in_mbs=settings.width_mbs,
+        pic_height_in_mbs=settings.height_mbs,
+        constraint_flags=CONSTRAINT_SET0 | (CONSTRAINT_SET1 if is_constrained else 0),
+        level_idc=settings.level.level_idc,
+        log2_max_frame_num=settings.log2_max_frame_num,
+        max_num_ref_frames=settings.stored_pictures,
+        frame_crop_right_offset=(16 * settings.width_mbs - settings.format.width) // 2,
+        frame_crop_bottom_offset=(16 * settings.height_mbs - settings.format.height) // 2,
+        vui=_make_vui(settings),
+    )
+
+
+def make_pps(settings: Settings) -> Pps:
+    groups = settings.slice_groups
+    return Pps(
+        num_ref_idx_l0_default_active=settings.refs if settings.layer_period == 1 else min(settings.refs, 2),
+        pic_init_qp=_MIDDLE_QP if settings.qp is None else settings.qp,
+        constrained_intra_pred_flag=settings.constrained_intra,
+        redundant_pic_cnt_present_flag=settings.has_copies,
+        **(groups.pps_fields(settings.width_mbs, settings.height_mbs) if groups else {}),
+    )
+
+
+def _make_vui(settings: Settings) -> Vui:
+    format = settings.format
+    tick = _fitted(1 / (2 * format.fps), 32) if format.fps else None
+    return Vui(
+        sample_aspect=_fitted(format.sample_aspect, 16) if format.sample_aspect else None,
+        video_full_range_flag=format.full_range,
+        colour_primaries=format.colour_primaries,
+        transfer_characteristics=format.transfer_characteristics,
+        matrix_coefficients=format.matrix_coefficients,
+        chroma_sample_loc_type=format.chroma_location,
+        num_units_in_tick=tick.numerator if tick else None,
+        time_scale=tick.denominator if tick else None,
+        fixed_frame_rate_flag=tick is not None,
+        max_num_reorder_frames=0,
+        max_dec_frame_buffering=settings.stored_pictures,
+    )
+
+
+def _fitted(ratio: Fraction, bits: int) -> Fraction:
+    """The nearest positive ratio whose terms both fit."""
+    if ratio > 1:
+        return 1 / _fitted(1 / ratio, bits)
+    largest = (1 << bits) - 1
+    return max(ratio.limit_denominator(largest), Fraction(1, largest))

@@ -1,0 +1,153 @@
+"""Turns frames into access units, for as long as the parameter sets stay the same."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, NamedTuple
+
+from h264ec._kernels.encode.picture_coder import PictureCoder
+from h264ec._kernels.encode.rate_control import RateControl
+from h264ec._kernels.picture.slice_groups import slice_group_map
+from h264ec.encoding.options import MAX_QP
+from h264ec.encoding.parameter_sets import make_pps, make_sps
+from h264ec.encoding.redundancy import UNPROTECTED, Protection, Protector
+from h264ec.encoding.report import PictureReport
+from h264ec.encoding.schedule import Role, Schedule
+from h264ec.encoding.settings import Settings
+from h264ec.frame import Frame
+from h264ec.syntax import sei
+from h264ec.syntax.nal import NalType, annex_b, make_unit
+from h264ec.syntax.protection import Parity, checksum_unit, marker_unit
+
+if TYPE_CHECKING:
+    from h264ec._kernels.picture.buffer import PictureBuffer
+
+# primary_pic_type 0 allows I slices, and 1 also P slices.
+_IDR_DELIMITER, _P_DELIMITER = (make_unit(NalType.AUD, 0, bytes([kind << 5 | 0x10])) for kind in (0, 1))
+_FRAMING_BYTES = len(annex_b([b""]))
+# A scene cut: this share of a P picture came out intra, far more than in the picture before.
+_CUT_SHARE, _CUT_RISE = 0.6, 0.4
+_LEAST_MSE = 1e-3
+
+
+class _Attempt(NamedTuple):
+    qp: int
+    data: bytes
+    slice_count: int
+    protection: Protection
+
+
+class Pipeline:
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self._pps = make_pps(settings)
+        self._parameter_sets = [make_sps(settings).to_unit(), self._pps.to_unit()]
+        self._marker = marker_unit(Parity[settings.parity.upper()], self._parameter_sets)
+        self._schedule = Schedule(settings)
+        self._coder = PictureCoder(settings, self._pps)
+        self._protector = Protector(settings, self._coder) if settings.is_lossy or settings.has_copies else None
+        self._group_map = None
+        if settings.slice_groups:
+            self._group_map = slice_group_map(self._pps, settings.width_mbs, settings.height_mbs)
+        self._rate = None
+        if settings.qp is None:
+            self._rate = RateControl(
+                settings.picture_bits,
+                settings.buffer_pictures,
+                settings.width_mbs * settings.height_mbs,
+                0 if settings.intra_refresh else settings.keyint,
+                settings.qp_offsets,
+            )
+        self._last_intra_share = 0.0
+
+    def retune(self, settings: Settings) -> None:
+        """Takes settings that differ in the rate and the loss rate alone."""
+        self.settings = settings
+        if self._rate:
+            self._rate.retarget(settings.picture_bits, settings.buffer_pictures)
+        if self._protector:
+            self._protector.settings = settings
+
+    def encode(
+        self, frame: Frame, index: int, last: Role | None, force_idr: bool
+    ) -> tuple[bytes, Role, PictureBuffer, PictureReport]:
+        role = self._schedule.role_after(last, force_idr)
+        attempt = self._first_attempt(frame, role)
+        if self.settings.scenecut and self._is_scene_cut(role):
+            role = self._schedule.role_after(last, force_idr=True)
+            attempt = self._first_attempt(frame, role)
+        buffer_bits = None
+        if self._rate:
+            attempt = self._fitted(self._rate, role, attempt)
+            buffer_bits = self._rate.buffer_bits + 8 * len(attempt.data)
+            self._rate.record(attempt.qp, 8 * len(attempt.data))
+        predicted_mse = self._protector.commit() if self._protector else None
+        report = self._report(index, role, attempt, buffer_bits, predicted_mse)
+        return attempt.data, role, self._coder.commit(), report
+
+    def _first_attempt(self, frame: Frame, role: Role) -> _Attempt:
+        settings, pps = self.settings, self._pps
+        change_cycle = 0
+        if pps.has_change_cycle:
+            cycles = math.ceil(settings.width_mbs * settings.height_mbs / pps.slice_group_change_rate)
+            change_cycle = role.since_idr % cycles + 1
+            self._group_map = slice_group_map(pps, settings.width_mbs, settings.height_mbs, change_cycle)
+        self._coder.begin(frame, role, self._group_map, change_cycle)
+        if self._protector:
+            self._protector.begin(role)
+        return self._attempt(role, self._rate.propose(role.since_idr) if self._rate else pps.pic_init_qp)
+
+    def _is_scene_cut(self, role: Role) -> bool:
+        if role.is_idr:
+            return False
+        share, before = self._coder.intra_share(), self._last_intra_share
+        self._last_intra_share = share
+        return share >= _CUT_SHARE and share - before >= _CUT_RISE and role.since_idr > 1
+
+    def _fitted(self, rate: RateControl, role: Role, attempt: _Attempt) -> _Attempt:
+        while (qp := rate.revise(attempt.qp, 8 * len(attempt.data))) != attempt.qp:
+            if qp > MAX_QP:
+                return self._attempt(role, MAX_QP, is_last_resort=True)
+            attempt = self._attempt(role, qp)
+        return attempt
+
+    def _attempt(self, role: Role, qp: int, is_last_resort: bool = False) -> _Attempt:
+        settings = self.settings
+        # At a fixed QP, higher layers save their bits through mode decision alone.
+        weight = 1.0 if self._rate or not role.layer else 2 ** (-settings.qp_offsets[1 + role.layer] / 3)
+        slices = self._coder.code(qp, weight, is_last_resort and not role.is_idr)
+        protection = self._protector.protect(slices, qp, not is_last_resort) if self._protector else UNPROTECTED
+        slice_units = [coded.unit for coded in (*slices, *protection.copies)]
+        units = self._leading_units(role)
+        if settings.checksum:
+            units.append(checksum_unit(role.since_idr % (1 << settings.log2_max_frame_num), slice_units))
+        return _Attempt(qp, annex_b(units + slice_units), len(slices), protection)
+
+    def _leading_units(self, role: Role) -> list[bytes]:
+        units = [_IDR_DELIMITER if role.is_idr else _P_DELIMITER] if self.settings.aud else []
+        if role.recovery_frame_cnt is not None:
+            units += [*self._parameter_sets, sei.sei_unit([sei.recovery_point(role.recovery_frame_cnt)]), self._marker]
+        elif role.is_idr:
+            units += [*self._parameter_sets, self._marker]
+        return units
+
+    def _report(
+        self, index: int, role: Role, attempt: _Attempt, buffer_bits: float | None, predicted_mse: float | None
+    ) -> PictureReport:
+        copies = attempt.protection.copies
+        return PictureReport(
+            index=index,
+            is_idr=role.is_idr,
+            is_recovery_point=role.recovery_frame_cnt is not None,
+            layer=role.layer,
+            qp=attempt.qp,
+            slices=attempt.slice_count,
+            bytes=len(attempt.data),
+            redundant_slices=len(copies),
+            redundant_bytes=sum(_FRAMING_BYTES + len(copy.unit) for copy in copies),
+            buffer_bits=buffer_bits,
+            mse=self._coder.luma_mse(),
+            predicted_mse=predicted_mse,
+            predicted_psnr=None if predicted_mse is None else 10 * math.log10(255**2 / max(predicted_mse, _LEAST_MSE)),
+            decisions=attempt.protection.decisions,
+        )

@@ -1,0 +1,151 @@
+"""The redundancy strategies: what copies each one considers, and which are sent."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from h264ec._kernels.encode.copy_choice import PictureRule, choose_copies
+from h264ec._kernels.encode.loss_model import LossModel
+from h264ec._kernels.encode.picture_coder import PictureCoder
+from h264ec.encoding.link import slice_loss
+from h264ec.encoding.options import MAX_QP
+from h264ec.encoding.report import Decision
+from h264ec.encoding.schedule import Role
+from h264ec.encoding.settings import Settings
+from h264ec.encoding.slices import SECOND_COPY, Slice, exact_copy, relabel
+
+_COARSE_STEPS = (5, 11)  # QP above the primary's
+_HRP_STEP = 5
+_START_CODE_BYTES = 4
+_CRC_BYTES = 4
+# The squared error that a bit is worth at the base layer's QP 12, in a picture that nothing depends on.
+_BIT_PRICE = 2.0
+
+
+class Copy(NamedTuple):
+    """A copy of one primary slice. A size limit may split a coarse one."""
+
+    slices: list[Slice]
+    rank: int | None
+    """Its name in the loss model; None when exact."""
+    bits: int
+    loss: float
+    can_pair: bool
+    """Whether it can be relabelled as a second copy, or be followed by one."""
+
+
+class Protection(NamedTuple):
+    copies: tuple[Slice, ...]
+    decisions: tuple[Decision, ...]
+
+
+UNPROTECTED = Protection((), ())
+_Choice = tuple[list[tuple[Copy, ...]], tuple[Decision, ...]]
+
+
+class Protector:
+    """For each picture: `begin`, `protect` after each coding of it, then `commit`."""
+
+    def __init__(self, settings: Settings, coder: PictureCoder) -> None:
+        self.settings = settings
+        self._coder = coder
+        self._model = LossModel(coder) if settings.is_lossy else None
+        self._rule = PictureRule()
+        self._role = Role(0, 0)
+        self._slices: list[Slice] = []
+        self._picture_loss = 0.0
+        self._is_first = True
+
+    def begin(self, role: Role) -> None:
+        settings, self._role = self.settings, role
+        if role.is_idr:
+            self._rule.restart()
+        if self._model:
+            pictures_left = settings.keyint - (0 if settings.intra_refresh else role.since_idr)
+            bases_left = math.ceil(pictures_left / settings.layer_period) if settings.keyint else math.inf
+            self._model.begin(role, bases_left, settings.loss_aware)
+
+    def protect(self, slices: list[Slice], qp: int, has_room: bool) -> Protection:
+        self._slices = slices
+        if self._model:
+            self._model.assess()
+        chosen, decisions = self._choose(qp) if has_room and self.settings.sends_copies else ([()] * len(slices), ())
+        if self._model:
+            for index, (primary, copies) in enumerate(zip(slices, chosen, strict=True)):
+                # Without the first picture there is no stream to speak of, so predictions take it as received.
+                loss = 0 if self._is_first else self._loss([primary])
+                self._model.expect(index, loss, [(copy.rank, copy.loss) for copy in copies])
+        self._picture_loss = self._mean_loss() ** (1 + any(chosen))
+        sent = [coded for copies in chosen if copies for coded in copies[0].slices]
+        seconds = [coded for copies in chosen if len(copies) > 1 for coded in copies[1].slices]
+        sent += [relabel(coded, self._coder.count_position, SECOND_COPY) for coded in seconds]
+        # Redundant pictures follow each other in the order of their counts (7.4.1.2.3).
+        sent.sort(key=lambda coded: coded.redundant_pic_cnt)
+        return Protection(tuple(filter(self._fits, sent)), decisions)
+
+    def commit(self) -> float | None:
+        """The picture's expected luma mean squared error, where the channel is known."""
+        self._rule.advance(0 if self._is_first else self._picture_loss)
+        self._is_first = False
+        return self._model.commit() if self._model else None
+
+    def _choose(self, qp: int) -> _Choice:
+        strategy = self.settings.redundancy
+        if strategy == "adaptive" and self._model:
+            return self._choose_by_slice(self._model, qp)
+        if strategy == "lardo" and self._model:
+            return self._choose_by_picture(self._model, qp)
+        if strategy == "all":
+            return [(copy,) for copy in self._exact_copies()], ()
+        if self._role.hrp_age or self._role.is_idr:
+            return [(copy,) for copy in self._coarse_copies(0, qp + _HRP_STEP, self._role.hrp_age)], ()
+        return [()] * len(self._slices), ()
+
+    def _choose_by_slice(self, model: LossModel, qp: int) -> _Choice:
+        settings, role = self.settings, self._role
+        offset = 0 if settings.qp is not None else settings.qp_offsets[0 if role.is_idr else 1 + role.layer]
+        bit_price = _BIT_PRICE * 2 ** ((qp - offset - 12) / 3)
+        coarse = [self._coarse_copies(rank, qp + step, 0) for rank, step in enumerate(_COARSE_STEPS) if qp < MAX_QP]
+        chosen, decisions = [], []
+        for index, (primary, *offers) in enumerate(zip(self._slices, self._exact_copies(), *coarse, strict=True)):
+            best, cost_without, cost_with = choose_copies(model, index, self._loss([primary]), offers, bit_price)
+            chosen.append(best if cost_with < cost_without else ())
+            qps = tuple(copy.slices[0].qp for copy in chosen[-1])
+            decisions.append(Decision(primary.first_mb, primary.mb_count, qps, cost_without, cost_with))
+        return chosen, tuple(decisions)
+
+    def _choose_by_picture(self, model: LossModel, qp: int) -> _Choice:
+        copies = self._exact_copies()
+        bits, copy_bits = self._bits(self._slices), sum(copy.bits for copy in copies)
+        cost_without, cost_with = self._rule.costs(model, self._mean_loss(), qp, bits, copy_bits)
+        pays = cost_with < cost_without
+        macroblocks = self.settings.width_mbs * self.settings.height_mbs
+        decision = Decision(0, macroblocks, (qp,) if pays else (), cost_without, cost_with)
+        return [(copy,) if pays else () for copy in copies], (decision,)
+
+    def _exact_copies(self) -> list[Copy]:
+        return [self._offer([exact_copy(primary, self._coder.count_position)], None) for primary in self._slices]
+
+    def _coarse_copies(self, rank: int, qp: int, age: int) -> list[Copy]:
+        qp = min(qp, MAX_QP)
+        coded = self._model.try_copies(rank, qp, age) if self._model else self._coder.copies_from(qp, age)
+        return [self._offer(slices, rank) for slices in coded]
+
+    def _offer(self, slices: list[Slice], rank: int | None) -> Copy:
+        return Copy(slices, rank, self._bits(slices), self._loss(slices), not any(coded.has_pcm for coded in slices))
+
+    def _fits(self, copy: Slice) -> bool:
+        """Shifting a slice's bits can, very rarely, add more escapes than there was room left for."""
+        return not self.settings.slice_bytes or copy.mb_count == 1 or len(copy.unit) <= self.settings.slice_bytes
+
+    def _bits(self, slices: list[Slice]) -> int:
+        framing = _START_CODE_BYTES + _CRC_BYTES * self.settings.checksum
+        return 8 * sum(framing + len(coded.unit) for coded in slices)
+
+    def _loss(self, slices: list[Slice]) -> float:
+        """The mean over the slices."""
+        return sum(slice_loss(self.settings, len(coded.unit), len(self._slices)) for coded in slices) / len(slices)
+
+    def _mean_loss(self) -> float:
+        return self._loss(self._slices)

@@ -1,0 +1,271 @@
+"""A simulated link that loses NAL units and flips bits, and logs what it did."""
+
+import math
+import os
+import random
+import re
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import asdict, dataclass
+from itertools import cycle, islice, repeat
+from typing import Any, NamedTuple
+
+from h264ec.errors import InputError, OptionError
+from h264ec.syntax.access_units import SLICE_TYPES, SentUnit, locate_units
+from h264ec.syntax.nal import NalType, split_units
+from h264ec.text_files import read_text
+
+__all__ = ["EXPOSABLE", "Channel", "DamageLog", "Hit", "damage", "read_trace"]
+
+LOG_VERSION = 1
+EXPOSABLE = {
+    "first-picture": "the slices and SEI of the first picture",
+    "parameter-sets": "sequence and picture parameter sets",
+    "delimiters": "access unit delimiters and end-of-sequence units",
+    "headers": "the header byte of each NAL unit",
+}
+"""What a channel spares unless it is told to expose it."""
+
+_PARAMETER_SET_TYPES = (NalType.SPS, NalType.PPS)
+_DELIMITER_TYPES = (9, 10, 11)
+
+
+class Hit(NamedTuple):
+    """One NAL unit that was lost or had bits flipped. All indices count from 0 at the start of the stream."""
+
+    unit_index: int
+    nal_unit_type: int
+    picture: int
+    """In decoding order."""
+    sent_index: int | None
+    """Position among the slices sent; None when the unit is no slice."""
+    received_index: int | None
+    """Position among the slices received, as in `Detection.slice_index`; None when it did not arrive as a slice."""
+    lost: bool
+    bits: tuple[int, ...]
+    """Flipped bits of the NAL unit as sent, with its escape bytes; 0 is the top bit of its header byte."""
+
+
+@dataclass(frozen=True)
+class DamageLog:
+    """The ground truth of one transmission."""
+
+    channel: "Channel"
+    seed: int
+    pictures: int
+    slices: int
+    """Slices sent."""
+    hits: tuple[Hit, ...]
+
+    @property
+    def lost_slices(self) -> int:
+        return sum(hit.lost and hit.sent_index is not None for hit in self.hits)
+
+    @property
+    def damaged_slices(self) -> int:
+        """Slices that arrived with flipped bits."""
+        return sum(not hit.lost and hit.sent_index is not None for hit in self.hits)
+
+    @property
+    def flipped_bits(self) -> int:
+        return sum(len(hit.bits) for hit in self.hits)
+
+    def to_json(self) -> dict[str, Any]:
+        """The log as values that `json.dump` takes."""
+        trace = self.channel.trace and "".join(str(int(lost)) for lost in self.channel.trace)
+        totals = ("pictures", "slices", "lost_slices", "damaged_slices", "flipped_bits")
+        return {
+            "format": "h264ec-damage-log",
+            "version": LOG_VERSION,
+            "channel": asdict(self.channel) | {"trace": trace, "expose": sorted(self.channel.expose)},
+            "seed": self.seed,
+            **{name: getattr(self, name) for name in totals},
+            "hits": [hit._asdict() | {"bits": list(hit.bits)} for hit in self.hits],
+        }
+
+    def __str__(self) -> str:
+        return (
+            f"{self.slices} slices in {self.pictures} pictures: {self.lost_slices} lost, "
+            f"{self.damaged_slices} damaged, {self.flipped_bits} bits flipped"
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Channel:
+    """What a link does to the NAL units exposed to it, each of which is one packet. The kinds of damage add up."""
+
+    loss: float = 0.0
+    """Share of packets lost."""
+    burst: float | None = None
+    """Mean length of a run of lost packets (Gilbert-Elliott). Without it, losses are independent."""
+    picture_loss: float = 0.0
+    """Share of pictures that lose all their packets."""
+    trace: Sequence[bool] | None = None
+    """Whether each packet in turn is lost. It repeats when it runs out."""
+    trace_start: int = 0
+    ber: float = 0.0
+    """Chance that a bit flips."""
+    expose: Collection[str] = ()
+    """Names from `EXPOSABLE`."""
+    spare_sei: bool = False
+    """Whether SEI units always arrive. Otherwise they are packets like the slices."""
+
+    def __post_init__(self) -> None:
+        for name in ("loss", "picture_loss", "ber"):
+            value = getattr(self, name)
+            if not _is_number(value) or not 0 <= value <= 1:
+                raise OptionError(f"{name} is a fraction from 0 to 1 (0.05 for 5%), not {value!r}")
+        if self.burst is not None:
+            self._check_burst(self.burst)
+        if self.trace is not None and (not len(self.trace) or any(lost not in (0, 1) for lost in self.trace)):
+            raise OptionError("trace must be a sequence of at least one 0 (received) or 1 (lost)")
+        if not isinstance(self.trace_start, int) or self.trace_start < 0:
+            raise OptionError(f"trace_start must be a whole number from 0, not {self.trace_start!r}")
+        expose = (self.expose,) if isinstance(self.expose, str) else tuple(self.expose)
+        for name in expose:
+            if name not in EXPOSABLE:
+                raise OptionError(f"cannot expose {name!r}: choose from {', '.join(EXPOSABLE)}")
+        object.__setattr__(self, "expose", expose)
+        object.__setattr__(self, "trace", None if self.trace is None else tuple(map(bool, self.trace)))
+
+    def _check_burst(self, burst: float) -> None:
+        if not _is_number(burst) or not 1 <= burst < math.inf:
+            raise OptionError(f"burst is a mean number of packets, at least 1, not {burst!r}")
+        if self.loss > burst / (burst + 1):
+            raise OptionError(f"bursts of mean length {burst:g} can lose at most {burst / (burst + 1):.3g} of packets")
+
+    def send(self, units: Sequence[SentUnit], seed: int) -> tuple[list[bytes], DamageLog]:
+        """Send a stream that `locate_units` has split. Gives the bytes received for each picture, and the log."""
+        if not isinstance(seed, int):
+            raise OptionError(f"seed must be a whole number, not {seed!r}")
+        picture_count = units[-1].picture + 1
+        # Each kind of damage has its own generator, so that adding one leaves the others as they were.
+        lost_pictures = list(islice(_independent(self.picture_loss, _generator("pictures", seed)), picture_count))
+        lost_packets = map(max, self._losses(_generator("loss", seed)), self._traced_losses())
+        errors = _BitErrors(self.ber, _generator("bits", seed), first_bit=0 if "headers" in self.expose else 8)
+        received: list[list[bytes]] = [[] for _ in range(picture_count)]
+        hits, slices_sent, slices_received = [], 0, 0
+        for index, unit in enumerate(units):
+            lost = False
+            bits: tuple[int, ...] = ()
+            if self._reaches(unit):
+                lost, bits = next(lost_packets) or lost_pictures[unit.picture], errors.draw(len(unit.data))
+            is_slice = unit.nal_unit_type in SLICE_TYPES
+            data, arrived = unit.data, int(is_slice and not lost)
+            if lost or bits:
+                sent_index, received_index = slices_sent if is_slice else None, None
+                if not lost:
+                    data = _flip(data, bits)
+                    arrived = _count_slices(data)
+                    received_index = slices_received if arrived and data[0] & 31 in SLICE_TYPES else None
+                place = (index, unit.nal_unit_type, unit.picture, sent_index, received_index)
+                hits.append(Hit(*place, lost, () if lost else bits))
+            if not lost:
+                received[unit.picture] += (unit.prefix, data, unit.suffix)
+            slices_sent += is_slice
+            slices_received += arrived
+        return [b"".join(parts) for parts in received], DamageLog(self, seed, picture_count, slices_sent, tuple(hits))
+
+    def _reaches(self, unit: SentUnit) -> bool:
+        if unit.nal_unit_type in _PARAMETER_SET_TYPES:
+            return "parameter-sets" in self.expose
+        if unit.nal_unit_type in _DELIMITER_TYPES:
+            return "delimiters" in self.expose
+        if unit.nal_unit_type == NalType.SEI and self.spare_sei:
+            return False
+        return unit.picture > 0 or "first-picture" in self.expose
+
+    def _losses(self, generator: random.Random) -> Iterator[bool]:
+        return _independent(self.loss, generator) if self.burst is None else _bursts(self.loss, self.burst, generator)
+
+    def _traced_losses(self) -> Iterator[bool]:
+        if self.trace is None:
+            return repeat(False)
+        return islice(cycle(self.trace), self.trace_start % len(self.trace), None)
+
+
+def damage(stream: bytes, *, seed: int = 0, **options: Any) -> tuple[bytes, DamageLog]:
+    """Send an Annex B stream through `Channel(**options)`. `trace` may also be the path of a trace file."""
+    if isinstance(options.get("trace"), str | os.PathLike):
+        options["trace"] = read_trace(options["trace"])
+    pictures, log = Channel(**options).send(locate_units(stream), seed)
+    return b"".join(pictures), log
+
+
+def read_trace(path: str | os.PathLike[str], lost: int = 1) -> tuple[bool, ...]:
+    """Read a loss pattern: a 0 or 1 for each packet, where `lost` is the digit that marks a loss.
+
+    Spaces, commas, semicolons, quotes, `#` comments and headings without digits above the pattern are ignored.
+    """
+    if lost not in (0, 1):
+        raise OptionError(f"the digit that marks a lost packet is 0 or 1, not {lost!r}")
+    pattern: list[bool] = []
+    for number, line in enumerate(read_text(path).split("\n"), 1):
+        digits = re.sub(r"#.*|[\s,;|\"']", "", line)
+        if not pattern and not re.search(r"\d", digits):
+            continue
+        if stray := re.search("[^01]", digits):
+            raise InputError(
+                f"{path}, line {number}: found {stray[0]!r}, but a trace holds only a 0 or 1 for each packet; "
+                "start a comment with #"
+            )
+        pattern += (int(digit) == lost for digit in digits)
+    if not pattern:
+        raise InputError(f"{path} holds no loss pattern: write a 0 or 1 for each packet")
+    return tuple(pattern)
+
+
+class _BitErrors:
+    """Draws the gaps between errors, so that the cost follows the errors and not the bits."""
+
+    def __init__(self, ber: float, generator: random.Random, first_bit: int) -> None:
+        self._ber, self._generator, self._first_bit = ber, generator, first_bit
+        self._gap = self._draw_gap()
+
+    def draw(self, unit_bytes: int) -> tuple[int, ...]:
+        bits, position = [], self._first_bit + self._gap
+        while position < 8 * unit_bytes:
+            bits.append(position)
+            position += 1 + self._draw_gap()
+        self._gap = position - 8 * unit_bytes
+        return tuple(bits)
+
+    def _draw_gap(self) -> int:
+        never = 1 << 62
+        if self._ber in (0, 1):
+            return 0 if self._ber else never
+        return int(min(math.log(1 - self._generator.random()) / math.log1p(-self._ber), never))
+
+
+def _generator(purpose: str, seed: int) -> random.Random:
+    """Python keeps the sequence of `random()` for a seed the same across versions; NumPy makes no such promise."""
+    return random.Random(f"{purpose}/{seed}")
+
+
+def _independent(share: float, generator: random.Random) -> Iterator[bool]:
+    while True:
+        yield generator.random() < share
+
+
+def _bursts(share: float, mean_length: float, generator: random.Random) -> Iterator[bool]:
+    """A two-state chain that loses every packet in its bad state, started from its stationary distribution."""
+    stay, enter = 1 - 1 / mean_length, share / (mean_length * (1 - share))
+    lost = generator.random() < share
+    while True:
+        yield lost
+        lost = generator.random() < (stay if lost else enter)
+
+
+def _flip(data: bytes, bits: tuple[int, ...]) -> bytes:
+    flipped = bytearray(data)
+    for bit in bits:
+        flipped[bit >> 3] ^= 0x80 >> (bit & 7)
+    return bytes(flipped)
+
+
+def _count_slices(damaged_unit: bytes) -> int:
+    """Flipped bits can change a unit's type, or make a start code that cuts it in two."""
+    return sum(part[0] & 31 in SLICE_TYPES for part in split_units(b"\0\0\1" + damaged_unit))
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool)

@@ -16,7 +16,10 @@ from h264ec.errors import H264Error, OptionError
 
 COMMANDS = [
     "encode",
+    "damage",
     "decode",
+    "inspect",
+    "copy",
 ]
 SUCCESS, FAILURE, WRONG_USAGE = 0, 1, 2
 

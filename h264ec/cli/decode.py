@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from h264ec.cli import arguments
 from h264ec.cli.console import plural, progress, say
+from h264ec.cli.stream_arguments import add_stream_input, open_stream_input
 from h264ec.concealment import check_method
 
 if TYPE_CHECKING:
@@ -32,7 +33,7 @@ def add_parser(subparsers: Any) -> None:
     summary = "decode H.264, finding, repairing and concealing damage"
     parser = arguments.add_command(subparsers, "decode", summary, "IN -o OUT", epilog)
     add = parser.add_argument
-    add("input", metavar="IN", help="Annex B; - is standard input")
+    add_stream_input(parser)
     add("-o", "--output", required=True, metavar="OUT", help=".y4m, .yuv (raw I420) or .png; - is Y4M on stdout")
     add("--format", choices=("y4m", "yuv"), help="output format, whatever the suffix")
     add("--frames", type=arguments.whole_number(1), metavar="N", help="stop after N frames")
@@ -46,23 +47,16 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from h264ec.cli.reports import open_report
-    from h264ec.decoder import decode
     from h264ec.inspection.damage import DamageTally, describe_damage
     from h264ec.io import check_distinct, open_writer
-    from h264ec.io.files import open_input
 
     check_method(args.conceal)
-    check_distinct([args.input], [args.output, args.report])
+    check_distinct([args.input, args.parameter_sets], [args.output, args.report])
     options = {"conceal": args.conceal, "repair": args.repair, "strict": args.strict}
     tally = DamageTally()
     with ExitStack() as stack:
-        frames = decode(
-            stack.enter_context(open_input(args.input)),
-            **options,
-            threads=args.threads,
-            limits=arguments.limits_from(args),
-            propagate=args.report is not None,
-        )
+        stream = stack.enter_context(open_stream_input(args, arguments.limits_from(args)))
+        frames = stream.frames(**options, threads=args.threads, propagate=args.report is not None)
         writer = stack.enter_context(open_writer(args.output, args.format, protected=[args.input, args.report]))
         report = None
         if args.report is not None:
@@ -75,7 +69,7 @@ def run(args: argparse.Namespace) -> int:
             if report:
                 report.add(describe_damage(frame))
         if report:
-            report.summary = vars(tally)
+            report.summary = {**vars(tally), "packets": stream.packets and vars(stream.packets)}
     say(_summary(tally))
     return 0
 

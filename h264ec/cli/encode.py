@@ -7,6 +7,7 @@ from typing import Any
 
 from h264ec.cli import arguments
 from h264ec.cli.console import plural, progress, say
+from h264ec.cli.stream_arguments import add_stream_output, open_stream_output
 from h264ec.encoding.options import EncoderOptions
 
 REPORT_VERSION = 1
@@ -24,7 +25,7 @@ def add_parser(subparsers: Any) -> None:
     parser = arguments.add_command(subparsers, "encode", summary, "IN -o OUT", _EPILOG)
     add = parser.add_argument
     add("input", metavar="IN", help="Y4M, raw I420 or any other video; - is standard input")
-    add("-o", "--output", required=True, metavar="OUT", help="Annex B; - is standard output")
+    add_stream_output(parser)
     add("--size", metavar="WxH", help="size of raw input whose name does not give it; also qcif, cif, 720p, ...")
     add("--fps", metavar="N", help="frame rate, such as 25 or 30000/1001 (default: the input's)")
     add("--frames", type=arguments.whole_number(1), metavar="N", help="stop after N frames")
@@ -54,14 +55,14 @@ def encoder_options_from(args: argparse.Namespace) -> dict[str, Any]:
 def run(args: argparse.Namespace) -> int:
     from h264ec.cli.reports import open_report
     from h264ec.encoder import Encoder
-    from h264ec.io import atomic_output, check_distinct, open_video, open_writer
+    from h264ec.io import check_distinct, open_video, open_writer
 
     options = encoder_options_from(args)
-    check_distinct([args.input], [args.output, args.recon, args.report])
+    check_distinct([args.input], [args.output, args.recon, args.report, args.sdp])
     with ExitStack() as stack:
         video = stack.enter_context(open_video(args.input, args.size, args.fps, args.frames))
         encoder = Encoder(video.format.width, video.format.height, format=video.format, **options)
-        output = stack.enter_context(atomic_output(args.output))
+        output = stack.enter_context(open_stream_output(args, video.format))
         recon = report = None
         if args.recon is not None:
             recon = stack.enter_context(open_writer(args.recon, protected=[args.input, args.output, args.report]))
@@ -73,7 +74,6 @@ def run(args: argparse.Namespace) -> int:
         for frame in progress(video, video.frame_count):
             access_unit = encoder.encode(frame)
             output.write(access_unit)
-            output.flush()
             frames, size = frames + 1, size + len(access_unit)
             if recon:
                 recon.write(encoder.reconstruction)

@@ -24,9 +24,14 @@ class Report:
 
 @contextmanager
 def open_report(path: str, format: str, version: int, entries: str, **heading: Any) -> Iterator[Report]:
-    with atomic_output(path) as file:
-        opening = json.dumps({"format": format, "version": version, **heading, entries: []})
-        file.write(opening.removesuffix("]}").encode())
-        report = Report(file)
+    with atomic_output(path) as file, report_to(file, format, version, entries, **heading) as report:
         yield report
-        file.write(f'\n], "summary": {json.dumps(report.summary, allow_nan=False)}}}\n'.encode())
+
+
+@contextmanager
+def report_to(file: IO[bytes], format: str, version: int, entries: str, **heading: Any) -> Iterator[Report]:
+    opening = json.dumps({"format": format, "version": version, **heading, entries: []})
+    file.write(opening.removesuffix("]}").encode())
+    report = Report(file)
+    yield report
+    file.write(f'\n], "summary": {json.dumps(report.summary, allow_nan=False)}}}\n'.encode())

@@ -21,6 +21,10 @@ def suffix_of(path: PathName) -> str:
     return os.path.splitext(path)[1].lower()
 
 
+def is_url(path: PathName) -> bool:
+    return isinstance(path, str) and re.match(r"[A-Za-z][A-Za-z0-9+]*://", path) is not None
+
+
 def input_name(path: PathName) -> str:
     return "standard input" if path == STANDARD_STREAM else os.fspath(path)
 
@@ -61,9 +65,13 @@ def peek(file: io.BufferedReader, count: int) -> tuple[bytes, io.BufferedReader]
 def unread(file: io.BufferedReader, data: bytes) -> io.BufferedReader:
     """A file that gives `data`, which was just read from `file`, again."""
     if not file.seekable():
-        return io.BufferedReader(_Replay(data, file))
+        return prefixed(data, file)
     file.seek(-len(data), os.SEEK_CUR)
     return file
+
+
+def prefixed(data: bytes, file: io.BufferedReader) -> io.BufferedReader:
+    return io.BufferedReader(_Replay(data, file))
 
 
 @contextmanager

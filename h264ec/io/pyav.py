@@ -25,11 +25,13 @@ def load_av(purpose: str) -> Any:
 
 
 @contextmanager
-def open_container(source: io.BufferedReader | str, purpose: str) -> Iterator[tuple[Any, Any]]:
+def open_container(
+    source: io.BufferedReader | str, purpose: str, format: str | None = None
+) -> Iterator[tuple[Any, Any]]:
     """The container and its video stream. A playlist in it cannot reach the network."""
     av = load_av(purpose)
     with translating_errors(av, "it is not a video file that FFmpeg's libraries can read"):
-        container = av.open(source, "r", options={"protocol_whitelist": "file"}, metadata_errors="replace")
+        container = av.open(source, "r", format, options={"protocol_whitelist": "file"}, metadata_errors="replace")
     with container:
         stream = container.streams.best("video")
         if stream is None or stream.codec_context is None:

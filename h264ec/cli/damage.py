@@ -1,0 +1,65 @@
+"""`h264ec damage`."""
+
+import argparse
+import json
+from contextlib import ExitStack
+from typing import Any
+
+from h264ec.cli.arguments import add_command, whole_number
+from h264ec.cli.console import say
+
+# The names of `channel.EXPOSABLE`, whose module is too slow to import for --help.
+EXPOSABLE = ("first-picture", "parameter-sets", "delimiters", "headers")
+
+_EPILOG = """\
+Each NAL unit is one packet. The first picture, parameter sets, delimiters and each unit's header
+byte are spared unless --expose names them. The same seed gives the same damage.
+
+examples:
+  h264ec damage clean.264 -o hit.264 --ber 1e-5 --loss 0.03 --seed 1
+  h264ec damage clean.264 -o hit.264 --loss 0.1 --burst 4 --log truth.json
+  h264ec damage flight.mp4 -o hit.264 --trace losses.txt --expose first-picture"""
+
+
+def add_parser(subparsers: Any) -> None:
+    summary = "lose packets and flip bits, as a bad link would"
+    parser = add_command(subparsers, "damage", summary, "IN -o OUT", _EPILOG)
+    add = parser.add_argument
+    add("input", metavar="IN", help="Annex B, MP4, MKV, MPEG-TS or an RTP capture; - is standard input")
+    add("-o", "--output", required=True, metavar="OUT", help="Annex B; - is standard output")
+    add("--loss", type=float, default=0.0, metavar="P", help="fraction of packets lost")
+    add("--burst", type=float, metavar="N", help="mean length of a run of losses (default: independent losses)")
+    add("--picture-loss", type=float, default=0.0, metavar="P", help="fraction of pictures lost whole")
+    add("--ber", type=float, default=0.0, metavar="P", help="fraction of bits flipped")
+    add("--seed", type=int, default=0, metavar="N", help="seed of the random damage (default 0)")
+    add("--log", metavar="FILE.json", help="write what was done to each unit")
+    add("--trace", metavar="FILE", help="a loss pattern, with a 0 or 1 for each packet, repeated as needed")
+    add("--trace-start", type=whole_number(0), default=0, metavar="N", help="where in the pattern to start")
+    add("--trace-lost", type=int, choices=(0, 1), default=1, help="the digit that marks a loss (default 1)")
+    add("--expose", action="append", choices=EXPOSABLE, metavar="PART", help=f"damage also: {', '.join(EXPOSABLE)}")
+    add("--spare-sei", action="store_true", help="let SEI units always arrive")
+
+
+def run(args: argparse.Namespace) -> int:
+    from h264ec.channel import damage, read_trace
+    from h264ec.io import atomic_output, check_distinct, open_stream
+    from h264ec.io.files import naming
+    from h264ec.io.stream_output import check_annex_b_name
+
+    check_distinct([args.input, args.trace], [args.output, args.log])
+    check_annex_b_name(args.output)
+    options = {name: vars(args)[name] for name in ("loss", "burst", "picture_loss", "ber", "trace_start", "spare_sei")}
+    trace = None if args.trace is None else read_trace(args.trace, args.trace_lost)
+    with open_stream(args.input) as stream:
+        sent = stream.read()
+    with naming(args.input):
+        received, log = damage(sent, seed=args.seed, trace=trace, expose=args.expose or (), **options)
+    with ExitStack() as stack:
+        output = stack.enter_context(atomic_output(args.output))
+        if args.log is not None:
+            log_file = stack.enter_context(atomic_output(args.log))
+            log_file.write(json.dumps(log.to_json()).encode() + b"\n")
+        output.write(received)
+        output.flush()
+    say(str(log))
+    return 0

@@ -1,0 +1,112 @@
+"""Arguments of the commands that read or write H.264 in any wrapping."""
+
+from __future__ import annotations
+
+import argparse
+import signal
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, suppress
+from typing import TYPE_CHECKING
+
+from h264ec.cli.arguments import whole_number
+from h264ec.cli.console import say
+
+if TYPE_CHECKING:
+    from h264ec.io import Stream, StreamWriter
+    from h264ec.io.rtp.udp import Listener
+    from h264ec.limits import Limits
+    from h264ec.video_format import VideoFormat
+
+_MAX_SECONDS = 1e6
+
+
+def add_stream_input(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "input",
+        metavar="IN",
+        help="Annex B, MP4, MKV, MPEG-TS, pcap, pcapng, a JM RTP file, rtp://HOST:PORT or an SDP; - is standard input",
+    )
+    add = parser.add_argument_group("RTP and parameter sets").add_argument
+    add("--parameter-sets", metavar="SOURCE", help="SPS and PPS sent out of band: an SDP or Annex B file, or base64")
+    add("--port", type=whole_number(1), metavar="N", help="take the RTP stream to this UDP port from a capture")
+    add("--ssrc", type=ssrc, metavar="ID", help="take the RTP stream with this source identifier")
+    add("--latency", type=seconds, metavar="SECONDS", help="how long to wait for a missing packet (default 0.1 live)")
+    add(
+        "--timeout",
+        type=seconds,
+        metavar="SECONDS",
+        help="end after this much silence; 0 is never (default 10, once a first packet has come)",
+    )
+
+
+def add_stream_output(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "-o",
+        "--output",
+        required=True,
+        metavar="OUT",
+        help="Annex B, or .mp4, .mov, .mkv, .ts, .rtp (JM's format) or rtp://HOST:PORT; - is standard output",
+    )
+    add = parser.add_argument_group("RTP output").add_argument
+    add("--packet-bytes", type=whole_number(1), metavar="N", help="largest RTP packet, with its header (default 1400)")
+    add("--sdp", metavar="FILE", help="write the session description for a receiver")
+    add("--delay", type=seconds, default=0.0, metavar="SECONDS", help="wait between the SDP and the first packet")
+
+
+def seconds(text: str) -> float:
+    if not 0 <= (value := float(text)) <= _MAX_SECONDS:
+        raise ValueError(text)
+    return value
+
+
+def ssrc(text: str) -> int:
+    return int(text, 0)
+
+
+@contextmanager
+def open_stream_input(args: argparse.Namespace, limits: Limits | None = None) -> Iterator[Stream]:
+    from h264ec.io import open_stream
+    from h264ec.io.streams import RtpStream
+
+    options = {name: vars(args)[name] for name in ("parameter_sets", "port", "ssrc", "latency", "timeout")}
+    with open_stream(args.input, limits=limits, **options) as stream:
+        if isinstance(stream, RtpStream) and stream.listener:
+            with _stopping_on_signals(stream.listener):
+                say(f"listening on {stream.listener.address}; Ctrl-C ends the stream")
+                yield stream
+        else:
+            yield stream
+        if counts := stream.packets:
+            say(
+                f"RTP packets: {counts.received} received, {counts.lost} lost, {counts.reordered} reordered, "
+                f"{counts.discarded} duplicate or late"
+            )
+
+
+def open_stream_output(args: argparse.Namespace, format: VideoFormat) -> AbstractContextManager[StreamWriter]:
+    from h264ec.io import open_stream_writer
+
+    return open_stream_writer(args.output, format, packet_bytes=args.packet_bytes, sdp=args.sdp, delay=args.delay)
+
+
+@contextmanager
+def _stopping_on_signals(listener: Listener) -> Iterator[None]:
+    """A live stream has no end but Ctrl-C, so the first one keeps the output. A second aborts."""
+    previous = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+
+    def stop(*_: object) -> None:
+        listener.stop()
+        restore()
+
+    def restore() -> None:
+        with suppress(ValueError):  # Only the main thread may set handlers.
+            for number, handler in previous.items():
+                signal.signal(number, handler)
+
+    with suppress(ValueError):
+        for number in previous:
+            signal.signal(number, stop)
+    try:
+        yield
+    finally:
+        restore()

@@ -1,0 +1,87 @@
+"""Writes H.264 as Annex B, into a container, or as RTP. The name decides which."""
+
+import io
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from fractions import Fraction
+from typing import Protocol
+
+from h264ec.errors import OptionError
+from h264ec.io import containers, raw
+from h264ec.io.files import PathName, atomic_output, is_url, suffix_of
+from h264ec.io.units import CLOCK_RATE
+from h264ec.io.y4m import DEFAULT_FPS
+from h264ec.syntax.nal import split_units
+from h264ec.video_format import VideoFormat
+
+DEFAULT_PACKET_BYTES = 1400
+_PACKET_BYTES = range(32, 65_508)
+_FOREIGN_SUFFIXES = (*raw.SUFFIXES, ".y4m", ".png", ".avi", ".webm", ".flv", ".mpg", ".pcap", ".pcapng", ".sdp")
+
+
+class _PictureSink(Protocol):
+    def write_picture(self, units: list[bytes], timestamp: int) -> None: ...
+
+
+class StreamWriter:
+    def __init__(self, sink: _PictureSink | io.BufferedWriter, fps: Fraction) -> None:
+        self._sink, self._interval = sink, CLOCK_RATE / fps
+        self._next_time = Fraction(0)
+
+    def write(self, access_unit: bytes, timestamp: int | None = None) -> None:
+        """Write one picture's Annex B bytes. `timestamp` counts at 90 kHz from 0; by default it follows the rate."""
+        if isinstance(self._sink, io.BufferedWriter):
+            self._sink.write(access_unit)
+            self._sink.flush()
+        elif units := split_units(access_unit):
+            time = self._next_time if timestamp is None else Fraction(timestamp)
+            self._sink.write_picture(units, round(time))
+            self._next_time = time + self._interval
+
+
+@contextmanager
+def open_stream_writer(
+    path: PathName,
+    format: VideoFormat,
+    *,
+    packet_bytes: int | None = None,
+    sdp: PathName | None = None,
+    delay: float = 0.0,
+) -> Iterator[StreamWriter]:
+    """Write to rtp://HOST:PORT, .mp4, .mov, .mkv, .ts, .rtp (JM's format) or, under any other name, Annex B.
+
+    RTP goes out in real time, in packets of at most `packet_bytes`, `delay` seconds after `sdp` is written.
+    """
+    fps, suffix = format.fps or DEFAULT_FPS, suffix_of(path)
+    if not is_url(path) and (sdp is not None or delay or packet_bytes is not None):
+        raise OptionError("--sdp, --delay and --packet-bytes need an rtp:// output")
+    with ExitStack() as stack:
+        sink: _PictureSink | io.BufferedWriter
+        if is_url(path):
+            sink = _open_udp(stack, os.fspath(path), packet_bytes or DEFAULT_PACKET_BYTES, sdp, delay)
+        elif suffix in containers.MUXERS:
+            sink = stack.enter_context(containers.open_muxer(path, containers.MUXERS[suffix], format, fps))
+        elif suffix == ".rtp":
+            from h264ec.io.rtp.sender import JmFileSender
+
+            sink = JmFileSender(stack.enter_context(atomic_output(path)))
+        elif suffix in _FOREIGN_SUFFIXES:
+            raise OptionError(f"{path}: H.264 is written as .264, .mp4, .mov, .mkv, .ts or .rtp, not {suffix}")
+        else:
+            sink = stack.enter_context(atomic_output(path))
+        yield StreamWriter(sink, fps)
+
+
+def check_annex_b_name(path: PathName) -> None:
+    """Refuse a name that promises another format."""
+    if is_url(path) or suffix_of(path) in (*containers.MUXERS, *_FOREIGN_SUFFIXES, ".rtp"):
+        raise OptionError(f"this output is Annex B, so give it a name such as out.264; `h264ec copy` can write {path}")
+
+
+def _open_udp(stack: ExitStack, url: str, packet_bytes: int, sdp: PathName | None, delay: float) -> _PictureSink:
+    from h264ec.io.rtp import sender, udp
+
+    if packet_bytes not in _PACKET_BYTES:
+        raise OptionError(f"packet_bytes must be from {_PACKET_BYTES[0]} to {_PACKET_BYTES[-1]}, not {packet_bytes}")
+    return sender.UdpSender(*stack.enter_context(udp.open_socket(*udp.parse_url(url))), packet_bytes, sdp, delay)

@@ -1,0 +1,159 @@
+"""An opened H.264 stream, whatever its wrapping: its units, and its frames."""
+
+from __future__ import annotations
+
+import io
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from itertools import chain
+from typing import TYPE_CHECKING, Any
+
+from h264ec.errors import InputError
+from h264ec.io.files import naming, prefixed
+from h264ec.io.units import Unit, unit_type
+from h264ec.limits import Limits
+from h264ec.syntax.nal import NalType, UnitSplitter, annex_b
+
+if TYPE_CHECKING:
+    from h264ec.frame import DecodedFrame
+    from h264ec.io.containers import Demuxer
+    from h264ec.io.rtp.packets import Datagram
+    from h264ec.io.rtp.receiver import Receiver
+    from h264ec.io.rtp.reorder import RtpStatistics
+    from h264ec.io.rtp.udp import Listener
+
+_CHUNK_BYTES = 1 << 16
+
+
+@dataclass
+class Stream(ABC):
+    """It can be read once, by one of `units`, `frames` and `read`."""
+
+    _path: str
+    _parameter_sets: tuple[bytes, ...]
+    _limits: Limits
+
+    @property
+    def fps(self) -> Fraction | None:
+        """The frame rate as the wrapping gives it."""
+        return None
+
+    @property
+    def packets(self) -> RtpStatistics | None:
+        """Counts so far, if the stream is RTP."""
+        return None
+
+    def units(self) -> Iterator[Unit]:
+        with naming(self._path):
+            yield from self._all_units()
+
+    def frames(self, **options: Any) -> Iterator[DecodedFrame]:
+        """Decode lazily, with the options of `Decoder`. The wrapping's frame rate stands in where the SPS has none."""
+        with naming(self._path):
+            for frame in self._decode(**{"limits": self._limits, **options}):
+                if frame.format.fps is None and self.fps:
+                    frame.format = replace(frame.format, fps=self.fps)
+                yield frame
+
+    def read(self) -> bytes:
+        """The whole stream as Annex B."""
+        return annex_b(unit.data for unit in self.units() if unit.data)
+
+    @abstractmethod
+    def _own_units(self) -> Iterator[Unit]: ...
+
+    def _all_units(self) -> Iterator[Unit]:
+        return chain(map(Unit, self._parameter_sets), self._own_units())
+
+    def _decode(self, **options: Any) -> Iterator[DecodedFrame]:
+        from h264ec.decoder import Decoder
+
+        decoder = Decoder(**options)
+        types: set[int] = set()
+        has_output = False
+        for unit in self._all_units():
+            types.add(unit_type(unit.data))
+            frames = decoder.lose_pictures(unit.pictures_lost) if unit.pictures_lost else []
+            if unit.data:
+                frames += decoder.feed_unit(unit.data, unit.timestamp, unit.truncated)
+            if unit.ends_picture:
+                frames += decoder.end_picture()
+            has_output |= bool(frames)
+            yield from frames
+        yield from (frames := decoder.flush())
+        if not has_output and not frames:
+            raise InputError(_why_no_picture(types))
+
+
+def _why_no_picture(types: set[int]) -> str:
+    if not {NalType.SLICE, NalType.IDR} & types:
+        return "it holds no H.264 slices"
+    if not {NalType.SPS, NalType.PPS} <= types:
+        return "it has slices but no parameter sets (SPS and PPS); give them with --parameter-sets"
+    return "none of its pictures could be decoded"
+
+
+@dataclass
+class AnnexBStream(Stream):
+    _file: io.BufferedReader
+
+    def read(self) -> bytes:
+        return annex_b(self._parameter_sets) + self._file.read()
+
+    def _own_units(self) -> Iterator[Unit]:
+        splitter = UnitSplitter(self._limits.max_unit_bytes)
+        while chunk := self._file.read1(_CHUNK_BYTES):
+            yield from map(Unit, splitter.feed(chunk))
+        yield from map(Unit, splitter.flush())
+
+    def _decode(self, **options: Any) -> Iterator[DecodedFrame]:
+        from h264ec.decoder import decode
+
+        if not self._parameter_sets:
+            return decode(self._file, **options)
+        # The filler unit keeps the tail of a unit, where the stream was cut, off the end of the last parameter set.
+        return decode(prefixed(annex_b([*self._parameter_sets, bytes([NalType.FILLER])]), self._file), **options)
+
+
+@dataclass
+class ContainerStream(Stream):
+    _demuxer: Demuxer
+
+    @property
+    def fps(self) -> Fraction | None:
+        return self._demuxer.fps
+
+    def _own_units(self) -> Iterator[Unit]:
+        return self._demuxer.units()
+
+    def _decode(self, **options: Any) -> Iterator[DecodedFrame]:
+        """What the container says of timing and shape wins, as it does in players."""
+        demuxer = self._demuxer
+        for frame in super()._decode(**options):
+            if frame.timestamp not in demuxer.hidden_timestamps:
+                fps, aspect = demuxer.fps or frame.format.fps, demuxer.sample_aspect or frame.format.sample_aspect
+                frame.format = replace(frame.format, fps=fps, sample_aspect=aspect)
+                yield frame
+
+
+@dataclass
+class RtpStream(Stream):
+    _receiver: Receiver
+    _datagrams: Iterable[Datagram]
+    listener: Listener | None
+    """The socket, if the stream is live."""
+    _announced_fps: Fraction | None
+    _has_real_clock: bool
+
+    @property
+    def fps(self) -> Fraction | None:
+        return self._announced_fps or (self._receiver.clock.fps if self._has_real_clock else None)
+
+    @property
+    def packets(self) -> RtpStatistics:
+        return self._receiver.statistics
+
+    def _own_units(self) -> Iterator[Unit]:
+        return self._receiver.units(self._datagrams)

@@ -1,0 +1,31 @@
+"""A NAL unit with what its transport knows about it."""
+
+from typing import NamedTuple
+
+from h264ec.syntax.nal import NalType
+
+CLOCK_RATE = 90_000
+"""Ticks a second of every timestamp."""
+
+
+class Unit(NamedTuple):
+    data: bytes
+    """Without a start code. Empty when there is only news of loss."""
+    timestamp: int | None = None
+    truncated: bool = False
+    """Only its start arrived."""
+    ends_picture: bool = False
+    pictures_lost: int = 0
+    """Pictures just before this unit of which no slice arrived."""
+
+
+def unit_type(data: bytes) -> int:
+    return data[0] & 31 if data else 0
+
+
+def is_slice(data: bytes) -> bool:
+    return unit_type(data) in (NalType.SLICE, NalType.IDR)
+
+
+def is_parameter_set(data: bytes) -> bool:
+    return unit_type(data) in (NalType.SPS, NalType.PPS)

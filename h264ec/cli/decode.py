@@ -56,7 +56,7 @@ def run(args: argparse.Namespace) -> int:
     tally = DamageTally()
     with ExitStack() as stack:
         stream = stack.enter_context(open_stream_input(args, arguments.limits_from(args)))
-        frames = stream.frames(**options, threads=args.threads, propagate=args.report is not None)
+        frames = stream.frames(**options, threads=args.threads)
         writer = stack.enter_context(open_writer(args.output, args.format, protected=[args.input, args.report]))
         report = None
         if args.report is not None:

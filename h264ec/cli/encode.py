@@ -38,6 +38,7 @@ def add_encoder_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("coding")
     for option in fields(EncoderOptions):
         rules = option.metadata
+        details: dict[str, Any]
         if rules["type"] is bool:
             details = {"action": "store_true" if option.default is False else argparse.BooleanOptionalAction}
         else:

@@ -152,7 +152,7 @@ def _identity(path: PathName, standard_descriptor: int) -> object:
 def _writer(descriptor: int, name: str) -> Iterator[io.BufferedWriter]:
     raw = _NamedOutput(descriptor, "w")
     raw.name = name
-    file = io.BufferedWriter(raw)
+    file: io.BufferedWriter = io.BufferedWriter(raw)
     try:
         yield file
         file.close()

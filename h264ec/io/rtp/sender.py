@@ -41,7 +41,8 @@ class UdpSender:
 
     def _announce(self, units: list[bytes]) -> None:
         if self._sdp_path is not None:
-            session = sdp.Session(*self._address[:2], PAYLOAD_TYPE, tuple(filter(is_parameter_set, units)))
+            host, port = self._address[:2]
+            session = sdp.Session(host, port, PAYLOAD_TYPE, tuple(filter(is_parameter_set, units)))
             with atomic_output(self._sdp_path) as file:
                 file.write(sdp.format_session(session).encode())
 

@@ -20,6 +20,7 @@ from h264ec.io.streams import AnnexBStream, ContainerStream, RtpStream, Stream
 from h264ec.io.units import is_parameter_set, is_slice
 from h264ec.limits import Limits
 from h264ec.syntax.nal import START_CODE, split_units
+from h264ec.text_files import read_text
 
 if TYPE_CHECKING:
     from h264ec.io.rtp.packets import Datagram
@@ -111,8 +112,6 @@ class _Opener:
         return AnnexBStream(self.path, self.parameter_sets, self.limits, file)
 
     def _take_session(self, path: PathName) -> sdp.Session:
-        from h264ec.text_files import read_text
-
         if os.path.getsize(path) > _MAX_SDP_BYTES:
             raise InputError(f"{path} is too long to be an SDP file")
         self.session = sdp.parse_session(read_text(path))

@@ -1,5 +1,6 @@
 """Puts packets back in sequence, within bounds of time and memory."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -37,6 +38,7 @@ class ReorderBuffer:
         self._held: dict[int, tuple[Packet, float]] = {}  # By unwrapped sequence number, in order of arrival.
         self._next: int | None = None  # Unknown until the first packets have had time to come.
         self._highest: int | None = None
+        self._last_advance = -math.inf
         self._strays: list[Packet] = []
         self._timestamps: dict[int, int] = {}  # Of the packets released last.
 
@@ -50,7 +52,7 @@ class ReorderBuffer:
         while self._held:
             if self._next in self._held:
                 number = self._next
-            elif len(self._held) > MAX_HELD_PACKETS or now >= next(iter(self._held.values()))[1] + self._latency:
+            elif len(self._held) > MAX_HELD_PACKETS or now >= self._stalled_since() + self._latency:
                 number = min(self._held)
             else:
                 break
@@ -64,7 +66,7 @@ class ReorderBuffer:
 
     def flush(self) -> list[Ordered]:
         """Everything held. The next packet starts a new sequence."""
-        released = self.release(float("inf"))
+        released = self.release(math.inf)
         self._next = self._highest = None
         self._strays = []
         self._timestamps.clear()
@@ -83,7 +85,13 @@ class ReorderBuffer:
         self._statistics.reordered += number < highest
         self._highest = max(highest, number)
         self._held[number] = packet, now
+        if number == self._next:
+            self._last_advance = now
         return []
+
+    def _stalled_since(self) -> float:
+        """While packets keep coming in sequence nothing is missing, whatever a corrupt number far ahead says."""
+        return max(next(iter(self._held.values()))[1], self._last_advance)
 
     def _take_stray(self, packet: Packet, now: float, enough: int) -> list[Ordered]:
         if self._strays and not 0 < abs(wrapped_difference(packet.sequence, self._strays[-1].sequence, 16)) < 100:

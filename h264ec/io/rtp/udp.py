@@ -51,6 +51,10 @@ class Listener:
         self._thread = threading.Thread(target=self._drain, daemon=True)
         self._thread.start()
 
+    @property
+    def is_listening(self) -> bool:
+        return self._thread.is_alive()
+
     def stop(self) -> None:
         """End the stream after the packets already received. Safe in a signal handler or another thread."""
         self._is_stopping = True
@@ -62,7 +66,7 @@ class Listener:
     def __iter__(self) -> Iterator[Datagram]:
         """Datagrams, and an empty one at each tick of silence. With no timeout given, the first may take any time."""
         patience, last_heard = self._timeout, time.monotonic()
-        while self._thread.is_alive() or not self._queue.empty():
+        while self.is_listening or not self._queue.empty():
             try:
                 datagram = self._queue.get(timeout=_TICK_SECONDS)
                 patience, last_heard = DEFAULT_TIMEOUT if self._timeout is None else self._timeout, datagram.time

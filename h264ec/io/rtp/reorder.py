@@ -57,7 +57,8 @@ class ReorderBuffer:
             else:
                 break
             lost = 0 if self._next is None else number - self._next
-            packet = self._held.pop(number)[0]
+            packet, arrival = self._held.pop(number)
+            self._last_advance = max(self._last_advance, arrival)
             released.append(Ordered(packet, lost, self._next is None))
             self._statistics.lost += lost
             self._next = number + 1
@@ -85,8 +86,6 @@ class ReorderBuffer:
         self._statistics.reordered += number < highest
         self._highest = max(highest, number)
         self._held[number] = packet, now
-        if number == self._next:
-            self._last_advance = now
         return []
 
     def _stalled_since(self) -> float:

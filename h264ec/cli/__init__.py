@@ -20,6 +20,9 @@ COMMANDS = [
     "decode",
     "inspect",
     "copy",
+    "compare",
+    "simulate",
+    "demo",
 ]
 SUCCESS, FAILURE, WRONG_USAGE = 0, 1, 2
 

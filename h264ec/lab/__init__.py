@@ -1,1 +1,17 @@
 """Measurements: quality metrics, experiments and their reports."""
+
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from h264ec.lab.simulation import simulate
+
+__all__ = ["simulate"]
+
+
+def __getattr__(name: str) -> Any:
+    """Loaded on first use, so that the metrics alone are quick to import."""
+    if name not in __all__:
+        raise AttributeError(f"module 'h264ec.lab' has no attribute {name!r}")
+    from h264ec.lab import simulation
+
+    return getattr(simulation, name)

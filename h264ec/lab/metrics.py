@@ -60,12 +60,15 @@ def bd_psnr(anchor: Curve, test: Curve) -> float:
     return _mean_gap(_log_points(anchor), _log_points(test), "rate")
 
 
-def psnr_at_rate(curve: Curve, rate: float) -> float | None:
-    """The PSNR that a curve reaches at a rate; None when the rate lies outside the curve."""
+def psnr_at_rate(curve: Curve, rate: float, reach: float = 0.0) -> float | None:
+    """The PSNR of a curve at a rate; None when the rate lies outside the curve by more than the share `reach`."""
     from scipy.interpolate import PchipInterpolator
 
-    value = float(PchipInterpolator(*_ascending(_log_points(curve), "rate"), extrapolate=False)(math.log(rate)))
-    return None if math.isnan(value) else value
+    rates, qualities = _ascending(_log_points(curve), "rate")
+    wanted, slack = math.log(rate), math.log1p(reach) + 1e-12
+    if not rates[0] - slack <= wanted <= rates[-1] + slack:
+        return None
+    return float(PchipInterpolator(rates, qualities)(wanted))
 
 
 def confidence_interval(values: Iterable[float], confidence: float = 0.95) -> Interval:

@@ -1,6 +1,5 @@
 import math
 import re
-import shutil
 import subprocess
 
 import numpy as np
@@ -34,9 +33,8 @@ def test_psnr_of_frames_is_that_of_their_luma():
     assert psnr(luma, luma) == MAX_PSNR
 
 
-@pytest.mark.skipif(not shutil.which("ffmpeg"), reason="needs the ffmpeg program")
-def test_ssim_equals_ffmpegs(tmp_path):
-    planes, command = noisy_pair(50, 70), ["ffmpeg", "-cpuflags", "0"]
+def test_ssim_equals_ffmpegs(tmp_path, program):
+    planes, command = noisy_pair(50, 70), [program("ffmpeg"), "-cpuflags", "0"]
     for index, plane in enumerate(planes):
         plane.tofile(tmp_path / f"{index}.raw")
         command += ["-f", "rawvideo", "-pix_fmt", "gray", "-s", "70x50", "-i", tmp_path / f"{index}.raw"]

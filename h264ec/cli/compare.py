@@ -1,0 +1,95 @@
+"""`h264ec compare`."""
+
+from __future__ import annotations
+
+import argparse
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
+from itertools import islice
+from typing import TYPE_CHECKING, Any
+
+from h264ec.cli import arguments
+from h264ec.cli.console import plural, progress
+from h264ec.errors import OptionError
+
+if TYPE_CHECKING:
+    from h264ec.frame import Frame
+
+REPORT_VERSION = 1
+_STREAM_SUFFIXES = (".264", ".h264", ".avc", ".jsv", ".jvt", ".26l")
+
+_EPILOG = """\
+PSNR is the mean over the frames, and 100 dB for a frame without error. SSIM is that of luma.
+
+examples:
+  h264ec compare foreman_cif.y4m out.y4m
+  h264ec compare foreman_cif.y4m hit.264 --report quality.json
+  h264ec decode hit.264 -o - --conceal zero | h264ec compare foreman_cif.y4m -"""
+
+
+def add_parser(subparsers: Any) -> None:
+    summary = "measure the PSNR and SSIM of a video against its source"
+    parser = arguments.add_command(subparsers, "compare", summary, "SOURCE TEST", _EPILOG)
+    add = parser.add_argument
+    add("source", metavar="SOURCE", help="Y4M, raw I420 or any other video; - is standard input")
+    add("test", metavar="TEST", help="the same, or an H.264 stream (.264) for h264ec to decode")
+    add("--size", metavar="WxH", help="size of raw input whose name does not give it (default: the source's)")
+    add("--frames", type=arguments.whole_number(1), metavar="N", help="compare the first N frames")
+    add("--report", metavar="FILE.json", help="write each frame's PSNR and SSIM")
+
+
+def run(args: argparse.Namespace) -> int:
+    from h264ec.cli.reports import open_report
+    from h264ec.io import check_distinct, open_video
+    from h264ec.lab.comparison import Comparison
+
+    if args.source == args.test == "-":
+        raise OptionError("only one of the two videos can come from standard input")
+    check_distinct([args.source, args.test], [args.report])
+    comparison = Comparison()
+    with ExitStack() as stack:
+        source = stack.enter_context(open_video(args.source, args.size, frames=args.frames))
+        test = _open_test(stack, args, (source.format.width, source.format.height))
+        report = None
+        if args.report is not None:
+            names = {"source": args.source, "test": args.test}
+            report = stack.enter_context(open_report(args.report, "h264ec-compare", REPORT_VERSION, "frames", **names))
+        for pair in progress(_pairs(source, test), source.frame_count):
+            scores = comparison.add(*pair)
+            if report:
+                report.add(scores)
+        if report:
+            report.summary = comparison.summary()
+    if args.report != "-":
+        print(comparison)
+    return 0
+
+
+def _open_test(stack: ExitStack, args: argparse.Namespace, source_size: tuple[int, int]) -> Iterable[Frame]:
+    from h264ec.decoder import decode
+    from h264ec.io import open_video, raw
+    from h264ec.io.files import open_input, suffix_of
+
+    if suffix_of(args.test) in _STREAM_SUFFIXES:
+        return islice(decode(stack.enter_context(open_input(args.test))), args.frames)
+    size = source_size if suffix_of(args.test) in raw.SUFFIXES else args.size
+    return stack.enter_context(open_video(args.test, size, frames=args.frames))
+
+
+def _pairs(source: Iterable[Frame], test: Iterable[Frame]) -> Iterator[tuple[Frame, Frame]]:
+    """As many pairs as the shorter video has frames, and a warning if the other has more."""
+    sources, tests, count = iter(source), iter(test), 0
+    while True:
+        original, copy = next(sources, None), next(tests, None)
+        if original is None or copy is None:
+            break
+        yield original, copy
+        count += 1
+    if original is not copy:
+        longer = "test video" if original is None else "source"
+        warnings.warn(
+            f"the {longer} is longer, so only {plural(count, 'frame')} could be compared; if pictures were lost "
+            "without trace, the frames after them are out of step (encode with --aud, or use simulate)",
+            stacklevel=2,
+        )

@@ -1,0 +1,34 @@
+"""`h264ec demo`."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from h264ec.cli import arguments
+
+_EPILOG = """\
+examples:
+  h264ec demo
+  h264ec demo flight.mp4 --frames 100 --loss 0.1"""
+
+
+def add_parser(subparsers: Any) -> None:
+    summary = "encode, damage and decode a clip, and report what protection buys"
+    parser = arguments.add_command(subparsers, "demo", summary, "[CLIP]", _EPILOG)
+    add = parser.add_argument
+    add("clip", nargs="?", metavar="CLIP", help="Y4M, raw I420 or any other video (default: a generated clip)")
+    add("-o", "--output", default="h264ec-demo", metavar="DIR", help="folder for all files (default %(default)s)")
+    add("--size", metavar="WxH", help="size of raw input whose name does not give it")
+    add("--frames", type=arguments.whole_number(2), default=60, metavar="N", help="most frames (default %(default)s)")
+    add("--loss", type=float, default=0.05, metavar="P", help="fraction of packets lost (default %(default)s)")
+    add("--ber", type=float, default=1e-5, metavar="P", help="bit error rate (default %(default)s)")
+    add("--seed", type=arguments.whole_number(0), default=1, metavar="N", help="of the damage (default %(default)s)")
+
+
+def run(args: argparse.Namespace) -> int:
+    from h264ec.lab.demo import Demo
+
+    demo = Demo(Path(args.output), args.loss, args.ber)
+    for line in demo.run(args.clip, args.size, args.frames, args.seed):
+        print(line, flush=True)
+    return 0

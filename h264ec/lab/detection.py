@@ -1,0 +1,94 @@
+"""Scores what the decoder found and repaired against the channel's ground truth."""
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Mapping, Sequence
+from itertools import accumulate, groupby
+from typing import NamedTuple
+
+import numpy as np
+
+from h264ec.channel import DamageLog
+from h264ec.frame import DecodedFrame, Detection
+from h264ec.lab.streams import decode_units
+from h264ec.syntax.access_units import SentUnit
+from h264ec.syntax.nal import NalType
+
+CHECKSUM_REACH = 2
+"""The flipped bits in a slice that a checksum can correct."""
+COUNTS = (
+    "detected_slices",
+    "false_alarms",
+    "placed_slices",
+    "detected_distance_sum",
+    "located_distance_sum",
+    "located_exactly",
+    "exact_repairs",
+    "wrong_repairs",
+    "correctable_slices",
+    "corrected_slices",
+)
+
+
+class SliceLayout(NamedTuple):
+    """Where the macroblocks of a clean primary slice lie."""
+
+    addresses: list[int]
+    starts: list[int]
+    """The bit of the unescaped NAL unit at which each macroblock starts, with the skip run before it."""
+
+    def position_of_bit(self, unit: bytes, bit: int) -> int:
+        """Which of the slice's macroblocks holds a bit of the escaped unit. The header counts as the first."""
+        unescaped = bit - 8 * unit.count(b"\0\0\3", 0, bit // 8)
+        return max(bisect_right(self.starts, unescaped) - 1, 0)
+
+    def position_of(self, address: int | None) -> int:
+        return 0 if address is None else bisect_left(self.addresses, address)
+
+
+def slice_layouts(units: Sequence[SentUnit]) -> dict[int, SliceLayout]:
+    """By unit index, from a parse of the clean stream."""
+    pictures = groupby(enumerate(units), lambda item: item[1].picture)
+    layouts = {}
+    for frame, (_, members) in zip(decode_units(units, parse_only=True, max_reorder=0), pictures, strict=True):
+        slice_map, bits = frame.slice_map.ravel(), frame.bits.ravel()
+        for index, unit in members:
+            if unit.first_mb is not None:
+                addresses = np.flatnonzero(slice_map == slice_map[unit.first_mb])
+                layouts[index] = _layout(frame, addresses.tolist(), bits[addresses].tolist())
+    return layouts
+
+
+def _layout(frame: DecodedFrame, addresses: list[int], bits: list[int]) -> SliceLayout:
+    first = next(filter(None, map(frame.trace, addresses)), None)
+    return SliceLayout(addresses, list(accumulate(bits[:-1], initial=first[0].position if first else 0)))
+
+
+def score_detections(
+    log: DamageLog, detections: Sequence[Detection], units: Sequence[SentUnit], layouts: Mapping[int, SliceLayout]
+) -> dict[str, int]:
+    """The `COUNTS` of one trial."""
+    counts = dict.fromkeys(COUNTS, 0)
+    found = {detection.slice_index: detection for detection in reversed(detections)}
+    pictures_with_bad_sei = {hit.picture for hit in log.hits if hit.nal_unit_type == NalType.SEI}
+    for hit in log.hits:
+        if hit.lost or hit.sent_index is None:
+            continue
+        detection = None if hit.received_index is None else found.pop(hit.received_index, None)
+        is_exact = detection is not None and tuple(sorted(detection.flipped_bits)) == hit.bits
+        if len(hit.bits) <= CHECKSUM_REACH and hit.picture not in pictures_with_bad_sei:
+            counts["correctable_slices"] += 1
+            counts["corrected_slices"] += is_exact
+        if detection is None:
+            continue
+        counts["detected_slices"] += 1
+        counts["exact_repairs"] += is_exact
+        counts["wrong_repairs"] += bool(detection.flipped_bits) and not is_exact
+        if layout := layouts.get(hit.unit_index):
+            true = layout.position_of_bit(units[hit.unit_index].data, hit.bits[0])
+            located = layout.position_of(detection.located_mb)
+            counts["placed_slices"] += 1
+            counts["detected_distance_sum"] += abs(layout.position_of(detection.detected_mb) - true)
+            counts["located_distance_sum"] += abs(located - true)
+            counts["located_exactly"] += located == true
+    counts["false_alarms"] = len(found)
+    return counts

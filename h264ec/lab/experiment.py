@@ -1,0 +1,218 @@
+"""An experiment: clips x encoders x channels x decoders x seeds, read from a TOML file or a dictionary."""
+
+import tomllib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from itertools import product
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from h264ec.concealment import check_method
+from h264ec.encoding.options import EncoderOptions
+from h264ec.errors import InputError, OptionError
+from h264ec.lab.clips import CLIP_KEYS, ClipOptions
+from h264ec.lab.link import LINK_KEYS, Link
+from h264ec.lab.settings import Setting, check_keys, expand, suggest, switch, whole_number
+from h264ec.text_files import read_text
+
+FORMAT_VERSION = 1
+DEFAULT_SEEDS = 10
+AXIS_KEYS = {
+    "clip": CLIP_KEYS,
+    "encoder": [*(field.name for field in fields(EncoderOptions)), "stream"],
+    "channel": LINK_KEYS,
+    "decoder": ["conceal", "repair"],
+}
+AXES = tuple(AXIS_KEYS)
+FOLLOW_CHANNEL = "channel"
+"""The value of an encoder's `loss_rate` or `ber` that stands for the channel's."""
+_TOP_KEYS = ["version", "title", "description", "seeds", "baseline", "at_rate", "columns", "view", "defaults", *AXES]
+
+
+class Condition(NamedTuple):
+    """One setting of each axis. Its trials differ only in their seed."""
+
+    clip: Setting
+    encoder: Setting
+    channel: Setting
+    decoder: Setting
+
+    @property
+    def labels(self) -> dict[str, str]:
+        return {axis: setting.label for axis, setting in zip(AXES, self, strict=True)}
+
+    def __str__(self) -> str:
+        return ", ".join(f"{axis} {label!r}" for axis, label in self.labels.items())
+
+
+@dataclass(frozen=True)
+class Experiment:
+    title: str
+    description: str
+    seeds: list[int]
+    settings: dict[str, list[Setting]]
+    """By axis."""
+    links: dict[Setting, Link]
+    baseline: dict[str, list[Setting]]
+    """By axis: the settings that the others are compared with."""
+    at_rate: float | None
+    columns: list[str] | None
+    views: list[dict[str, list[Setting]]]
+    """What the report's frame viewer shows: for each case, the settings to choose among, by axis."""
+    trace_files: list[Path]
+
+    @property
+    def conditions(self) -> list[Condition]:
+        clips, encoders, channels, decoders = (self.settings[axis] for axis in AXES)
+        return [Condition(c, e, h, d) for c, h, e, d in product(clips, channels, encoders, decoders)]
+
+    def encoder_options(self, encoder: Setting, channel: Setting) -> dict[str, Any]:
+        link = self.links[channel]
+        followed = {"loss_rate": link.loss_rate, "ber": link.channel.ber}
+        return {
+            key: followed[key] if key in followed and value == FOLLOW_CHANNEL else value
+            for key, value in encoder.options.items()
+        }
+
+
+def read_document(path: Path) -> dict[str, Any]:
+    """The file's keys. It names its traces from its own folder, and the result from the current one."""
+    try:
+        document = tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path} is not valid TOML: {error}") from error
+    _check_top_keys(document)
+    for table in [*tables_of(document, "channel"), document.get("defaults", {}).get("channel", {})]:
+        if isinstance(table, dict) and "trace" in table:
+            names = table["trace"] if isinstance(table["trace"], list) else [table["trace"]]
+            table["trace"] = [str(path.parent / str(name)) for name in names]
+    return {"title": path.stem, **document}
+
+
+def tables_of(document: Mapping[str, Any], axis: str) -> list[Mapping[str, Any]]:
+    """An axis may be one table, a list of tables, or absent."""
+    value = document.get(axis, {})
+    tables = list(value) if isinstance(value, list | tuple) else [value]
+    if not tables or not all(isinstance(table, Mapping) for table in tables):
+        raise OptionError(f"{axis} must be a table: write [[{axis}]] on a line of its own, and its keys below")
+    return tables
+
+
+def parse_experiment(document: Mapping[str, Any]) -> Experiment:
+    """Check everything that can be checked without opening a clip."""
+    _check_top_keys(document)
+    settings = {axis: _axis_settings(document, axis) for axis in AXES}
+    channels = [setting.options for setting in settings["channel"]]
+    experiment = Experiment(
+        title=str(document.get("title", "h264ec experiment")),
+        description=str(document.get("description", "")),
+        seeds=_seeds(document.get("seeds", DEFAULT_SEEDS)),
+        settings=settings,
+        links={setting: Link.from_options(setting.options) for setting in settings["channel"]},
+        baseline=_baseline(document.get("baseline", {}), settings),
+        at_rate=_rate(document.get("at_rate")),
+        columns=_columns(document.get("columns")),
+        views=_views(document, settings),
+        trace_files=[Path(str(options["trace"])) for options in channels if "trace" in options],
+    )
+    _check_settings(experiment)
+    return experiment
+
+
+def _check_top_keys(document: Mapping[str, Any]) -> None:
+    if document.get("version", FORMAT_VERSION) != FORMAT_VERSION:
+        raise OptionError(f"this h264ec reads experiments of version {FORMAT_VERSION}, not {document['version']!r}")
+    _check_placed_keys(document, _TOP_KEYS, "the experiment")
+    defaults = document.get("defaults", {})
+    if not isinstance(defaults, Mapping) or not all(isinstance(table, Mapping) for table in defaults.values()):
+        raise OptionError("defaults holds one table for each axis, such as [defaults.encoder]")
+    check_keys(defaults, AXES, "defaults")
+
+
+def _check_placed_keys(table: Mapping[str, Any], known: Sequence[str], place: str) -> None:
+    homes = {key: f"a [[{axis}]] table" for axis, keys in AXIS_KEYS.items() for key in keys}
+    homes |= dict.fromkeys(_TOP_KEYS, "the lines above the first table")
+    for key in table:
+        if key not in known and key in homes:
+            raise OptionError(f"the key {key!r} stands in {place}, but belongs in {homes[key]}")
+    check_keys(table, known, place)
+
+
+def _axis_settings(document: Mapping[str, Any], axis: str) -> list[Setting]:
+    tables, defaults = tables_of(document, axis), document.get("defaults", {}).get(axis, {})
+    _check_placed_keys(defaults, AXIS_KEYS[axis], f"[defaults.{axis}]")
+    for table in tables:
+        _check_placed_keys(table, [*AXIS_KEYS[axis], "label"], f"[[{axis}]]")
+    return expand(axis, tables, defaults)
+
+
+def _check_settings(experiment: Experiment) -> None:
+    for clip in experiment.settings["clip"]:
+        ClipOptions.from_options(clip.options)
+    for decoder in experiment.settings["decoder"]:
+        check_method(decoder.options.get("conceal", "auto"))
+        switch("repair", decoder.options.get("repair", True))
+    for encoder, channel in product(experiment.settings["encoder"], experiment.settings["channel"]):
+        options = experiment.encoder_options(encoder, channel)
+        try:
+            if "stream" not in options:
+                EncoderOptions.from_mapping(options)
+            elif len(options) > 1:
+                raise OptionError("a ready-made stream takes no encoder options, in its table or in the defaults")
+        except OptionError as error:
+            raise OptionError(f"encoder {encoder.label!r}: {error}") from error
+
+
+def _seeds(value: object) -> list[int]:
+    if not isinstance(value, list | tuple | range):
+        return list(range(1, whole_number("seeds", value, 1) + 1))
+    seeds = [whole_number("a seed", seed, 0) for seed in value]
+    if not seeds or len(set(seeds)) < len(seeds):
+        raise OptionError("seeds is a count, or a list of different numbers")
+    return seeds
+
+
+def _baseline(value: object, settings: Mapping[str, list[Setting]]) -> dict[str, list[Setting]]:
+    if isinstance(value, str):
+        labels = {name: axis for axis in AXES[1:] for setting in settings[axis] for name in _names(setting)}
+        if value not in labels:
+            raise OptionError(f"baseline: no setting is called {value!r}; {suggest(value, labels)}")
+        axes = [axis for axis in AXES[1:] if any(value in _names(setting) for setting in settings[axis])]
+        if len(axes) > 1:
+            raise OptionError(f'{value!r} names a {" and a ".join(axes)}: write baseline = {{ {axes[0]} = "{value}" }}')
+        value = {axes[0]: value}
+    if not isinstance(value, Mapping):
+        raise OptionError('baseline is a label, or a table such as { encoder = "plain", decoder = "zero" }')
+    return _select(value, {axis: settings[axis] for axis in AXES[1:]}, "baseline")
+
+
+def _views(document: Mapping[str, Any], settings: Mapping[str, list[Setting]]) -> list[dict[str, list[Setting]]]:
+    views = [{**settings, **_select(table, settings, "view")} for table in tables_of(document, "view")]
+    return [view | {"clip": [clip]} for view in views for clip in view["clip"]]
+
+
+def _select(labels: Mapping[str, Any], settings: Mapping[str, list[Setting]], place: str) -> dict[str, list[Setting]]:
+    check_keys(labels, settings, place)
+    selection = {}
+    for axis, label in labels.items():
+        selection[axis] = [setting for setting in settings[axis] if label in _names(setting)]
+        if not selection[axis]:
+            hint = suggest(label, dict.fromkeys(name for setting in settings[axis] for name in _names(setting)))
+            raise OptionError(f"{place}: no {axis} is called {label!r}; {hint}")
+    return selection
+
+
+def _names(setting: Setting) -> list[str]:
+    return [name for name in (setting.label, setting.series, setting.name) if name]
+
+
+def _rate(value: object) -> float | None:
+    if value is not None and (isinstance(value, bool) or not isinstance(value, int | float) or not 0 < value < 1e9):
+        raise OptionError(f"at_rate is a rate in kbit/s, not {value!r}")
+    return value
+
+
+def _columns(value: object) -> list[str] | None:
+    if value is not None and (not isinstance(value, list) or not all(isinstance(name, str) for name in value)):
+        raise OptionError(f"columns is a list of names, not {value!r}")
+    return value

@@ -1,0 +1,82 @@
+"""Decodes what a channel delivered into exactly one frame for each picture sent."""
+
+import time
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from h264ec.colour import plane_shapes
+from h264ec.decoder import Decoder
+from h264ec.errors import InputError
+from h264ec.frame import DecodedFrame, Detection, Frame
+from h264ec.syntax.access_units import SLICE_TYPES
+from h264ec.syntax.nal import split_units
+from h264ec.video_format import VideoFormat
+
+NAIVE_DECODER = {"conceal": "zero", "repair": False}
+
+
+class Playback:
+    """A receiver that knows where each picture's packets end, as RTP's timestamps would tell it.
+
+    The last frame that a picture's slices bring out is that picture, so an error in the decoder's count cannot shift
+    the frames after it. Where the decoder has no frame for a picture, the display freezes.
+    """
+
+    def __init__(self, format: VideoFormat, **decoder_options: Any) -> None:
+        self.detections: list[Detection] = []
+        self.frozen_frames = 0
+        self.extra_frames = 0
+        self.error: str | None = None
+        """Why the decoder gave up, if it did."""
+        self.seconds = 0.0
+        self._decoder = Decoder(max_reorder=0, **decoder_options)
+        self._shown = _grey_frame(format)
+
+    def play(self, received: Sequence[bytes]) -> Iterator[Frame]:
+        """A `DecodedFrame` for each picture, or a plain `Frame` where the display froze."""
+        owed = 0
+        for picture, data in enumerate(received):
+            units = split_units(data)
+            frames = self._decode(units, is_last=picture == len(received) - 1)
+            owed += 1
+            if frames and any(unit[0] & 31 in SLICE_TYPES for unit in units):
+                yield from self._show(frames[:-1], owed - 1)
+                yield from self._show(frames[-1:], 1)
+                owed = 0
+            else:
+                count = min(len(frames), owed)
+                yield from self._show(frames, count)
+                owed -= count
+        yield from self._show([], owed)
+
+    def _decode(self, units: list[bytes], is_last: bool) -> list[DecodedFrame]:
+        frames: list[DecodedFrame] = []
+        start = time.thread_time()
+        try:
+            if self.error is None:
+                for unit in units:
+                    frames += self._decoder.feed_unit(unit)
+                frames += self._decoder.flush() if is_last else self._decoder.end_picture()
+        except InputError as error:
+            self.error = str(error)
+        self.seconds += time.thread_time() - start
+        for frame in frames:
+            self.detections += frame.detections
+        return frames
+
+    def _show(self, frames: list[DecodedFrame], count: int) -> Iterator[Frame]:
+        self.extra_frames += max(len(frames) - count, 0)
+        for index in range(count):
+            if index < len(frames) and frames[index].y.shape == self._shown.y.shape:
+                self._shown = frames[index]
+            else:
+                self._shown = Frame(self._shown.y, self._shown.u, self._shown.v, self._shown.format)
+                self.frozen_frames += 1
+            yield self._shown
+
+
+def _grey_frame(format: VideoFormat) -> Frame:
+    y, u, v = (np.full(shape, 128, np.uint8) for shape in plane_shapes(format))
+    return Frame(y, u, v, format)

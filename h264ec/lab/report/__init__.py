@@ -1,0 +1,53 @@
+"""The report of an experiment: one HTML page that needs no other file and no network."""
+
+from collections.abc import Mapping
+from importlib.resources import files
+from pathlib import Path
+
+from jinja2 import Environment, StrictUndefined
+from plotly.offline import get_plotlyjs
+
+from h264ec import __version__
+from h264ec.io import atomic_output
+from h264ec.lab.clips import Clip
+from h264ec.lab.experiment import AXES, Experiment
+from h264ec.lab.report.charts import summary_charts
+from h264ec.lab.report.viewer import viewer_cases
+from h264ec.lab.results import Results, formatted_table
+from h264ec.lab.runner import Runner
+from h264ec.lab.settings import Setting, plain_value
+from h264ec.lab.summary import ALL_CLIPS
+
+
+def write_report(path: Path, plan: Experiment, results: Results, clips: Mapping[Setting, Clip], runner: Runner) -> None:
+    style, script, template = (
+        files(__name__).joinpath(f"page.{kind}").read_text("utf-8") for kind in ("css", "js", "html")
+    )
+    labels = [clip.label for clip in clips]
+    labels = [ALL_CLIPS, *labels] if len(labels) > 1 else labels
+    page = Environment(autoescape=True, undefined=StrictUndefined).from_string(template)
+    text = page.render(
+        plan=plan,
+        version=__version__,
+        trial_count=len(results.trials),
+        frozen_frames=sum(row["frozen_frames"] for row in results.trials),
+        clips=labels,
+        tables={label: _tables(results, label) for label in labels},
+        settings=[(axis, setting.label, _keys(setting)) for axis in AXES for setting in plan.settings[axis]],
+        data={"charts": summary_charts(plan, results.summary), "cases": viewer_cases(plan, clips, runner)},
+        style=style,
+        script=script,
+        plotly=get_plotlyjs(),
+    )
+    with atomic_output(path) as file:
+        file.write(text.encode(errors="backslashreplace"))
+
+
+def _tables(results: Results, clip: str) -> list[list[list[str]]]:
+    summary, curves = ([row for row in rows if row["clip"] == clip] for rows in (results.summary, results.curves))
+    return [formatted_table(rows, columns) for rows, columns in ((summary, results.columns), (curves, None)) if rows]
+
+
+def _keys(setting: Setting) -> str:
+    options = {key: Path(value).name if key in ("file", "trace") else value for key, value in setting.options.items()}
+    return ", ".join(f"{key} = {plain_value(value)}" for key, value in options.items()) or "defaults"

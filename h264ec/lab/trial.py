@@ -1,0 +1,111 @@
+"""One trial: send a stream through a channel, decode it and measure the result."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from statistics import fmean
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from h264ec.frame import DecodedFrame, Frame, Reason, Status
+from h264ec.lab.clips import Clip
+from h264ec.lab.detection import SliceLayout, score_detections, slice_layouts
+from h264ec.lab.link import Link
+from h264ec.lab.metrics import mse, psnr_from_mse, ssim
+from h264ec.lab.playback import Playback
+from h264ec.lab.streams import Stream
+from h264ec.syntax.access_units import locate_units
+
+Row = dict[str, Any]
+
+
+class Sender:
+    """What all trials of one stream share."""
+
+    def __init__(self, stream: Stream) -> None:
+        self.stream = stream
+        self.units = locate_units(stream.data)
+
+    @cached_property
+    def layouts(self) -> dict[int, SliceLayout]:
+        return slice_layouts(self.units)
+
+
+class Trial:
+    def __init__(self, clip: Clip, sender: Sender, link: Link, decoder: Mapping[str, Any], seed: int) -> None:
+        self._clip, self._sender, self._link, self._seed = clip, sender, link, seed
+        self.received, self.log = link.channel_for(seed).send(sender.units, seed)
+        erasing = {} if link.erasure is None else {"erase": self._erase, "propagate": link.erasure.propagate}
+        self._playback = Playback(clip.format, **decoder, **erasing)
+
+    def frames(self) -> Iterator[tuple[Frame, Frame]]:
+        """The source and the frame shown for each picture, in decoding order. A trial plays once."""
+        source = self._clip.frames()
+        for index, shown in zip(self._sender.stream.source_indices, self._playback.play(self.received), strict=True):
+            yield source[index], shown
+
+    def measure(self) -> Row:
+        errors, similarities, erased_errors, concealed = [], [], [], 0
+        for source, shown in self.frames():
+            errors.append(mse(source, shown))
+            similarities.append(ssim(source, shown))
+            if isinstance(shown, DecodedFrame) and not shown.is_intact:
+                concealed += int(np.count_nonzero(shown.status == Status.CONCEALED))
+                erased_errors += _erased_errors(source, shown) if self._link.erasure else []
+        quality = {
+            "psnr": fmean(map(psnr_from_mse, errors)),
+            "mse": fmean(errors),
+            "ssim": fmean(similarities),
+            "erased_mse": fmean(erased_errors) if erased_errors else None,
+            "concealed_macroblocks": concealed,
+        }
+        return self._stream_facts() | quality | self._damage_facts() | self._playback_facts()
+
+    def _erase(self, decode_index: int, shape: tuple[int, int]) -> NDArray[np.bool_] | None:
+        assert self._link.erasure is not None
+        is_intra = self._sender.stream.is_intra
+        picture = min(decode_index, len(is_intra) - 1)
+        return self._link.erasure.mask(self._seed, picture, is_intra[picture], shape)
+
+    def _stream_facts(self) -> Row:
+        stream = self._sender.stream
+        return {
+            "frames": self.log.pictures,
+            "kbps": len(stream.data) * 8 / 1000 * self._clip.fps / self.log.pictures,
+            "clean_psnr": fmean(stream.clean_psnr),
+            "predicted_psnr": stream.predicted_psnr,
+        }
+
+    def _damage_facts(self) -> Row:
+        log, sender = self.log, self._sender
+        layouts = sender.layouts if log.damaged_slices else {}
+        return {
+            "slices": log.slices,
+            "lost_slices": log.lost_slices,
+            "damaged_slices": log.damaged_slices,
+            "flipped_bits": log.flipped_bits,
+            "trace_start": None if log.channel.trace is None else log.channel.trace_start,
+            **score_detections(log, self._playback.detections, sender.units, layouts),
+        }
+
+    def _playback_facts(self) -> Row:
+        return {
+            "frozen_frames": self._playback.frozen_frames,
+            "extra_frames": self._playback.extra_frames,
+            "decoder_error": self._playback.error,
+            "encode_seconds": self._sender.stream.encode_seconds,
+            "decode_seconds": self._playback.seconds,
+        }
+
+
+def run_trials(clip: Clip, stream: Stream, trials: Sequence[tuple[Link, Mapping[str, Any], int]]) -> list[Row]:
+    """A worker's task: (link, decoder options, seed) for each trial."""
+    sender = Sender(stream)
+    return [Trial(clip, sender, *trial).measure() for trial in trials]
+
+
+def _erased_errors(source: Frame, shown: DecodedFrame) -> list[float]:
+    places = (16 * np.argwhere(shown.reason == Reason.ERASED)).tolist()
+    blocks = [np.s_[y : y + 16, x : x + 16] for y, x in places if y < source.height and x < source.width]
+    return [mse(source.y[block], shown.y[block]) for block in blocks]

@@ -15,10 +15,10 @@ enum { RULE_INTRA = 1, RULE_CONFINED = 2, RULE_SKIP = 4 };
 typedef struct {
     const Picture *picture;   /* finished; its records seed the motion search */
     const HalfPlanes *halves;
-    int slot;                 /* its index in the new picture's `references`; equal for equal pictures */
-    /* A confined macroblock reads no luma sample at or beyond these, nor their chroma. UNLIMITED for no bound, and
+    int slot;                 /* where it goes in the new picture's `references`; equal for equal pictures */
+    /* A confined macroblock reads no luma column from this one on, nor its chroma. UNLIMITED for no bound, and
      * 0 rules the reference out. */
-    int clean_width, clean_height;
+    int clean_width;
     /* NULL, or for each 4x4 luma block (4 * width_mbs a row) the squared error that predicting from it inherits. */
     const float *propagated;
 } Reference;
@@ -26,19 +26,13 @@ typedef struct {
 /* Bits of a slice header, the first in the top bit of bytes[0]. */
 typedef struct { uint8_t bytes[128]; int count; } HeaderBits;
 
-/* Returns what to add to the QPs of macroblock row `row`. `bits` is what the first `rows_counted` rows took, slice
- * headers included; the count lags so that rows can be coded at the same time. Calls come in order, one at a time,
- * from any thread, and their arguments do not depend on the number of threads. With slice groups, a "row" is the next
- * width_mbs macroblocks in coding order. */
-typedef int RowSteering(void *context, int row, int rows_counted, int64_t bits);
-
 typedef struct {
     /* The samples to code. The last column and row are repeated to fill whole macroblocks. */
     const uint8_t *source[3];
     ptrdiff_t source_stride[3];
     int width, height;
 
-    Picture *picture;         /* receives samples and records; its `references` are set from the list below */
+    Picture *picture;         /* receives samples and records; `distance` must be set for the slots in use */
     bool finish;              /* deblock it and extend its borders */
     HalfPlanes *halves;       /* with `finish`, and unless NULL: filled, so that the picture can be a reference */
 
@@ -59,11 +53,9 @@ typedef struct {
      * keep their samples and records, and `finish` must be false. */
     int first_mb, mb_count;
 
-    /* A macroblock's QP is qp + qp_offsets[address] + its row's steering, clamped to 0..51. */
+    /* A macroblock's QP is qp + qp_offsets[address], clamped to 0..51. */
     int qp;
     const int8_t *qp_offsets; /* or NULL */
-    RowSteering *steer;       /* or NULL */
-    void *steer_context;
 
     const uint8_t *rules;     /* NULL, or RULE_* flags for each macroblock */
     /* NULL, or w for each macroblock: decisions minimise w * (squared error + propagated) + lambda * bits. */

@@ -1,7 +1,7 @@
 # The macroblock level of the encoder; coder.h describes every field.
 
 from libc.stddef cimport ptrdiff_t
-from libc.stdint cimport int8_t, int64_t, uint8_t, uint32_t
+from libc.stdint cimport int8_t, uint8_t, uint32_t
 
 from h264ec._kernels.core cimport Dsp, Picture
 
@@ -21,14 +21,12 @@ cdef extern from "encode/coder.h" nogil:
         const Picture *picture
         const HalfPlanes *halves
         int slot
-        int clean_width, clean_height
+        int clean_width
         const float *propagated
 
     ctypedef struct HeaderBits:
         uint8_t bytes[128]
         int count
-
-    ctypedef int RowSteering(void *context, int row, int rows_counted, int64_t bits) noexcept
 
     ctypedef struct CodingTask:
         const uint8_t *source[3]
@@ -49,8 +47,6 @@ cdef extern from "encode/coder.h" nogil:
         int first_mb, mb_count
         int qp
         const int8_t *qp_offsets
-        RowSteering *steer
-        void *steer_context
         const uint8_t *rules
         const float *weights
         int parity

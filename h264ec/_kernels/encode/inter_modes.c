@@ -1,0 +1,168 @@
+#include "encode/inter_modes.h"
+
+#include "encode/levels.h"
+#include "encode/motion_search.h"
+#include "encode/offer.h"
+#include "encode/partitions.h"
+#include "picture/inter.h"
+
+INLINE void predict_partition(const Analysis *analysis, uint8_t *prediction, const Partition *part)
+{
+    const Setup *setup = analysis->setup;
+    const Picture *reference = analysis->task->references[part->ref].picture;
+    int x = 16 * analysis->mb_x + 4 * part->x, y = 16 * analysis->mb_y + 4 * part->y;
+    int width = 4 * part->width, height = 4 * part->height;
+    Mv mv = part->mv;
+    ptrdiff_t from = iclamp(y + (mv.y >> 2), -HALF_BORDER, 16 * reference->height_mbs + 2) * reference->luma_stride +
+                     iclamp(x + (mv.x >> 2), -HALF_BORDER, 16 * reference->width_mbs + 2);
+    const uint8_t *const *pair = setup->planes[part->ref].pair[4 * (mv.y & 3) + (mv.x & 3)];
+    setup->kernels.average[width_index(width)](prediction + 4 * (MB_STRIDE * part->y + part->x), pair[0] + from,
+                                               pair[1] + from, reference->luma_stride, height);
+    uint8_t *chroma = prediction + 2 * (MB_STRIDE * part->y + part->x);
+    predict_chroma(setup->dsp, chroma + CB_START, chroma + CR_START, MB_STRIDE, reference, x, y, width, height, mv);
+}
+
+INLINE Cost prediction_cost(const Analysis *analysis, Candidate *candidate)
+{
+    Samples samples = samples_of_copy(candidate->prediction);
+    Cost cost = (Cost)(luma_error(analysis, &samples) + chroma_error(analysis, &samples)) * COST_OF_ERROR;
+    for (int i = 0; analysis->task->references[0].propagated && i < candidate->motion.count; i++)
+        cost += inherited_cost(analysis, &candidate->motion.parts[i]);
+    return cost;
+}
+
+static void choose_residual(const Analysis *analysis, Candidate *candidate, int method)
+{
+    MacroblockSyntax *syntax = &candidate->syntax;
+    Samples samples = samples_of_copy(candidate->prediction);
+    clear_residual(analysis, syntax);
+    Cost bare = header_cost(analysis, syntax);
+    Cost coded = code_inter_luma(analysis, candidate, method) + code_chroma(analysis, candidate, &samples, method, false);
+    coded += header_cost(analysis, syntax);
+    if (syntax->cbp && coded >= bare)
+        clear_residual(analysis, syntax);
+    candidate->cost = candidate->bare_cost + (coded < bare ? coded : bare);
+}
+
+static void describe_motion(MacroblockSyntax *syntax, const Motion *motion)
+{
+    syntax->type = motion->type, syntax->sub_types = motion->sub_types, syntax->mvd_count = motion->count;
+    memcpy(syntax->mvd, motion->mvd, sizeof syntax->mvd);
+    for (const Partition *part = motion->parts; part < motion->parts + motion->count; part++) {
+        int first = (part->y & 2) + (part->x >> 1), last = first + (part->height >> 2) * 2 + (part->width >> 2);
+        syntax->ref[first] = syntax->ref[last] = part->ref;
+    }
+    if (motion->count == 1)
+        memset(syntax->ref, motion->parts[0].ref, 4);
+}
+
+/* Codes analysis->trial with this motion, and returns its cost. */
+static Cost code_motion(Analysis *analysis, const Motion *motion)
+{
+    Candidate *trial = analysis->trial;
+    copy_motion(&trial->motion, motion);
+    describe_motion(&trial->syntax, motion);
+    for (int i = 0; i < motion->count; i++)
+        predict_partition(analysis, trial->prediction, &motion->parts[i]);
+    trial->bare_cost = prediction_cost(analysis, trial) + analysis->lambda * motion->bits;
+    choose_residual(analysis, trial, decision_quantiser(analysis));
+    return trial->cost;
+}
+
+bool try_skip(Analysis *analysis)
+{
+    const Effort *effort = analysis->effort;
+    Candidate *skip = analysis->skip;
+    Partition *part = &skip->motion.parts[0];
+    *part = WHOLE_MACROBLOCK, part->mv = predict_skip_mv(&analysis->near);
+    skip->motion.count = 1;
+    skip->cost = WORST_COST;
+    if (RARELY(analysis->rules & RULE_CONFINED) && part->mv.x > clean_limit(analysis, part))
+        return false;
+    predict_partition(analysis, skip->prediction, part);
+    Cost error = prediction_cost(analysis, skip);
+    skip->cost = error + (analysis->lambda * effort->skip_bias >> 2);
+    if (analysis->rules & RULE_SKIP || error < analysis->lambda * effort->sure_skip_bits)
+        return true;
+    if (error >= analysis->lambda * effort->likely_skip_bits)
+        return false;
+    if (analysis->task->references[0].propagated && inherited_cost(analysis, part) > analysis->lambda * effort->sure_skip_bits)
+        return false;
+    Samples samples = samples_of_copy(skip->prediction);
+    clear_residual(analysis, &skip->syntax);
+    Cost worth = -analysis->lambda * effort->late_skip_bits, gain = code_inter_luma(analysis, skip, QUANTISE_PLAIN);
+    return gain >= worth && gain + code_chroma(analysis, skip, &samples, QUANTISE_PLAIN, false) >= worth;
+}
+
+/* A walk over neighbouring vectors by true cost. It may pass through odd sums, and offers the even ones on its way. */
+typedef struct {
+    Motion motion;
+    Cost cost;
+} Walk;
+
+static bool step_to(Analysis *analysis, Walk *walk, int index, Mv mv)
+{
+    Motion motion;
+    copy_motion(&motion, &walk->motion);
+    motion.parts[index].mv = mv;
+    derive_differences(analysis, &motion);
+    Cost cost = code_motion(analysis, &motion);
+    if (!motion.odd || analysis->task->parity != PARITY_MVD)
+        offer_trial(analysis);
+    if (cost >= walk->cost)
+        return false;
+    copy_motion(&walk->motion, &motion);
+    walk->cost = cost;
+    return true;
+}
+
+static bool step_partition(Analysis *analysis, Walk *walk, int index)
+{
+    Partition part = walk->motion.parts[index];
+    Mv mvd = walk->motion.mvd[index], predicted = {{(int16_t)(part.mv.x - mvd.x), (int16_t)(part.mv.y - mvd.y)}};
+    FourMvs here = four_times(part.mv), mvs[3] = {here + CROSS, here + CORNERS, here};
+    if (part.size <= SIZE_8X8 && imax(abs(mvd.x), abs(mvd.y)) > 1)
+        mvs[2][2] = predicted.x, mvs[2][3] = predicted.y;
+    FourInts costs[3];
+    for (int group = 0; group < 3; group++)
+        costs[group] = probe_partition(analysis, &part, predicted, &mvs[group]);
+    int limit = costs[2][0] + (costs[2][0] * analysis->effort->refine_margin >> 6) + search_cost_of(analysis, analysis->effort->t3);
+    bool moved = false;
+    for (int i = 0; i < 10; i++) {
+        Mv mv = one_of(mvs[i >> 2], i & 3);
+        if (costs[i >> 2][i & 3] <= limit && mv.packed != part.mv.packed)
+            moved |= step_to(analysis, walk, index, mv);
+    }
+    return moved;
+}
+
+static void refine_by_cost(Analysis *analysis)
+{
+    Walk walk = {.cost = analysis->best->cost};
+    copy_motion(&walk.motion, &analysis->best->motion);
+    int count = walk.motion.count, unmoved = 0;
+    for (int visit = 0; visit < analysis->effort->refine_passes * count && unmoved < count; visit++)
+        unmoved = step_partition(analysis, &walk, visit % count) ? 0 : unmoved + 1;
+}
+
+int try_inter_modes(Analysis *analysis)
+{
+    const Effort *effort = analysis->effort;
+    Motion motions[MAX_MOTIONS];
+    int count = search_motions(analysis, motions), lowest = WORST_SEARCH_COST;
+    for (int i = 0; i < count; i++)
+        lowest = imin(lowest, motions[i].cost);
+    for (int i = 0; i < count; i++) {
+        if (within(motions[i].cost, lowest, effort->trial_margin)) {
+            code_motion(analysis, &motions[i]);
+            offer_trial(analysis);
+        }
+    }
+    if (analysis->best->cost == WORST_COST)
+        return WORST_SEARCH_COST;
+    if (effort->refine_passes)
+        refine_by_cost(analysis);
+    if (decision_quantiser(analysis) != effort->final_quantiser)
+        choose_residual(analysis, analysis->best, effort->final_quantiser);
+    return lowest;
+}

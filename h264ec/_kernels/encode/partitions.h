@@ -1,0 +1,26 @@
+/* Searches the ways to split a macroblock, and ranks them by search cost. */
+#pragma once
+
+#include "encode/analysis.h"
+
+enum { MAX_MOTIONS = 5 };
+
+/* Returns how many it found, each with an even sum under PARITY_MVD. */
+int search_motions(Analysis *analysis, Motion motions[MAX_MOTIONS]);
+
+/* Sets the vector differences, and the parity, bits and cost that follow. Leaves the vectors in analysis->motion. */
+void derive_differences(Analysis *analysis, Motion *motion);
+
+INLINE Mv predict_partition_mv(const Analysis *analysis, const Partition *part)
+{
+    return predict_mv(&analysis->motion, part->x, part->y, part->width, part->height, part->ref);
+}
+
+static const Partition WHOLE_MACROBLOCK = {.width = 4, .height = 4, .size = SIZE_16X16};
+
+INLINE void copy_motion(Motion *to, const Motion *from)
+{
+    memcpy(to, from, offsetof(Motion, parts[4]));
+    if (from->count > 4)
+        memcpy(&to->parts[4], &from->parts[4], 12 * sizeof(Partition));
+}

@@ -209,6 +209,11 @@ class DecodedFrame(Frame):
         return self._field("bits")
 
     @property
+    def slice_map(self) -> NDArray[np.uint32]:
+        """Each macroblock's slice, from 1 in the order received for this picture; 0 where concealed."""
+        return self._field("slice")
+
+    @property
     def reference(self) -> NDArray[np.int8]:
         """ref_idx_l0 of each 8x8 block, -1 where intra, (2 rows, 2 columns)."""
         return _tile(self._field("ref"), 2)

@@ -19,7 +19,7 @@ class Limits:
     """Slices in one picture, redundant ones included."""
     max_gap_frames: int = 300
     """Frames made up for one run of lost pictures. A longer run is shortened, not refused."""
-    max_gap_macroblocks: int = 1 << 20
+    max_gap_macroblocks: int = 1 << 19
     """Macroblocks made up for one run of lost pictures, which shortens the run for large pictures."""
     repair_effort: int = 60_000
     """Macroblocks that repair may parse or rebuild on trial in one picture. What is left is concealed."""

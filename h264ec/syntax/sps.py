@@ -13,6 +13,11 @@ BASELINE_PROFILE = 66
 CONSTRAINT_SET0, CONSTRAINT_SET1 = 0x80, 0x40
 _PROFILES_WITH_CHROMA_FORMAT = {44, 83, 86, 100, 110, 118, 122, 128, 134, 135, 138, 139, 244}
 _CHROMA_TOOLS = {0: "monochrome (4:0:0) pictures", 2: "4:2:2 chroma", 3: "4:4:4 chroma"}
+# MaxDpbMbs by level_idc (Table A-1).
+MAX_DPB_MACROBLOCKS = {
+    9: 396, 10: 396, 11: 900, 12: 2376, 13: 2376, 20: 2376, 21: 4752, 22: 8100, 30: 8100, 31: 18000, 32: 20480,
+    40: 32768, 41: 32768, 42: 34816, 50: 110400, 51: 184320, 52: 184320, 60: 696320, 61: 696320, 62: 696320,
+}  # fmt: skip
 _CROP_FIELDS = tuple(f"frame_crop_{side}_offset" for side in ("left", "right", "top", "bottom"))
 
 

@@ -1,0 +1,350 @@
+"""Deciding which slices make one picture, when any header may be damaged and any slice lost."""
+
+cimport cython
+from libc.stdint cimport int64_t
+
+from h264ec._kernels.bitstream.slice_syntax cimport key_distance
+from h264ec._kernels.core cimport PARITY_OFF
+from h264ec._kernels.decode.builder cimport Builder
+from h264ec._kernels.decode.coded_slice cimport Slice
+from h264ec._kernels.decode.draft cimport Draft
+from h264ec._kernels.decode.header_search cimport ANY_FRAME_NUM, find_header_flip
+from h264ec._kernels.decode.parameters cimport Parameters
+from h264ec._kernels.decode.timeline cimport Timeline
+
+from h264ec.errors import LimitError, UnsupportedError
+
+cdef enum:
+    NOT_ANNOUNCED = -1
+    # A picture may hold this many times the largest unit.
+    UNITS_PER_PICTURE = 2
+    # Bit errors do not give so many slices in a row a tool outside Baseline.
+    MAX_FOREIGN_RUN = 16
+
+
+cdef inline bint is_one_bit(int difference) noexcept:
+    return difference != 0 and difference & (difference - 1) == 0
+
+
+@cython.final
+cdef class Assembler:
+    cdef Builder builder
+    cdef Timeline timeline
+    cdef int64_t max_slices, max_picture_bytes
+
+    cdef Draft draft
+    cdef Slice stray  # differs from the draft: a new picture, or a damaged header. The next slice tells.
+    cdef Draft held  # has a frame_num that only the next picture can confirm
+    cdef Draft finished  # the last picture, until something marks the start of another
+
+    # What has been said of the next picture.
+    cdef bint is_delimited, follows_sps
+    cdef int announced_parity, recovery_frames
+    cdef object timestamp
+
+    cdef int parity, foreign_run
+
+    def __cinit__(self, Builder builder not None, limits):
+        self.builder, self.timeline = builder, builder.timeline
+        self.max_slices, self.max_picture_bytes = limits.max_slices, UNITS_PER_PICTURE * limits.max_unit_bytes
+        self.announced_parity = self.recovery_frames = NOT_ANNOUNCED
+
+    @property
+    def is_noisy(self):
+        """Whether the stream has shown bit errors."""
+        return self.timeline.is_noisy or (self.draft is not None and not self.draft.is_plain)
+
+    def add_slice(self, Slice piece not None):
+        if not piece.is_readable():
+            self.refuse_if_foreign(piece)
+        else:
+            self.foreign_run = 0
+        self.route(piece)
+        if self.draft is None:
+            return
+        if len(self.draft.slices) > self.max_slices:
+            self.draft = self.stray = None
+            raise LimitError(f"a picture has more slices than max_slices ({self.max_slices})")
+        if self.draft.coded_bytes > self.max_picture_bytes:
+            self.draft = self.stray = None
+            raise LimitError(f"a picture is over {UNITS_PER_PICTURE} times max_unit_bytes")
+        if self.stray is None and self.draft.is_complete():
+            self.close()
+
+    def end_picture(self):
+        """No more slices of the open picture will come."""
+        if self.stray is not None:
+            self.settle_stray(None)
+        self.close()
+        self.finished = None
+
+    def delimit(self):
+        """An access unit delimiter. Two with no slice between them mean a lost picture."""
+        self.end_picture()
+        if self.is_delimited:
+            self.lose_picture()
+        self.is_delimited = True
+
+    def lose_picture(self):
+        self.end_picture()
+        self.release_held(None)
+        self.is_delimited = False
+        self.recovery_frames = NOT_ANNOUNCED
+        self.builder.lose_picture()
+
+    def note_sps(self):
+        self.follows_sps = True
+
+    def announce_parity(self, int parity):
+        self.parity = self.announced_parity = parity
+
+    def announce_recovery(self, int frames):
+        self.recovery_frames = frames
+
+    def set_timestamp(self, timestamp):
+        if timestamp != self.timestamp:
+            self.end_picture()
+            self.timestamp = timestamp
+
+    def finish(self):
+        self.end_picture()
+        if self.is_delimited:
+            self.lose_picture()
+        self.release_held(None)
+        self.builder.finish()
+
+    def abandon(self):
+        """Forgets the pictures under assembly, after an error."""
+        self.draft = self.stray = self.held = self.finished = None
+        self.is_delimited = False
+
+    cdef int route(self, Slice piece) except -1:
+        if self.draft is None:
+            if not self.is_surplus(piece):
+                self.open(piece)
+        elif self.continues_draft(piece):
+            if self.stray is not None:
+                self.draft.add(self.stray)
+                self.stray = None
+            self.draft.add(piece)
+        elif self.stray is not None:
+            self.settle_stray(piece)
+            self.route(piece)
+        elif self.starts_picture(piece):
+            self.close()
+            self.open(piece)
+        else:
+            self.stray = piece
+        return 0
+
+    cdef bint is_surplus(self, Slice piece) except -1:
+        """Whether the slice belongs to a picture that is already whole."""
+        if self.finished is None:
+            return False
+        return (self.timestamp is not None or self.finished.repeats(piece)
+                or (piece.header.redundant_pic_cnt and self.finished.has_key_of(piece)))
+
+    cdef bint continues_draft(self, Slice piece) except -1:
+        cdef Draft draft = self.draft
+        if self.timestamp is not None or draft.has_key_of(piece):
+            return True
+        if not piece.is_readable() or piece.header.first_mb in draft.by_start:
+            return False
+        if draft.parameters is None:
+            return draft.is_delimited or self.timeline.expects(&piece.header, piece.parameters)
+        if not draft.parameters.has_size_of(piece.parameters):
+            return False
+        # Two pictures in a row cannot share a frame_num when the first is a reference.
+        if (draft.header.key.frame_num == piece.header.key.frame_num and draft.header.key.is_reference
+                and not (draft.header.key.is_idr or piece.header.key.is_idr or draft.header.marking.has_reset)):
+            return True
+        return draft.supporters == 1 and self.overrules_first_slice(piece)
+
+    cdef bint overrules_first_slice(self, Slice piece) except -1:
+        """Whether it is the draft's only header that is wrong."""
+        cdef Draft draft = self.draft
+        cdef bint is_near = key_distance(&draft.header.key, &piece.header.key) == 1
+        cdef bint is_weak = not draft.has_clean_slice() and draft.latest is not None
+        if not self.timeline.expects(&piece.header, piece.parameters):
+            return False
+        if self.timeline.expects(&draft.header, draft.parameters):
+            if not (draft.header.key.frame_num == piece.header.key.frame_num
+                    and (is_weak or (is_near and self.adjoins_draft(piece)))):
+                return False
+        elif not (is_near or is_weak) or draft.parameters.allows_gaps and draft.is_complete():
+            return False
+        draft.adopt(piece)
+        draft.is_plain = False
+        return True
+
+    cdef bint adjoins_draft(self, Slice piece) noexcept:
+        cdef Slice latest = self.draft.latest
+        if latest is None:
+            return False
+        if latest.is_placed:
+            return latest.outcome.end_address == piece.header.first_mb
+        return piece.header.first_mb > latest.header.first_mb
+
+    cdef bint starts_picture(self, Slice piece) except -1:
+        """Whether no single flipped bit could have made this slice out of one of the draft's."""
+        if not piece.is_readable():
+            return False
+        piece.id = 1
+        self.builder.supplies.scratch(piece.parameters).probe(piece)
+        if not piece.is_clean():
+            return False
+        return (self.draft.parameters is None or piece.is_verified or self.draft.is_taken(piece.header.first_mb)
+                or key_distance(&self.draft.header.key, &piece.header.key) > 1)
+
+    cdef int settle_stray(self, Slice following) except -1:
+        cdef Slice stray = self.stray
+        self.stray = None
+        if self.stray_ends_draft(stray, following):
+            return self.draft.add(stray)
+        self.close()
+        self.open(stray)
+        if self.draft.is_complete():
+            self.close()
+        return 0
+
+    cdef bint stray_ends_draft(self, Slice stray, Slice following) except -1:
+        cdef Draft draft = self.draft
+        cdef bint is_followed = following is not None and following.is_readable()
+        if (is_followed and stray.is_readable() and key_distance(&stray.header.key, &following.header.key) == 0
+                and following.header.first_mb > stray.header.first_mb):
+            return False
+        if not stray.is_clean():
+            if draft.is_delimited and (following is None or not stray.is_readable()):
+                return True
+            if stray.header.first_mb == 0 and self.draft_has_reached_end():
+                return False
+            return not (stray.is_readable() and draft.is_taken(stray.header.first_mb)
+                        and self.lies_between(stray, following))
+        if not self.lies_between(stray, following):
+            return True
+        return self.adjoins_draft(stray) and (draft.is_delimited or self.timeline.is_noisy)
+
+    cdef bint draft_has_reached_end(self) noexcept:
+        """Whether the last slice added may be the picture's last."""
+        cdef Slice latest = self.draft.latest
+        if latest is None or self.draft.parameters is None:
+            return True
+        if latest.is_placed:
+            return latest.outcome.end_address == self.draft.parameters.macroblocks
+        return latest.header.first_mb + self.builder.judge.longest_slice >= self.draft.parameters.macroblocks
+
+    cdef bint lies_between(self, Slice stray, Slice following) noexcept:
+        """Whether the stray's frame_num fits a picture of its own after the draft and before the following slice."""
+        if self.draft.parameters is None or stray.header.key.is_idr:
+            return True
+        cdef int mask = stray.parameters.max_frame_num - 1, start = self.draft.header.key.frame_num
+        cdef int rise = (stray.header.key.frame_num - start) & mask
+        if following is None or not following.is_readable() or following.header.key.is_idr:
+            return rise <= 2
+        return rise + stray.header.key.is_reference <= (following.header.key.frame_num - start) & mask
+
+    cdef int open(self, Slice piece) except -1:
+        self.release_held(piece)
+        cdef Draft draft = Draft.__new__(Draft, self.builder.supplies)
+        draft.is_delimited, draft.follows_sps, draft.timestamp = self.is_delimited, self.follows_sps, self.timestamp
+        draft.recovery_frames = self.recovery_frames
+        if piece.is_readable() and piece.header.key.is_idr and self.announced_parity == NOT_ANNOUNCED:
+            draft.parity = PARITY_OFF
+        else:
+            draft.parity = self.parity
+        self.is_delimited = self.follows_sps = False
+        self.announced_parity = self.recovery_frames = NOT_ANNOUNCED
+        self.draft, self.finished = draft, None
+        return draft.add(piece)
+
+    cdef int close(self) except -1:
+        cdef Draft draft = self.draft
+        if draft is None:
+            return 0
+        self.draft, self.finished = None, draft
+        if self.is_doubtful(draft):
+            self.held = draft
+            return 0
+        return self.build(draft)
+
+    cdef int build(self, Draft draft) except -1:
+        self.builder.build(draft)
+        if draft.parameters is not None and draft.header.key.is_idr and self.announced_parity == NOT_ANNOUNCED:
+            self.parity = draft.parity
+        return 0
+
+    cdef bint is_doubtful(self, Draft draft) except -1:
+        """Whether damage or a late unit, rather than loss, may be why the draft's frame_num is not the next."""
+        if draft.parameters is None or self.timeline.expects(&draft.header, draft.parameters):
+            return False
+        if draft.parameters.allows_gaps and draft.is_complete():
+            return False
+        if self.timeline.skipped(&draft.header, draft.parameters) > draft.parameters.max_frame_num // 2:
+            return not draft.is_delimited or draft.supporters == 1
+        if draft.supporters > 1 or (<Slice>draft.slices[0]).is_verified:
+            return False
+        return not draft.has_clean_slice() or (draft.timestamp is None and self.is_one_bit_off(draft))
+
+    cdef int expected_frame_num(self, Parameters parameters) noexcept:
+        return (self.timeline.next_frame_num + self.timeline.announced_losses) & (parameters.max_frame_num - 1)
+
+    cdef bint is_one_bit_off(self, Draft draft) noexcept:
+        return is_one_bit(draft.header.key.frame_num ^ self.expected_frame_num(draft.parameters))
+
+    cdef int release_held(self, Slice following) except -1:
+        cdef Draft draft = self.held
+        if draft is None:
+            return 0
+        self.held = None
+        cdef int mask = draft.parameters.max_frame_num - 1, expected = self.expected_frame_num(draft.parameters)
+        cdef int claimed = (draft.header.key.frame_num - expected) & mask, resumed
+        cdef bint is_wrong, is_extra
+        if following is not None and following.is_readable() and not following.header.key.is_idr:
+            resumed = (following.header.key.frame_num - expected) & mask
+            is_wrong = resumed <= 1 or resumed < claimed
+            if resumed == (claimed + draft.header.key.is_reference) & mask and draft.is_complete():
+                is_wrong = False
+            is_extra = resumed == 0 or draft.supporters > 1
+        else:
+            is_wrong = not draft.has_clean_slice() or (draft.supporters == 1 and self.is_one_bit_off(draft) and (
+                claimed > 2 or draft.is_delimited or self.timeline.is_noisy))
+            is_extra = claimed >= mask - 2 and not draft.follows_sps and not (is_wrong and draft.is_complete())
+            is_extra = is_extra and not (draft.is_complete() and claimed == mask)
+            is_wrong = is_wrong or is_extra
+        if is_wrong and is_extra and not draft.is_delimited:
+            return self.builder.discard(draft)
+        if is_wrong:
+            draft.known_frame_num, draft.is_plain = expected, False
+        return self.build(draft)
+
+    cdef int refuse_if_foreign(self, Slice piece) except -1:
+        """Raises for a slice that uses a tool outside Baseline, unless damage is the likelier cause."""
+        tool = piece.unsupported_tool
+        if tool is None:
+            return 0
+        self.foreign_run += 1
+        if self.foreign_run < MAX_FOREIGN_RUN:
+            if self.is_noisy and self.timeline.has_started:
+                return 0
+            if piece.parameters.unsupported_tool is None and not self.may_be_foreign(piece):
+                return 0
+        raise UnsupportedError(tool)
+
+    cdef bint may_be_foreign(self, Slice piece) except -1:
+        cdef bint is_next = self.timeline.skipped(&piece.header, piece.parameters) <= self.timeline.announced_losses + 1
+        if piece.parameters.sps.is_labelled_baseline and not is_next:
+            return False
+        piece.id = 1
+        return find_header_flip(piece, self.builder.supplies, piece.header.key.frame_num if is_next else ANY_FRAME_NUM,
+                                True) < 0
+
+
+def score_slices(list slices not None, Builder builder not None):
+    """How well slices fit the parameter sets that they were read with: (clean slices, whether they fill a picture)."""
+    cdef Draft draft = Draft(builder.supplies)
+    cdef Slice piece
+    cdef int clean = 0
+    for piece in slices:
+        draft.add(piece)
+        clean += piece.is_placed
+    return clean, draft.is_complete()

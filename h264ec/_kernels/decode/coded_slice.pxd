@@ -1,0 +1,46 @@
+cimport cython
+from libc.stdint cimport int8_t, int64_t, uint8_t, uint32_t
+
+from h264ec._kernels.bitstream.slice_syntax cimport SliceHeader
+from h264ec._kernels.decode.parameters cimport Parameters, ParameterTable
+
+
+ctypedef struct Outcome:
+    int reason  # REASON_NONE when the data parsed to its end
+    int count  # macroblocks accepted
+    int end_address  # the macroblock after them
+    int failed_address
+    uint32_t failed_position
+    uint32_t used_refs
+    int lowest_mv
+
+
+@cython.final
+cdef class Slice:
+    cdef readonly bytes unit
+    cdef ParameterTable table
+    cdef uint8_t *data  # unescaped and padded
+    cdef size_t size
+    cdef uint32_t end_bit
+    cdef readonly bint is_truncated
+
+    cdef SliceHeader header
+    cdef int header_result
+    cdef Parameters parameters  # None when the header names no known PPS
+
+    cdef public int64_t index
+    cdef public bint is_verified, fails_checksum
+    cdef public tuple flipped_bits
+
+    cdef uint32_t id
+    cdef int parity
+    cdef uint32_t usable_refs
+    cdef int8_t slots[32]
+    cdef Outcome outcome
+    cdef bint is_placed
+
+    cdef int read_header(self) except -1
+    cdef bint is_readable(self) noexcept
+    cdef bint is_clean(self) noexcept
+    cdef void flip(self, uint32_t position) noexcept nogil
+    cdef int keep_flip(self, uint32_t position) except -1

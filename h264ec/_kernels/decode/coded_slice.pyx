@@ -1,0 +1,121 @@
+"""One slice as it was received, with what is known of it so far."""
+
+cimport cython
+from libc.stdlib cimport free, malloc
+
+from h264ec._kernels.bitstream.slice_syntax cimport (
+    HEADER_B_SLICE, HEADER_FIELD, HEADER_INVALID, HEADER_OK, HEADER_PARTITIONED, HEADER_SWITCHING_SLICE,
+    HEADER_WEIGHTED, READER_PADDING, find_stop_bit, read_header_rest, read_header_start, unescape_unit
+)
+from h264ec._kernels.core cimport REASON_HEADER, REASON_NONE
+
+from h264ec.errors import LimitError
+
+# Bit positions are 32 bits wide.
+cdef size_t MAX_UNIT_BYTES = 1 << 28
+
+cdef dict HEADER_TOOLS = {
+    HEADER_B_SLICE: "B slices",
+    HEADER_SWITCHING_SLICE: "SP or SI slices",
+    HEADER_FIELD: "interlaced coding (field pictures)",
+    HEADER_WEIGHTED: "weighted prediction",
+    HEADER_PARTITIONED: "data partitioning",
+}
+
+
+@cython.final
+@cython.no_gc
+cdef class Slice:
+    def __cinit__(self, bytes unit not None, ParameterTable table not None, bint is_truncated=False):
+        if <size_t>len(unit) > MAX_UNIT_BYTES:
+            raise LimitError(f"a slice of {len(unit)} bytes is beyond the {MAX_UNIT_BYTES} that can be addressed")
+        self.data = <uint8_t *>malloc(len(unit) + READER_PADDING)
+        if not self.data:
+            raise MemoryError(f"no memory for a slice of {len(unit)} bytes")
+        self.unit, self.table, self.is_truncated = unit, table, is_truncated
+        self.size = unescape_unit(self.data, unit, len(unit))
+        self.end_bit = 8 * self.size if is_truncated else find_stop_bit(self.data, self.size)
+        self.flipped_bits = ()
+        self.usable_refs = ~0u
+        self.outcome.reason = REASON_HEADER
+        self.read_header()
+
+    def __dealloc__(self):
+        free(self.data)
+
+    @property
+    def first_mb(self):
+        """-1 when it cannot be read."""
+        return self.header.first_mb
+
+    @property
+    def frame_num(self):
+        """None when the header cannot be read."""
+        return self.header.key.frame_num if self.is_readable() else None
+
+    @property
+    def is_idr(self):
+        return bool(self.header.key.is_idr)
+
+    @property
+    def unsupported_tool(self):
+        if self.parameters is None:
+            return None
+        return self.parameters.unsupported_tool or HEADER_TOOLS.get(self.header_result)
+
+    def header_fields(self):
+        """The header's values by name; None when it cannot be read."""
+        if not self.is_readable():
+            return None
+        return {
+            "first_mb_in_slice": self.header.first_mb,
+            "slice_type": self.header.slice_type,
+            "pic_parameter_set_id": self.header.pic_parameter_set_id,
+            "frame_num": self.header.key.frame_num,
+            "idr_pic_id": self.header.key.idr_pic_code - 1 if self.header.key.is_idr else None,
+            "pic_order_cnt_lsb": self.header.key.pic_order_cnt_lsb,
+            "delta_pic_order_cnt": tuple(self.header.key.delta_pic_order_cnt),
+            "redundant_pic_cnt": self.header.redundant_pic_cnt,
+            "num_ref_idx_l0_active": self.header.num_ref_idx_active,
+            "ref_pic_list_modification": [
+                self.header.modifications[index] for index in range(self.header.modification_count)
+            ],
+            "long_term_reference_flag": bool(self.header.marking.long_term_reference),
+            "mmco": [self.header.marking.operations[index] for index in range(self.header.marking.count)],
+            "qp": self.header.qp,
+            "disable_deblocking_filter_idc": self.header.disable_deblocking_filter_idc,
+            "slice_alpha_c0_offset_div2": self.header.alpha_offset // 2,
+            "slice_beta_offset_div2": self.header.beta_offset // 2,
+            "slice_group_change_cycle": self.header.slice_group_change_cycle,
+            "header_bits": self.header.end,
+        }
+
+    cdef int read_header(self) except -1:
+        self.header_result, self.parameters = read_header_start(&self.header, self.data), None
+        if self.header_result == HEADER_OK:
+            self.parameters = self.table.find(self.header.pic_parameter_set_id)
+        if self.parameters is None or self.parameters.unsupported_tool is not None:
+            self.header_result = HEADER_INVALID
+        else:
+            self.header_result = read_header_rest(&self.header, self.data, self.end_bit, &self.parameters.c)
+        return 0
+
+    cdef bint is_readable(self) noexcept:
+        return self.header_result == HEADER_OK
+
+    cdef bint is_clean(self) noexcept:
+        """Whether the last parse, and the checksum if there is one, found nothing wrong."""
+        return self.is_readable() and self.outcome.reason == REASON_NONE and not self.fails_checksum
+
+    cdef void flip(self, uint32_t position) noexcept nogil:
+        self.data[position >> 3] ^= 0x80 >> (position & 7)
+
+    cdef int keep_flip(self, uint32_t position) except -1:
+        """Records a flip of the unescaped data by its place in the unit as received."""
+        cdef const uint8_t *unit = self.unit
+        cdef Py_ssize_t place = 0
+        for _ in range(position >> 3):
+            place += 1
+            place += place >= 2 and unit[place] == 3 and unit[place - 1] == 0 and unit[place - 2] == 0
+        self.flipped_bits = tuple(sorted((*self.flipped_bits, 8 * place + (position & 7))))
+        return 0

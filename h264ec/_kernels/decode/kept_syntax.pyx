@@ -1,0 +1,86 @@
+"""A picture's levels and slices, kept for inspection."""
+
+cimport cython
+from libc.stdint cimport int16_t
+from libc.stdlib cimport free, malloc
+from libc.string cimport memcpy
+
+from h264ec._kernels.bitstream.slice_syntax cimport (
+    MAX_TRACED_ELEMENTS, PARSE_PAUSED, SliceParse, TracedElement, parse_slice_data, trace_slice_step
+)
+from h264ec._kernels.core cimport MB_I16X16, MB_NONE, MB_PCM, MB_SKIP, PARITY_OFF, Macroblock
+from h264ec._kernels.decode.coded_slice cimport Slice
+from h264ec._kernels.decode.workspace cimport LevelBuffer, Supplies, Workspace
+
+cdef enum:
+    BLOCK = 16
+    BLOCKS = 24
+
+
+cdef void unpack_levels(int16_t *blocks, const Macroblock *mb, const int16_t *levels) noexcept nogil:
+    cdef const int16_t *dc = levels
+    cdef int quadrant, block
+    if mb.type == MB_I16X16:
+        levels += BLOCK
+    for quadrant in range(4):
+        for block in range(4 if mb.cbp >> quadrant & 1 else 0):
+            memcpy(blocks + BLOCK * (8 * (quadrant >> 1) + 2 * (quadrant & 1) + 4 * (block >> 1) + (block & 1)),
+                   levels, BLOCK * sizeof(int16_t))
+            levels += BLOCK
+    for block in range(16 if mb.type == MB_I16X16 else 0):
+        blocks[BLOCK * block] = dc[block]
+    if mb.cbp >= 32:
+        memcpy(blocks + BLOCK * 16, levels + BLOCK, 8 * BLOCK * sizeof(int16_t))
+    for block in range(8 if mb.cbp >= 16 else 0):
+        blocks[BLOCK * (16 + block)] = levels[block]
+
+
+@cython.final
+cdef class KeptSyntax:
+    cdef Macroblock *mbs
+    cdef int macroblocks
+    cdef LevelBuffer level_buffer
+    cdef list slices
+
+    def __cinit__(self, Workspace space not None, list slices not None):
+        # A copy, since the picture owns this object and must not be owned by it.
+        self.mbs = <Macroblock *>malloc(space.macroblocks * sizeof(Macroblock))
+        if not self.mbs:
+            raise MemoryError("no memory to keep a picture's syntax")
+        memcpy(self.mbs, space.mbs, space.macroblocks * sizeof(Macroblock))
+        self.macroblocks, self.level_buffer, self.slices = space.macroblocks, space.levels, slices
+
+    def __dealloc__(self):
+        free(self.mbs)
+
+    def levels(self):
+        result = bytearray(self.macroblocks * BLOCKS * BLOCK * sizeof(int16_t))
+        cdef int16_t *blocks = <int16_t *><char *>result
+        cdef const Macroblock *mb
+        cdef int address
+        for address in range(self.macroblocks):
+            mb = self.mbs + address
+            if mb.type != MB_NONE and mb.type != MB_PCM:
+                unpack_levels(blocks + address * BLOCKS * BLOCK, mb, self.level_buffer.data + mb.levels)
+        return result
+
+    def trace(self, int address):
+        """(name, position, length, value) for each element. A skipped macroblock has only its run."""
+        if not 0 <= address < self.macroblocks or self.mbs[address].type == MB_NONE:
+            return []
+        cdef const Macroblock *mb = self.mbs + address
+        cdef Slice piece = self.slices[mb.slice - 1]
+        cdef Workspace space = Supplies().workspace(piece.parameters)
+        cdef SliceParse parse
+        cdef TracedElement elements[MAX_TRACED_ELEMENTS]
+        space.begin(piece, &parse)
+        parse.parity = PARITY_OFF
+        if mb.bit_position > parse.cursor.position and parse_slice_data(&parse, mb.bit_position - 1) != PARSE_PAUSED:
+            return []
+        cdef int count = trace_slice_step(&parse, elements)
+        entries, position = [], mb.bit_position
+        for index in range(min(count, 1) if mb.type == MB_SKIP else count):
+            entries.append((elements[index].name.decode(), position, elements[index].end - position,
+                            elements[index].value))
+            position = elements[index].end
+        return entries

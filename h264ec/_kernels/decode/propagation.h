@@ -1,0 +1,7 @@
+/* Following damage from picture to picture, in 4x4 blocks, from the records alone. */
+#pragma once
+
+#include "picture/picture.h"
+
+/* Sets damaged_blocks and DAMAGE_INHERITED from the references' records and from DAMAGE_DIRECT, and has_damage. */
+void propagate_damage(Picture *picture);

@@ -1,0 +1,27 @@
+cimport cython
+from libc.stdint cimport int8_t, uint32_t
+
+from h264ec._kernels.bitstream.slice_syntax cimport Mmco, SliceHeader
+from h264ec._kernels.picture.buffer cimport PictureBuffer
+
+
+@cython.final
+cdef class Reference:
+    cdef PictureBuffer buffer  # None for a frame that a legal gap in frame_num leaves out
+    cdef int frame_num
+    cdef int long_term_index  # -1 when short-term
+
+
+@cython.final
+cdef class ReferenceSet:
+    cdef list frames  # newest first; a frame's index is its slot
+    cdef bint is_trusted  # no marking has been missed since the last IDR picture
+
+    cdef uint32_t build_list(self, const SliceHeader *header, int max_frame_num, int8_t *slots) noexcept
+    cdef int mark(self, const SliceHeader *header, PictureBuffer buffer, int capacity, int max_frame_num) except -1
+    cdef int slide(self, PictureBuffer buffer, int frame_num, int capacity) except -1
+    cdef int apply(self, Mmco mmco, Reference current, int max_frame_num) except -1
+    cdef int insert(self, Reference frame, int capacity) except -1
+    cdef int find_short_term(self, int frame_num) noexcept
+    cdef int find_long_term(self, int index) noexcept
+    cdef int discard(self, int slot) except -1

@@ -1,0 +1,1 @@
+"""The parts of the decoder that work on whole NAL units."""

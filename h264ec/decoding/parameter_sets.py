@@ -1,0 +1,132 @@
+"""The parameter sets in force. A changed set stays in doubt until slices show whether it is new or damaged."""
+
+import zlib
+from collections.abc import Callable, Collection
+from typing import NamedTuple
+
+from h264ec._kernels.decode.parameters import ParameterTable
+from h264ec.errors import InputError
+from h264ec.limits import Limits
+from h264ec.syntax.nal import NalType
+from h264ec.syntax.pps import Pps
+from h264ec.syntax.sps import Sps
+
+_MAX_FLIPS = 3
+
+Score = tuple[int, bool]
+
+
+class _Entry(NamedTuple):
+    unit: bytes
+    value: Sps | Pps
+
+
+_Key = tuple[NalType, int]
+
+
+class ParameterSets:
+    def __init__(self, limits: Limits) -> None:
+        self._limits = limits
+        self._entries: dict[_Key, _Entry] = {}
+        self._known_units: dict[bytes, _Key] = {}
+        self._refused: dict[_Key, bytes] = {}
+        self._table: ParameterTable | None = None
+        self.changes: dict[_Key, _Entry] = {}
+        self.last_error: InputError | None = None
+
+    @property
+    def table(self) -> ParameterTable:
+        if self._table is None:
+            self._table = self._table_with({})
+        return self._table
+
+    @property
+    def may_be_damaged(self) -> bool:
+        """Whether a few flipped bits could explain a change. It then takes a whole picture to tell."""
+        return any(self._flips(key) <= _MAX_FLIPS for key in self.changes)
+
+    def add(self, unit: bytes) -> None:
+        if key := self._known_units.get(unit):
+            self.changes.pop(key, None)
+            self._refused.pop(key, None)
+            return
+        try:
+            key, entry = _parse(unit)
+        except InputError as error:
+            self.last_error = error
+            return
+        # The same damage does not come twice in a row.
+        if key in self._entries and unit != self._refused.get(key):
+            self.changes[key] = entry
+        else:
+            self._install(key, entry)
+
+    def confirm(self, crcs: Collection[int]) -> None:
+        """Settles the changes that the encoder's checksums speak of."""
+        for key, entry in list(self.changes.items()):
+            if zlib.crc32(entry.unit) in crcs:
+                self._install(key, entry)
+            elif zlib.crc32(self._entries[key].unit) in crcs:
+                del self.changes[key]
+
+    def settle(self, score: Callable[[ParameterTable], Score], *, is_idr: bool, is_noisy: bool) -> None:
+        """Takes the changes unless the slices that follow fit the old sets better."""
+        likely = {key: entry for key, entry in self.changes.items() if not self._looks_damaged(key, is_idr, is_noisy)}
+        evident = {key: entry for key, entry in self.changes.items() if self._flips(key) > _MAX_FLIPS}
+        choices = [likely]
+        for choice in (self.changes, evident, {}):
+            if choice not in choices:
+                choices.append(choice)
+        scores = [score(self._table_with(likely))]
+        if self.may_be_damaged or not scores[0][0]:
+            scores += [score(self._table_with(choice)) for choice in choices[1:]]
+        chosen = choices[scores.index(max(scores))]
+        for key, entry in list(self.changes.items()):
+            if key in chosen:
+                self._install(key, entry)
+            else:
+                self._refused[key] = entry.unit
+        self.changes = {}
+
+    def _looks_damaged(self, key: _Key, is_idr: bool, is_noisy: bool) -> bool:
+        """What to believe when the slices fit both versions alike."""
+        old, new, flips = self._entries[key].value, self.changes[key].value, self._flips(key)
+        if flips > _MAX_FLIPS:
+            return False
+        if is_noisy or (old.ends_cleanly and not new.ends_cleanly):
+            return True
+        if isinstance(old, Sps) and isinstance(new, Sps):
+            # More references than needed do no harm, and too few would.
+            return not is_idr or (flips == 1 and new.max_num_ref_frames <= old.max_num_ref_frames)
+        return False
+
+    def _flips(self, key: _Key) -> int:
+        old, new = self._entries[key].unit, self.changes[key].unit
+        length = max(len(old), len(new))
+        return (int.from_bytes(old.ljust(length, b"\0")) ^ int.from_bytes(new.ljust(length, b"\0"))).bit_count()
+
+    def _install(self, key: _Key, entry: _Entry) -> None:
+        if key in self._entries:
+            self._known_units.pop(self._entries[key].unit, None)
+        self._entries[key], self._known_units[entry.unit], self._table = entry, key, None
+        self.changes.pop(key, None)
+        self._refused.pop(key, None)
+
+    def _table_with(self, changes: dict[_Key, _Entry]) -> ParameterTable:
+        values = [entry.value for entry in (self._entries | changes).values()]
+        return ParameterTable(
+            {value.seq_parameter_set_id: value for value in values if isinstance(value, Sps)},
+            {value.pic_parameter_set_id: value for value in values if isinstance(value, Pps)},
+            self._limits,
+        )
+
+
+def _parse(unit: bytes) -> tuple[_Key, _Entry]:
+    # The largest legal set, an explicit slice group map at level 6.2, is 52 kB.
+    if len(unit) > 1 << 17:
+        raise InputError(f"invalid parameter set: it is {len(unit)} bytes long")
+    if unit[0] & 31 == NalType.SPS:
+        sps = Sps.parse(unit)
+        return (NalType.SPS, sps.seq_parameter_set_id), _Entry(unit, sps)
+    pps = Pps.parse(unit)
+    return (NalType.PPS, pps.pic_parameter_set_id), _Entry(unit, pps)

@@ -1,0 +1,145 @@
+"""Sending each NAL unit where it belongs."""
+
+from contextlib import suppress
+
+from h264ec._kernels.decode.assembler import Assembler, score_slices
+from h264ec._kernels.decode.builder import Builder
+from h264ec._kernels.decode.coded_slice import Slice
+from h264ec._kernels.decode.parameters import ParameterTable
+from h264ec.decoding.checksums import SliceChecker
+from h264ec.decoding.parameter_sets import ParameterSets, Score
+from h264ec.errors import InputError, LimitError
+from h264ec.limits import Limits
+from h264ec.syntax import sei
+from h264ec.syntax.nal import NalType
+from h264ec.syntax.protection import Marker, read_protection
+
+_SLICE_TYPES = frozenset(range(NalType.SLICE, NalType.IDR + 1))
+_AUD, _SEI, _SPS, _PPS = int(NalType.AUD), int(NalType.SEI), int(NalType.SPS), int(NalType.PPS)
+_ENDS = frozenset((NalType.END_OF_SEQUENCE, NalType.END_OF_STREAM))
+_AUD_BYTES = 2
+_MAX_SEI_BYTES = 1 << 20
+
+
+class UnitRouter:
+    def __init__(self, builder: Builder, limits: Limits, may_repair: bool) -> None:
+        self._builder, self._limits, self._may_repair = builder, limits, may_repair
+        self._assembler = Assembler(builder, limits)
+        self._sets = ParameterSets(limits)
+        self._checker: SliceChecker | None = None
+        self._witnesses: list[Slice] = []
+        self._witness_bytes = 0
+        self._timestamp: int | None = None
+        self._slice_count = 0
+
+    @property
+    def why_no_picture(self) -> str:
+        if self._sets.last_error:
+            return str(self._sets.last_error)
+        if not self._slice_count:
+            return "it holds no H.264 slices in Annex B framing"
+        return "none of its slices could be read; the SPS or the PPS may be missing"
+
+    def push(self, unit: bytes, is_truncated: bool = False) -> None:
+        if len(unit) > self._limits.max_unit_bytes:
+            raise LimitError(f"a NAL unit is longer than max_unit_bytes ({self._limits.max_unit_bytes})")
+        kind = unit[0] & 31
+        # One flip in its header byte makes a slice look like a delimiter, but for its length.
+        if kind in _SLICE_TYPES or (kind == _AUD and len(unit) > 2 * _AUD_BYTES):
+            if self._sets.changes:
+                self._hold_as_witness(unit, is_truncated)
+            else:
+                self._add_slice(unit, is_truncated)
+            return
+        if self._witnesses:
+            self._settle_parameter_sets()
+        if unit[0] & 0x80 or is_truncated:
+            return
+        if kind == _AUD:
+            self._checker = None
+            self._assembler.delimit()
+        elif kind in (_SPS, _PPS):
+            self._add_parameter_set(unit)
+        elif kind == _SEI and len(unit) <= _MAX_SEI_BYTES:
+            self._read_sei(unit)
+        elif kind in _ENDS and len(unit) == 1:
+            self.end_picture()
+
+    def set_timestamp(self, timestamp: int | None) -> None:
+        if timestamp != self._timestamp:
+            self.end_picture()
+            self._assembler.set_timestamp(timestamp)
+            self._timestamp = timestamp
+
+    def end_picture(self) -> None:
+        self._settle_parameter_sets()
+        self._checker = None
+        self._assembler.end_picture()
+
+    def lose_picture(self) -> None:
+        self.end_picture()
+        self._assembler.lose_picture()
+
+    def finish(self) -> None:
+        self.end_picture()
+        self._assembler.finish()
+
+    def abandon(self) -> None:
+        self._witnesses, self._witness_bytes, self._checker = [], 0, None
+        self._assembler.abandon()
+
+    def _add_slice(self, unit: bytes, is_truncated: bool) -> None:
+        piece = Slice(unit, self._sets.table, is_truncated)
+        if self._checker:
+            piece = self._checker.check(piece, self._sets.table, self._may_repair)
+        piece.index = self._slice_count
+        self._slice_count += 1
+        self._assembler.add_slice(piece)
+
+    def _add_parameter_set(self, unit: bytes) -> None:
+        if unit[0] & 31 == _SPS:
+            self._checker = None
+            self._assembler.note_sps()
+        self._sets.add(unit)
+
+    def _read_sei(self, unit: bytes) -> None:
+        for message in read_protection(unit):
+            if isinstance(message, Marker):
+                self._sets.confirm(message.parameter_set_crcs)
+                self._assembler.announce_parity(message.parity)
+            else:
+                self._assembler.end_picture()
+                self._checker = SliceChecker(message)
+        for other in sei.read_messages(unit):
+            if other.payload_type == sei.RECOVERY_POINT:
+                with suppress(InputError):
+                    self._assembler.announce_recovery(sei.recovery_frame_count(other))
+
+    def _hold_as_witness(self, unit: bytes, is_truncated: bool) -> None:
+        """Keeps a run of slices with rising addresses, which needs no parameter set to find."""
+        piece = Slice(unit, ParameterTable({}, {}, self._limits), is_truncated)
+        if self._witnesses and piece.first_mb <= self._witnesses[-1].first_mb:
+            self._settle_parameter_sets()
+            self._add_slice(unit, is_truncated)
+            return
+        self._witnesses.append(piece)
+        self._witness_bytes += len(unit)
+        is_full = self._witness_bytes > self._limits.max_unit_bytes or len(self._witnesses) > self._limits.max_slices
+        if is_full or not self._sets.may_be_damaged:
+            self._settle_parameter_sets()
+
+    def _settle_parameter_sets(self) -> None:
+        witnesses, self._witnesses, self._witness_bytes = self._witnesses, [], 0
+        if not witnesses:
+            return
+
+        def score(table: ParameterTable) -> Score:
+            try:
+                slices = [Slice(piece.unit, table, piece.is_truncated) for piece in witnesses]
+            except LimitError:
+                return 0, False
+            return score_slices(slices, self._builder)
+
+        self._sets.settle(score, is_idr=witnesses[0].is_idr, is_noisy=self._assembler.is_noisy)
+        for piece in witnesses:
+            self._add_slice(piece.unit, piece.is_truncated)

@@ -23,7 +23,7 @@ _MIN_SLICE_BYTES = 40
 _ERRORS_PER_SLICE = 0.25
 _LAYER_PERIOD = 4
 _LAYER_OFFSETS = {1: (0,), 2: (0, 3), 4: (0, 3, 4), 8: (0, 3, 4, 5)}
-_IDR_OFFSET = -3
+_IDR_OFFSET = -4
 
 
 @dataclass(frozen=True, kw_only=True)

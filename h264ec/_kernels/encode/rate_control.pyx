@@ -19,7 +19,7 @@ cdef enum:
 cdef const double QP_PER_HALVING = 5.5
 cdef const double MOST_OVER = 0.019
 cdef const double MOST_UNDER = 0.02
-cdef const double INTRA_OVER_INTER = 6  # bits at one QP, until a P picture has been seen
+cdef const double INTRA_OVER_INTER = 12  # bits at one QP, until a P picture has been seen
 cdef const double INTRA_BITS_PER_MB = 9000  # at QP 0 on the model's slope, until a picture has been seen
 
 

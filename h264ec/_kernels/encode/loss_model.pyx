@@ -144,6 +144,7 @@ cdef class LossModel:
         for address in range(self.count):
             if self.coder.slice_of[address] & 1 == parity:
                 mark_lost(&picture.mbs[address], REASON_LOST_SLICE if self.slice_count > 1 else REASON_LOST_PICTURE)
+        memset(&task, 0, sizeof(task))
         task.dsp, task.picture, task.previous_slot = self.coder.dsp, picture, 0 if picture.reference_count else -1
         task.is_intra_picture = self.coder.task.reference_count == 0 and self.slice_count > 1
         self.concealer.conceal(&task)

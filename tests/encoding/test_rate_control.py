@@ -1,0 +1,83 @@
+import numpy as np
+import pytest
+
+from tests.support.encoding import decode, encode, ffmpeg_decode, parameter_sets, scene
+
+FPS = 30
+
+
+@pytest.fixture(scope="module")
+def frames():
+    """Two cuts, the second at the shortest length that the accuracy is promised for."""
+    return scene(96, 64, 60, seed=1) + scene(96, 64, 39, seed=2) + scene(96, 64, 51, seed=3)
+
+
+def bits_of(coded):
+    return 8 * np.array([len(data) for data in coded.access_units])
+
+
+def buffer_peaks(coded, bitrate):
+    peaks, fullness = [], 0
+    for bits in bits_of(coded):
+        peaks.append(fullness + bits)
+        fullness = max(peaks[-1] - 1000 * bitrate / FPS, 0)
+    return peaks
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"bitrate": 30},
+        {"bitrate": 300},
+        {"bitrate": 100, "keyint": 1},
+        {"bitrate": 100, "keyint": 10, "slice_mbs": 6, "aud": True},
+        {"bitrate": 100, "buffer": 12, "intra_refresh": True},
+        {"bitrate": 100, "loss_rate": 0.1},
+        {"bitrate": 100, "redundancy": "hrp"},
+        {"bitrate": 100, "ber": 1e-4},
+    ],
+    ids=str,
+)
+def test_the_rate_holds_at_every_length_from_100_frames(frames, options):
+    coded = encode(frames, fps=FPS, preset="fast", **options)
+    ratios = np.cumsum(bits_of(coded)) / (np.arange(1, len(frames) + 1) * 1000 * options["bitrate"] / FPS)
+    assert ratios[99:].min() >= 0.97
+    assert ratios[99:].max() <= 1.02
+    peaks = buffer_peaks(coded, options["bitrate"])
+    assert max(peaks) <= 1000 * options.get("buffer", options["bitrate"])
+    assert [report.buffer_bits for report in coded.reports] == pytest.approx(peaks)
+
+
+def test_the_buffer_holds_when_noise_follows_a_still_picture():
+    frames = scene(96, 64, 20, content="still") + scene(96, 64, 20, content="noise")
+    coded = encode(frames, bitrate=30, buffer=4, scenecut=False)
+    assert max(buffer_peaks(coded, 30)) <= 4000
+    assert ffmpeg_decode(coded.access_units) == coded.reconstruction
+
+
+def test_an_impossible_rate_still_gives_a_stream_and_shows_in_the_report():
+    coded = encode(scene(96, 64, 5, content="extremes"), bitrate=1)
+    assert ffmpeg_decode(coded.access_units) == coded.reconstruction
+    assert coded.reports[0].buffer_bits > 1000
+
+
+@pytest.mark.parametrize(("before", "after"), [(60, 15), (15, 60)])
+def test_the_bitrate_changes_without_a_key_frame(before, after):
+    def change(encoder, index):
+        encoder.bitrate = before if index < 100 else after
+
+    coded = encode(scene(64, 48, 200), change, bitrate=before, preset="fast")
+    assert sum(report.is_idr for report in coded.reports) == 1
+    assert bits_of(coded)[100:].mean() * FPS / 1000 == pytest.approx(after, rel=0.03)
+
+
+@pytest.mark.parametrize("start", [{"bitrate": 50}, {"qp": 30}])
+def test_a_bitrate_beyond_the_level_brings_new_parameter_sets(start):
+    def change(encoder, index):
+        if index == 3:
+            encoder.bitrate = 300
+
+    coded = encode(scene(64, 48, 6), change, **start)
+    assert [parameter_sets(coded.access_units[index])[0].level_idc for index in (0, 3)] == [10, 12]
+    assert [frame.to_bytes() for frame in decode(coded.stream, strict=True)] == coded.reconstruction
+    assert ffmpeg_decode(coded.access_units) == coded.reconstruction

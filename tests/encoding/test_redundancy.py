@@ -1,0 +1,177 @@
+import numpy as np
+import pytest
+from h264ec.channel import damage
+
+from h264ec import Status
+from h264ec.encoding.options import PARITIES
+from h264ec.encoding.slices import Slice, relabel
+from h264ec.syntax.nal import annex_b, split_units
+from h264ec.syntax.protection import Checksums, read_protection
+from tests.support.encoding import decode, encode, jm_decode, parameter_sets, scene, units_with_headers
+
+
+def without_primaries(coded, relabelled=False):
+    """Each primary slice gives way to its first copy, where that covers the same macroblocks."""
+    sps, _ = parameter_sets(coded.stream)
+    units = []
+    for picture in units_with_headers(coded):
+        copies = {h["first_mb_in_slice"]: (unit, h) for unit, h in reversed(picture) if h and h["redundant_pic_cnt"]}
+        for unit, header in picture:
+            if header and header["redundant_pic_cnt"]:
+                continue
+            if header and header["first_mb_in_slice"] in copies:
+                unit, header = copies[header["first_mb_in_slice"]]
+                unit = as_primary(unit, header, sps) if relabelled else unit
+            units.append(unit)
+    return annex_b(units)
+
+
+def as_primary(unit, header, sps):
+    numbers = [header["slice_type"], header["pic_parameter_set_id"], *[header.get("idr_pic_id")] * (unit[0] & 31 == 5)]
+    position = sps.log2_max_frame_num + sum(2 * (number + 1).bit_length() - 1 for number in numbers)
+    return relabel(Slice(unit, header["first_mb_in_slice"], 0, 0, False, header["redundant_pic_cnt"]), position, 0).unit
+
+
+def with_copies(coded):
+    return [report.index for report in coded.reports if report.redundant_slices]
+
+
+def received_errors(frames, coded, seeds, **channel):
+    """Luma mean squared error, by seed and picture."""
+    streams = (damage(coded.stream, seed=seed, **channel)[0] for seed in range(seeds))
+    return np.array(
+        [[np.mean((a.y.astype(int) - b.y) ** 2) for a, b in zip(frames, decode(s), strict=True)] for s in streams]
+    )
+
+
+def decibels(errors):
+    return 10 * np.log10(255**2 / errors)
+
+
+@pytest.mark.parametrize("parity", PARITIES)
+@pytest.mark.parametrize(("content", "qp"), [("moving", 26), ("noise", 0)], ids=["coded", "pcm"])
+def test_exact_copies_alone_give_the_same_pictures(parity, content, qp):
+    coded = encode(scene(64, 48, 6, content=content), redundancy="all", qp=qp, parity=parity, slice_mbs=5, keyint=4)
+    frames = decode(without_primaries(coded))
+    assert [frame.to_bytes() for frame in frames] == coded.reconstruction
+    assert all((frame.status == Status.REDUNDANT).all() and not frame.detections for frame in frames)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"redundancy": "all"},
+        {"redundancy": "hrp", "hrp_length": 4, "hrp_depth": 1},
+        {"redundancy": "lardo", "loss_rate": 0.2},
+        {"loss_rate": 0.1},
+        {"loss_rate": 0.3, "parity": "full", "slice_groups": "dispersed"},
+    ],
+    ids=str,
+)
+def test_copies_decode_as_jm_decodes_them_relabelled(options, tmp_path):
+    coded = encode(scene(96, 64, 14), slice_mbs=9, aud=True, **options)
+    frames = decode(without_primaries(coded))
+    assert sum((frame.status == Status.REDUNDANT).any() for frame in frames) == len(with_copies(coded)) > 3
+    assert not any(frame.detections for frame in frames)
+    expected = jm_decode(without_primaries(coded, relabelled=True), tmp_path)
+    assert b"".join(frame.to_bytes() for frame in frames) == expected
+
+
+def test_redundant_pictures_follow_the_primary_in_order_and_agree_with_it():
+    coded = encode(scene(96, 64, 12), loss_rate=0.4, slice_mbs=8, keyint=8)
+    counts_seen = set()
+    for picture, report in zip(units_with_headers(coded), coded.reports, strict=True):
+        slices = [(unit, header) for unit, header in picture if header]
+        counts = [header["redundant_pic_cnt"] for _, header in slices]
+        assert counts == sorted(counts)
+        assert (counts.count(0), len(counts)) == (report.slices, report.slices + report.redundant_slices)
+        assert len({(unit[0], header["frame_num"], header.get("idr_pic_id")) for unit, header in slices}) == 1
+        counts_seen |= set(counts)
+    assert len(counts_seen) == 3
+
+
+@pytest.mark.parametrize(("depth", "expected"), [(0, [0, 8, 16]), (1, [0, 4, 8, 12, 16]), (2, list(range(0, 17, 2)))])
+def test_hrp_copies_stand_at_fixed_positions(depth, expected):
+    assert with_copies(encode(scene(32, 32, 17), redundancy="hrp", hrp_length=8, hrp_depth=depth)) == expected
+
+
+def test_an_hrp_copy_depends_only_on_the_last_key_picture():
+    coded = encode(scene(64, 48, 6), redundancy="hrp", hrp_length=5, aud=True)
+    copy_alone = split_units(coded.access_units[5])[::2]
+    whole, holed = (b"".join(coded.access_units[index] for index in kept) for kept in ([0, 1, 2, 3, 4], [0, 1, 4]))
+    assert decode(whole)[-1].to_bytes() != decode(holed)[-1].to_bytes()
+    assert decode(whole + annex_b(copy_alone))[-1].to_bytes() == decode(holed + annex_b(copy_alone))[-1].to_bytes()
+
+
+def test_lardo_follows_the_published_cost():
+    loss, qp, pixels = 0.1, 28, 96 * 64
+    coded = encode(scene(96, 64, 12), redundancy="lardo", loss_rate=loss, qp=qp)
+    price, clean, propagated = 0.85 * 2 ** ((qp - 12) / 3), 1, 0
+    for report in coded.reports[1:]:
+        (decision,) = report.decisions
+        assert bool(report.redundant_slices) == (decision.cost_with < decision.cost_without)
+        bits = 8 * (report.bytes - report.redundant_bytes)
+
+        def known_terms(q, bits, arrived=clean * report.mse * pixels + propagated, clean=clean):
+            return (1 - q) * arrived + (1 - q) ** 2 * price * clean * bits
+
+        concealed = (decision.cost_without - known_terms(loss, bits)) / loss
+        assert concealed > report.mse * pixels
+        assert decision.cost_with == pytest.approx(known_terms(loss**2, 2 * bits) + loss**2 * concealed, rel=0.01)
+        q = loss ** (1 + report.redundant_slices)
+        clean, propagated = clean * (1 - q), (1 - q) * propagated + q * concealed
+
+
+def test_adaptive_sends_more_as_loss_rises_and_explains_itself():
+    frames, shares = scene(96, 64, 24), []
+    for loss in (0.001, 0.03, 0.3):
+        reports = encode(frames, loss_rate=loss, slice_mbs=12).reports
+        shares.append(sum(report.redundant_bytes for report in reports) / sum(report.bytes for report in reports))
+        for report in reports:
+            assert [(decision.first_mb, decision.mb_count) for decision in report.decisions] == [(0, 12), (12, 12)]
+            assert all(bool(d.copy_qps) == (d.cost_with < d.cost_without) for d in report.decisions)
+            assert sum(len(decision.copy_qps) for decision in report.decisions) == report.redundant_slices
+    assert shares[0] < shares[1] < shares[2]
+
+
+@pytest.mark.parametrize("redundancy", ["all", "hrp", "lardo", "adaptive"])
+def test_copies_follow_the_loss_rate_and_stop_at_zero(redundancy):
+    def feedback(encoder, index):
+        encoder.loss_rate = 0.3 * (index // 12 % 2)
+
+    coded = encode(scene(64, 48, 48), feedback, redundancy=redundancy, loss_rate=0, keyint=100)
+    assert {index // 12 for index in with_copies(coded)} == {1, 3}
+    assert [report.index for report in coded.reports if report.is_idr] == [0, 12]
+    assert [frame.to_bytes() for frame in decode(coded.stream, strict=True)] == coded.reconstruction
+
+
+def test_a_lost_top_layer_picture_harms_no_other():
+    coded = encode(scene(64, 48, 12), loss_rate=0.1, aud=True)
+    assert [report.layer for report in coded.reports[:5]] == [0, 2, 1, 2, 0]
+    frames = decode(b"".join(coded.access_units[:5] + coded.access_units[6:]))
+    assert [frame.index for frame in frames if frame.to_bytes() != coded.reconstruction[frame.index]] == [5]
+
+
+def test_checksums_cover_every_slice_and_ber_sizes_the_slices():
+    frames = scene(96, 64, 3)
+    coarse, fine = (encode(frames, ber=ber, qp=12, redundancy="all") for ber in (1e-5, 3e-4))
+    assert fine.reports[0].slices > 3 * coarse.reports[0].slices
+    for data, report in zip(fine.access_units, fine.reports, strict=True):
+        messages = [message for unit in split_units(data) if unit[0] & 31 == 6 for message in read_protection(unit)]
+        (checksums,) = (message for message in messages if isinstance(message, Checksums))
+        assert len(checksums.slice_crcs) == report.slices + report.redundant_slices
+
+
+def test_protection_pays_and_the_prediction_holds(clip):
+    from h264ec.io import open_video
+
+    with open_video(clip("carphone_qcif"), frames=60) as video:
+        frames = list(video)
+    quality = {}
+    for redundancy in ("hrp", "off", "adaptive"):
+        coded = encode(frames, bitrate=128, loss_rate=0.1, redundancy=redundancy, aud=True, preset="fast")
+        errors = received_errors(frames, coded, seeds=30, loss=0.1)
+        quality[redundancy] = decibels(errors).mean()
+        predicted = np.mean([report.predicted_mse for report in coded.reports])
+        assert decibels(predicted) == pytest.approx(decibels(errors.mean()), abs=1)
+    assert quality["adaptive"] > max(quality["hrp"] + 1.5, quality["off"])

@@ -1,0 +1,129 @@
+"""Every decoder shows exactly what the encoder reconstructed."""
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from h264ec import MbType
+from h264ec.encoding.options import PARITIES, PRESETS, REDUNDANCIES
+from h264ec.syntax.nal import split_units
+from tests.support.encoding import decode, encode, ffmpeg_decode, jm_decode, scene, units_with_headers
+
+sides = st.integers(1, 48).map(lambda half: 2 * half)
+contents = st.sampled_from(["moving", "moving", "still", "noise", "extremes", "flat"])
+clips = st.builds(scene, sides, sides, st.integers(1, 10), st.integers(0, 999), contents)
+MAPS = [
+    "interleaved",
+    "interleaved:3:2,5,1",
+    "dispersed",
+    "dispersed:8",
+    "foreground:7-15,2-22",
+    "box-out:3",
+    "box-out:5:reverse",
+    "raster",
+    "raster:4:reverse",
+    "wipe:7",
+    "wipe:1:reverse",
+    "explicit:0,2,2,1,0",
+]
+
+
+def either(**strategies):
+    """One of these options, or none."""
+    return st.one_of(st.just({}), *(st.fixed_dictionaries({name: values}) for name, values in strategies.items()))
+
+
+@st.composite
+def option_sets(draw):
+    options = draw(either(qp=st.integers(0, 51) | st.sampled_from([0, 51]), bitrate=st.integers(5, 2000)))
+    options |= draw(either(slice_mbs=st.integers(1, 12), slice_bytes=st.integers(16, 600)))
+    options |= draw(either(keyint=st.integers(0, 6), constrained_intra=st.booleans()))
+    if options.get("keyint", 0) > 1:
+        options["intra_refresh"] = draw(st.booleans())
+    options |= draw(either(loss_rate=st.sampled_from([0.03, 0.2]), ber=st.sampled_from([1e-5, 1e-3])))
+    strategies = REDUNDANCIES if options.keys() & {"loss_rate", "ber"} else ("off", "all", "hrp")
+    optional = {
+        "preset": st.sampled_from(PRESETS),
+        "refs": st.integers(1, 16),
+        "parity": st.sampled_from(PARITIES),
+        "aud": st.booleans(),
+        "checksum": st.booleans(),
+        "redundancy": st.sampled_from(strategies),
+        "hrp_length": st.integers(2, 5),
+        "hrp_depth": st.integers(0, 1),
+        "threads": st.integers(1, 3),
+    }
+    return options | draw(st.fixed_dictionaries({}, optional=optional))
+
+
+def assert_decodes_cleanly(coded):
+    frames = decode(coded.stream, strict=True)
+    assert [frame.to_bytes() for frame in frames] == coded.reconstruction
+    assert not any(frame.detections or frame.damaged for frame in frames)
+
+
+@settings(max_examples=2 * settings.default.max_examples)
+@given(clips, option_sets())
+def test_ffmpeg_and_our_decoder_give_the_reconstruction(frames, options):
+    coded = encode(frames, **options)
+    assert ffmpeg_decode(coded.access_units) == coded.reconstruction
+    assert_decodes_cleanly(coded)
+
+
+@settings(max_examples=settings.default.max_examples // 2)
+@given(st.integers(0, 999), contents, st.sampled_from(MAPS), option_sets())
+def test_slice_groups_combine_with_every_option(seed, content, groups, options):
+    assert_decodes_cleanly(encode(scene(92, 70, 7, seed, content), slice_groups=groups, **options))
+
+
+@pytest.mark.parametrize("groups", MAPS)
+def test_jm_decodes_slice_groups(groups, tmp_path):
+    coded = encode(scene(96, 80, 12), slice_groups=groups, slice_mbs=9)
+    assert all(report.slices >= 4 for report in coded.reports)
+    assert jm_decode(coded.stream, tmp_path) == b"".join(coded.reconstruction)
+
+
+@pytest.mark.parametrize("options", [*({"preset": name} for name in PRESETS), {"loss_rate": 0.1}, {"qp": 8}])
+def test_vector_differences_have_an_even_sum(options):
+    def odd_and_all(parity):
+        sums = [
+            sum(entry.value for entry in frame.trace(address) if entry.name.startswith("mvd"))
+            for frame in decode(encode(scene(96, 80, 8), parity=parity, **options).stream, keep_syntax=True)
+            for address, kind in enumerate(frame.mb_type.flat)
+            if kind > MbType.P_SKIP
+        ]
+        return sum(total % 2 for total in sums), len(sums)
+
+    odd, count = odd_and_all("mvd")
+    assert odd == 0
+    assert count > 50
+    assert odd_and_all("off")[0] > 5
+
+
+@settings(max_examples=settings.default.max_examples // 2)
+@given(clips, st.integers(16, 500), st.integers(0, 40), st.sampled_from(["off", "all", "hrp", "adaptive"]))
+def test_only_a_lone_macroblock_exceeds_slice_bytes(frames, limit, qp, redundancy):
+    coded = encode(frames, slice_bytes=limit, qp=qp, redundancy=redundancy, loss_rate=0.2, hrp_length=2)
+    for picture, frame in zip(units_with_headers(coded), decode(coded.stream), strict=True):
+        headers = [header for _, header in picture if header]
+        for unit, header in picture:
+            if header and len(unit) > limit:
+                count = header["redundant_pic_cnt"]
+                starts = {h["first_mb_in_slice"] for h in headers if h["redundant_pic_cnt"] in (0, count)}
+                assert header["first_mb_in_slice"] + 1 in starts | {frame.qp.size}
+
+
+@pytest.mark.parametrize("options", [{}, {"bitrate": 100}, {"bitrate": 100, "loss_rate": 0.1}, {"slice_bytes": 90}])
+def test_output_does_not_depend_on_threads_or_simd(options, monkeypatch):
+    frames = scene(112, 96, 8)
+    expected = encode(frames, **options).stream
+    assert encode(frames, threads=3, **options).stream == expected
+    monkeypatch.setenv("H264EC_SIMD", "none")
+    assert encode(frames, **options).stream == expected
+
+
+def test_frame_num_wraps():
+    coded = encode(scene(32, 32, 530), keyint=0, loss_rate=0.1, checksum=True, preset="fast")
+    assert sum(unit[0] & 31 == 7 for unit in split_units(coded.stream)) == 1
+    assert ffmpeg_decode(coded.access_units) == coded.reconstruction
+    assert_decodes_cleanly(coded)

@@ -34,7 +34,7 @@ class SliceLayout(NamedTuple):
 
     addresses: list[int]
     starts: list[int]
-    """The bit of the unescaped NAL unit at which each macroblock starts, with the skip run before it."""
+    """The bit of the unescaped NAL unit at which each macroblock starts."""
 
     def position_of_bit(self, unit: bytes, bit: int) -> int:
         """Which of the slice's macroblocks holds a bit of the escaped unit. The header counts as the first."""
@@ -59,8 +59,16 @@ def slice_layouts(units: Sequence[SentUnit]) -> dict[int, SliceLayout]:
 
 
 def _layout(frame: DecodedFrame, addresses: list[int], bits: list[int]) -> SliceLayout:
-    first = next(filter(None, map(frame.trace, addresses)), None)
-    return SliceLayout(addresses, list(accumulate(bits[:-1], initial=first[0].position if first else 0)))
+    """`bits` counts a skip run with the macroblock after it, but the first one that it can spoil is its own first."""
+    starts = list(accumulate(bits[:-1], initial=frame.trace(addresses[0])[0].position))
+    for is_coded, members in groupby(range(len(bits)), lambda position: bits[position] > 0):
+        if not is_coded:
+            first, *rest = members
+            run = 1 + len(rest)
+            code_length = 2 * (run + 1).bit_length() - 1
+            for position in range(first + 1, min(first + run + 1, len(bits))):
+                starts[position] += code_length
+    return SliceLayout(addresses, starts)
 
 
 def score_detections(

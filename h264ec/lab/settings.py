@@ -1,7 +1,7 @@
 """Expands the tables of an experiment into labelled settings."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from itertools import product
 from pathlib import PurePath
@@ -44,6 +44,9 @@ class Setting:
 def expand(axis: str, tables: Sequence[Mapping[str, Any]], defaults: Mapping[str, Any]) -> list[Setting]:
     """Every combination of the lists in each table."""
     settings = [setting for table in tables for setting in _expand_table(axis, table, defaults)]
+    if axis in ("encoder", "decoder") and len(settings) > 1:
+        varied = _varied_keys(settings)
+        settings = [replace(each, shown=tuple(key for key in each.shown if key in varied)) for each in settings]
     labels = set()
     for setting in settings:
         if setting.label in labels:
@@ -54,8 +57,7 @@ def expand(axis: str, tables: Sequence[Mapping[str, Any]], defaults: Mapping[str
 
 def counterparts(setting: Setting, candidates: Sequence[Setting], ignore: Collection[str] = ()) -> list[Setting]:
     """The candidates that agree with `setting` wherever the candidates differ from one another."""
-    keys = {key for candidate in candidates for key in candidate.options if key not in ignore}
-    varied = [key for key in keys if any(c.options.get(key) != candidates[0].options.get(key) for c in candidates)]
+    varied = _varied_keys(candidates).difference(ignore)
     return [c for c in candidates if all(c.options.get(key) == setting.options.get(key) for key in varied)]
 
 
@@ -89,6 +91,11 @@ def plain_value(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return " ".join(map(str, value))
     return getattr(value, "__name__", None) or str(value)
+
+
+def _varied_keys(settings: Sequence[Setting]) -> set[str]:
+    keys = {key for setting in settings for key in setting.options}
+    return {key for key in keys if any(each.options.get(key) != settings[0].options.get(key) for each in settings)}
 
 
 def _expand_table(axis: str, table: Mapping[str, Any], defaults: Mapping[str, Any]) -> list[Setting]:

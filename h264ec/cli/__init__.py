@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import shlex
 import signal
 import sys
 import warnings
@@ -12,7 +13,7 @@ from importlib import import_module
 from h264ec import __version__
 from h264ec.cli.arguments import HelpFormatter, concealment_names
 from h264ec.cli.console import say
-from h264ec.errors import H264Error, OptionError
+from h264ec.errors import H264Error, InputError, OptionError
 
 COMMANDS = [
     "encode",
@@ -52,8 +53,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         with _terminating_gently(), warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: say(f"h264ec: warning: {message}")
             return _run(list(sys.argv[1:] if argv is None else argv))
-    except BrokenPipeError:
-        return SUCCESS
+    except BrokenPipeError as error:
+        # A reader that has seen enough is no failure, unless it cost us another output.
+        if abandoned := getattr(error, "__notes__", None):
+            say(f"h264ec: error: a pipe was closed early, so {' and '.join(abandoned)}")
+        return FAILURE if abandoned else SUCCESS
     except KeyboardInterrupt as interrupt:
         say("h264ec: interrupted")
         return 128 + int(interrupt.args[0] if isinstance(interrupt, _Terminated) else signal.SIGINT)
@@ -77,10 +81,21 @@ def _run(argv: list[str]) -> int:
     except SystemExit as stop:
         status = int(stop.code or 0)
     else:
-        status = import_module(f"h264ec.cli.{args.command}").run(args)
+        status = _run_command(args)
     if sys.stdout:
         sys.stdout.flush()
     return status
+
+
+def _run_command(args: argparse.Namespace) -> int:
+    try:
+        return int(import_module(f"h264ec.cli.{args.command}").run(args))
+    except InputError as error:
+        # A refusal that suggests a command can name the file in it, ready to paste.
+        source = vars(args).get("input")
+        if isinstance(source, str) and " INPUT " in str(error) and os.path.isfile(source):
+            raise InputError(str(error).replace(" INPUT ", f" {shlex.quote(source)} ")) from error
+        raise
 
 
 def _build_parser(commands: Sequence[str]) -> argparse.ArgumentParser:

@@ -69,7 +69,7 @@ def run(args: argparse.Namespace) -> int:
             if report:
                 report.add(describe_damage(frame))
         if report:
-            report.summary = {**vars(tally), "packets": stream.packets and vars(stream.packets)}
+            report.summary = {**tally.to_json(), "packets": stream.packets and vars(stream.packets)}
     say(_summary(tally))
     return 0
 
@@ -77,10 +77,14 @@ def run(args: argparse.Namespace) -> int:
 def _summary(tally: DamageTally) -> str:
     decoded = f"decoded {plural(tally.frames, 'frame')}"
     if not tally.damaged_frames and not tally.detections:
+        if tally.inheriting_frames:
+            return f"{decoded}, {tally.inheriting_frames} predicted from pictures before the start of the stream"
         return f"{decoded}, no damage found"
     lost = f" ({tally.lost_pictures} lost whole)" if tally.lost_pictures else ""
     macroblocks = ", ".join(f"{count} {status}" for status, count in tally.macroblocks.most_common() if count)
     lines = [f"{decoded}, {tally.damaged_frames} damaged{lost}; macroblocks: {macroblocks or 'all intact'}"]
+    if tally.inheriting_frames:
+        lines.append(f"{plural(tally.inheriting_frames, 'more frame')} inherited damage through prediction")
     if tally.detections:
         reasons = ", ".join(f"{count} {reason}" for reason, count in tally.detections.most_common())
         lines.append(

@@ -3,9 +3,16 @@
 import json
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from fractions import Fraction
 from typing import IO, Any
 
 from h264ec.io.files import atomic_output
+
+
+def _ratio_text(value: object) -> str:
+    if not isinstance(value, Fraction):
+        raise TypeError(f"a report cannot hold {type(value).__name__}")
+    return str(value)
 
 
 class Report:
@@ -17,7 +24,7 @@ class Report:
         self._separator = "\n"
 
     def add(self, entry: Mapping[str, Any]) -> None:
-        self._file.write((self._separator + json.dumps(entry, allow_nan=False)).encode())
+        self._file.write((self._separator + json.dumps(entry, allow_nan=False, default=_ratio_text)).encode())
         self._file.flush()
         self._separator = ",\n"
 

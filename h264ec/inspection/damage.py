@@ -40,12 +40,14 @@ class DamageTally:
     """Totals over a stream. An intact frame costs next to nothing."""
 
     def __init__(self) -> None:
-        self.frames = self.damaged_frames = self.lost_pictures = 0
+        self.frames = self.damaged_frames = self.lost_pictures = self.inheriting_frames = 0
         self.proven_repairs = self.unproven_repairs = 0
         self.macroblocks = Counter({status.name.lower(): 0 for status in Status if status != Status.INTACT})
         self.detections: Counter[str] = Counter()
+        self._may_inherit = False
 
     def add(self, frame: DecodedFrame) -> None:
+        self._may_inherit |= not frame.is_intact or (self.frames == 0 and not frame.is_idr)
         self.frames += 1
         for detection in frame.detections:
             self.detections[Reason(detection.reason).name.lower()] += 1
@@ -57,6 +59,11 @@ class DamageTally:
             self.lost_pictures += bool((frame.reason == Reason.LOST_PICTURE).all())
             self.macroblocks.update(count_by_name(frame.status, Status))
             del self.macroblocks["intact"]
+        elif self._may_inherit:
+            self.inheriting_frames += bool(frame.damaged)
+
+    def to_json(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if not name.startswith("_")}
 
 
 def _runs(status: NDArray[np.uint8], reason: NDArray[np.uint8]) -> list[dict[str, Any]]:

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import asdict
 from typing import Any
 
-from h264ec.errors import InputError
+from h264ec.errors import InputError, UnsupportedError
 from h264ec.io.units import Unit, is_slice, unit_type
 from h264ec.syntax import protection, sei
 from h264ec.syntax.nal import NalType
@@ -22,6 +22,8 @@ def describe_units(units: Iterable[Unit]) -> Iterator[dict[str, Any]]:
     for index, unit in enumerate(unit for unit in units if unit.data):
         try:
             (summary, header), error = reader.read(unit.data), None
+        except UnsupportedError as problem:
+            summary, header, error = f"not Baseline: {problem.tool}", None, str(problem)
         except InputError as problem:
             summary, header, error = f"unreadable: {problem}", None, str(problem)
         yield {

@@ -110,6 +110,9 @@ def staged_path(name: str) -> Iterator[str]:
             if os.path.exists(target):
                 os.chmod(temporary, stat.S_IMODE(os.stat(target).st_mode))
             os.replace(temporary, target)
+    except BrokenPipeError as error:
+        error.add_note(f"{name} was not written")
+        raise
     finally:
         with suppress(OSError):
             os.unlink(temporary)

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from h264ec.io.rtp.udp import Listener
 
 _CHUNK_BYTES = 1 << 16
+_OUT_OF_BAND_HINT = "if they were sent out of band, give them with --parameter-sets"
 
 
 @dataclass
@@ -91,7 +92,7 @@ def _why_no_picture(types: set[int]) -> str:
     if not {NalType.SLICE, NalType.IDR} & types:
         return "it holds no H.264 slices"
     if not {NalType.SPS, NalType.PPS} <= types:
-        return "it has slices but no parameter sets (SPS and PPS); give them with --parameter-sets"
+        return f"it has slices but no parameter sets (SPS and PPS); {_OUT_OF_BAND_HINT}"
     return "none of its pictures could be decoded"
 
 
@@ -111,10 +112,16 @@ class AnnexBStream(Stream):
     def _decode(self, **options: Any) -> Iterator[DecodedFrame]:
         from h264ec.decoder import decode
 
-        if not self._parameter_sets:
-            return decode(self._file, **options)
-        # The filler unit keeps the tail of a unit, where the stream was cut, off the end of the last parameter set.
-        return decode(prefixed(annex_b([*self._parameter_sets, bytes([NalType.FILLER])]), self._file), **options)
+        file = self._file
+        if self._parameter_sets:
+            # The filler unit keeps the tail of a unit, where the stream was cut, off the end of the last parameter set.
+            file = prefixed(annex_b([*self._parameter_sets, bytes([NalType.FILLER])]), file)
+        try:
+            yield from decode(file, **options)
+        except InputError as error:
+            if str(error).endswith("may be missing"):
+                raise InputError(f"{error}; {_OUT_OF_BAND_HINT}") from error
+            raise
 
 
 @dataclass

@@ -1,0 +1,216 @@
+"""H.264 as users have it: in containers and captures, cut, or without its parameter sets."""
+
+import base64
+import json
+import os
+import shlex
+import subprocess
+import sys
+from fractions import Fraction
+from itertools import chain
+from pathlib import Path
+
+import av
+import pytest
+
+from h264ec import VideoFormat
+from h264ec.io import open_video
+from h264ec.io.rtp.sdp import Session, format_session
+from h264ec.syntax.nal import annex_b, split_units
+from tests.support.commands import PATIENCE, ffmpeg, ffmpeg_frames, h264ec, spawn, succeeds
+from tests.support.rtp import capture_of, ethernet, ipv4, packets_of, pcapng, rtp, udp
+from tests.support.small_video import moving_frames, y4m
+
+FRAME_BYTES = 64 * 48 * 3 // 2
+X264 = ["-c:v", "libx264", "-profile:v", "baseline"]
+
+
+@pytest.fixture
+def _ffmpeg(program):
+    program("ffmpeg")
+
+
+needs_ffmpeg = pytest.mark.usefixtures("_ffmpeg")
+
+
+def decoded(source, *options):
+    if isinstance(source, bytes):
+        Path("input").write_bytes(source)
+    succeeds("decode", "input" if isinstance(source, bytes) else source, "-o", "out.yuv", *options)
+    return Path("out.yuv").read_bytes()
+
+
+def decoded_format(path):
+    succeeds("decode", path, "-o", "out.y4m")
+    with open_video("out.y4m") as video:
+        return video.format
+
+
+def flat(nested):
+    return list(chain.from_iterable(nested))
+
+
+@pytest.mark.parametrize("name", ["a.H264", "a.jsv", "a", "a.mp4", "a.yuv.bit"])
+def test_annex_b_under_any_name(stream, samples, name):
+    Path(name).write_bytes(stream.read_bytes())
+    assert decoded(name) == samples
+
+
+@needs_ffmpeg
+@pytest.mark.parametrize("name", ["a.mp4", "a.MOV", "a.mkv", "a.ts", "a.m2ts", "a.avi", "a.flv"])
+def test_containers_from_ffmpeg_with_audio(source, name):
+    ffmpeg("-f", "lavfi", "-i", "sine=d=0.4", "-i", source, "-map", "0", "-map", "1", *X264, name)
+    assert decoded(name, "--strict") == ffmpeg_frames(name)
+    assert decoded_format(name).fps == 30
+
+
+@needs_ffmpeg
+@pytest.mark.parametrize("name", ["a.mp4", "a.mov", "a.MKV", "a.ts"])
+def test_ffmpeg_reads_our_containers(source, name):
+    succeeds("encode", source, "-o", name, "--recon", "recon.yuv", "--keyint", 6, "--no-scenecut", "--fps", "12")
+    assert ffmpeg_frames(name) == decoded(name, "--strict") == Path("recon.yuv").read_bytes()
+    with av.open(name) as container:
+        packets = [packet for packet in container.demux() if packet.size]
+    assert [index for index, packet in enumerate(packets) if packet.is_keyframe] == [0, 6]
+    assert (packets[6].pts - packets[0].pts) * packets[0].time_base == Fraction(1, 2)
+
+
+@pytest.mark.parametrize("name", ["a.mp4", "a.mkv", "a.ts", "a.rtp"])
+def test_slice_groups_and_redundant_slices_survive_any_wrapping(source, name):
+    options = ["--slice-groups", "dispersed:2", "--redundancy", "all", "--recon", "recon.yuv"]
+    succeeds("encode", source, "-o", name, *options)
+    succeeds("copy", name, "-o", "copy.264")
+    assert decoded(name, "--strict") == decoded("copy.264", "--strict") == Path("recon.yuv").read_bytes()
+
+
+@pytest.mark.parametrize("name", ["a.ts", "a.mkv"])
+def test_a_container_in_a_pipe(stream, samples, name):
+    succeeds("copy", stream, "-o", name)
+    with spawn("decode", "-", "-o", "-", "--format", "yuv") as process:
+        assert process.communicate(Path(name).read_bytes(), PATIENCE)[0] == samples
+
+
+def test_a_transport_stream_joined_inside_a_packet(stream, samples):
+    succeeds("copy", stream, "-o", "a.ts")
+    assert decoded(Path("a.ts").read_bytes()[2001:]).endswith(samples[8 * FRAME_BYTES :])
+
+
+@needs_ffmpeg
+def test_an_edit_list_hides_the_frames_before_a_cut(stream, samples):
+    succeeds("copy", stream, "-o", "whole.mp4")
+    ffmpeg("-ss", "0.1", "-i", "whole.mp4", "-c", "copy", "cut.mp4")
+    assert decoded("cut.mp4") == samples[3 * FRAME_BYTES :]
+
+
+@needs_ffmpeg
+def test_an_mp4_cut_short_decodes_as_far_as_it_goes(source):
+    ffmpeg("-i", source, *X264, "-qp", 20, "-movflags", "faststart", "a.mp4")
+    assert decoded(Path("a.mp4").read_bytes()[:-100])[: 11 * FRAME_BYTES] == ffmpeg_frames("a.mp4")[:-FRAME_BYTES]
+
+
+@needs_ffmpeg
+@pytest.mark.parametrize(("options", "cause"), [(["-c:v", "libx264"], "CABAC"), (["-c:v", "mpeg4"], "is mpeg4")])
+def test_the_command_in_a_refusal_converts_the_file(source, options, cause):
+    ffmpeg("-i", source, *options, "my clip.mp4")
+    result = h264ec("decode", "my clip.mp4", "-o", "out.yuv")
+    assert result.status == 1
+    assert cause in result.err
+    name, *arguments = shlex.split(result.err.partition("convert it with: ")[2])
+    {"ffmpeg": ffmpeg, "h264ec": succeeds}[name](*arguments)
+    assert len(decoded("baseline.264")) == 12 * FRAME_BYTES
+
+
+@pytest.mark.parametrize("name", ["a.264", "a.mp4", "a.mkv", "a.ts"])
+def test_rate_aspect_range_and_colour_survive(name):
+    Path("in.y4m").write_bytes(y4m(moving_frames(4), "F30000:1001 A128:117 C420jpeg XCOLORRANGE=FULL XCICP=1,13,6"))
+    succeeds("encode", "in.y4m", "-o", name)
+    assert decoded_format(name) == VideoFormat(64, 48, Fraction(30000, 1001), Fraction(128, 117), True, 1, 13, 6, 1)
+
+
+@pytest.mark.parametrize("wrapping", ["annex b", "capture"])
+@pytest.mark.parametrize("form", ["annex b", "sdp", "base64"])
+def test_parameter_sets_out_of_band(pictures, samples, form, wrapping):
+    sets = tuple(pictures[0][:2])
+    bare = [[unit for unit in picture if unit not in sets] for picture in pictures]
+    Path("bare").write_bytes(annex_b(flat(bare)) if wrapping == "annex b" else capture_of(flat(packets_of(bare))))
+    Path("annex b").write_bytes(annex_b(sets))
+    Path("sdp").write_text(format_session(Session("127.0.0.1", 5004, 96, sets)), "utf-16")
+    refusal = h264ec("decode", "bare", "-o", "out.yuv")
+    assert refusal.status == 1
+    assert "--parameter-sets" in refusal.err
+    given = b",".join(map(base64.b64encode, sets)).decode() if form == "base64" else form
+    assert decoded("bare", "--parameter-sets", given, "--strict") == samples
+
+
+def test_a_stream_joined_part_way(stream, pictures, samples):
+    tail = annex_b(flat(pictures[2:]))[50:]
+    assert decoded(tail).endswith(samples[8 * FRAME_BYTES :])
+    no_idr = annex_b(flat(pictures[1:8])[2:])[50:]
+    assert len(decoded(no_idr, "--parameter-sets", stream)) == 6 * FRAME_BYTES
+    later = succeeds("decode", "input", "-o", "out.yuv", "--parameter-sets", stream, "--frames", 3)
+    assert "3 predicted from pictures before the start" in later.err
+
+
+def test_a_change_of_size(stream, samples):
+    Path("small.y4m").write_bytes(y4m(moving_frames(2, 32, 16)))
+    succeeds("encode", "small.y4m", "-o", "small.264", "--recon", "small.yuv")
+    assert decoded(stream.read_bytes() + Path("small.264").read_bytes()) == samples + Path("small.yuv").read_bytes()
+    assert "warning: the size changes from 64x48 to 32x16 at frame 12" in succeeds("decode", "input", "-o", "a.y4m").err
+    succeeds("decode", "input", "-o", "frames/%02d.png")
+    assert sorted(os.listdir("frames")) == [f"{index:02}.png" for index in range(14)]
+
+
+def test_pcap_and_pcapng(pictures, samples):
+    packets = flat(packets_of(pictures, 100, sequence=65500, timestamp=2**32 - 9000))
+    packets[20:23] = packets[22], packets[20], packets[21], packets[20]
+    assert decoded(capture_of(packets), "--strict") == samples
+    assert decoded(pcapng([ethernet(ipv4(udp(packet))) for packet in packets]), "--strict") == samples
+
+
+@pytest.mark.parametrize("lost", [[5], [4, 5], [7], [8], [6, 7, 8, 9]])
+@pytest.mark.parametrize("arrives", [slice(0), slice(-1, None), slice(1)], ids=["nothing", "last", "first"])
+def test_a_capture_gives_one_frame_for_each_picture_sent(pictures, samples, lost, arrives):
+    """Next to an IDR, only the timestamps can tell."""
+    sent = packets_of(pictures, 60)
+    frames = decoded(capture_of(flat(packets[arrives] if n in lost else packets for n, packets in enumerate(sent))))
+    assert len(frames) == len(samples)
+    assert frames.startswith(samples[: lost[0] * FRAME_BYTES])
+
+
+def test_the_good_start_of_a_fragmented_slice_is_decoded(source):
+    succeeds("encode", source, "-o", "a.264", "--qp", 10, "--frames", 3)
+    *first, second, third = split_units(Path("a.264").read_bytes())
+    sent = packets_of([first, [second], [third]], len(second) // 4 + 1)
+    del sent[1][2]
+    decoded(capture_of(flat(sent)), "--report", "report.json")
+    report = json.loads(Path("report.json").read_text())
+    (run,) = report["frames"][1]["runs"]
+    assert 4 <= run["first_mb"] <= 7
+    assert report["summary"]["packets"]["lost"] == 1
+
+
+def test_jm_rtp_files_have_their_marker_on_the_first_slice(pictures, samples):
+    units = [(index, k, unit) for index, picture in enumerate(pictures) for k, unit in enumerate(picture)]
+    packets = [rtp(n, 1000 * index, unit, k == 0, payload_type=105) for n, (index, k, unit) in enumerate(units)]
+    assert decoded(b"".join(len(p).to_bytes(4, "little") + b"\xff" * 4 + p for p in packets), "--strict") == samples
+
+
+def test_jm_decodes_our_rtp_file(stream, samples):
+    if not os.environ.get("H264EC_JM"):
+        pytest.skip("needs H264EC_JM, the path of JM's decoder")
+    succeeds("copy", stream, "-o", "a.rtp")
+    settings = ["-p", "InputFile=a.rtp", "-p", "OutputFile=jm.yuv", "-p", "FileFormat=1"]
+    subprocess.run([os.environ["H264EC_JM"], *settings], capture_output=True, timeout=PATIENCE)
+    assert Path("jm.yuv").read_bytes() == samples
+
+
+@pytest.mark.parametrize(
+    ("module", "extra", "line"),
+    [("av", "av", "copy {} -o a.mp4"), ("PIL.Image", "png", "decode {} -o a.png"), ("dpkt", "pcap", "inspect a.pcap")],
+)
+def test_a_missing_extra_is_named(stream, monkeypatch, module, extra, line):
+    Path("a.pcap").write_bytes(capture_of([]))
+    monkeypatch.setitem(sys.modules, module, None)
+    result = h264ec(*(word.format(stream) for word in line.split()))
+    assert result.status == 1
+    assert f"pip install 'h264ec[{extra}]'" in result.err

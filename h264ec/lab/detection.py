@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from h264ec.channel import DamageLog
-from h264ec.frame import DecodedFrame, Detection
+from h264ec.frame import DecodedFrame, Detection, MbType
 from h264ec.lab.streams import decode_units
 from h264ec.syntax.access_units import SentUnit
 from h264ec.syntax.nal import NalType
@@ -50,19 +50,20 @@ def slice_layouts(units: Sequence[SentUnit]) -> dict[int, SliceLayout]:
     pictures = groupby(enumerate(units), lambda item: item[1].picture)
     layouts = {}
     for frame, (_, members) in zip(decode_units(units, parse_only=True, max_reorder=0), pictures, strict=True):
-        slice_map, bits = frame.slice_map.ravel(), frame.bits.ravel()
+        slice_map = frame.slice_map.ravel()
         for index, unit in members:
             if unit.first_mb is not None:
                 addresses = np.flatnonzero(slice_map == slice_map[unit.first_mb])
-                layouts[index] = _layout(frame, addresses.tolist(), bits[addresses].tolist())
+                layouts[index] = _layout(frame, addresses.tolist())
     return layouts
 
 
-def _layout(frame: DecodedFrame, addresses: list[int], bits: list[int]) -> SliceLayout:
-    """`bits` counts a skip run with the macroblock after it, but the first one that it can spoil is its own first."""
+def _layout(frame: DecodedFrame, addresses: list[int]) -> SliceLayout:
+    """`frame.bits` counts a skip run at its end, but the first macroblock that it can spoil is its own first."""
+    bits, skipped = frame.bits.take(addresses).tolist(), (frame.mb_type.take(addresses) == MbType.P_SKIP).tolist()
     starts = list(accumulate(bits[:-1], initial=frame.trace(addresses[0])[0].position))
-    for is_coded, members in groupby(range(len(bits)), lambda position: bits[position] > 0):
-        if not is_coded:
+    for is_run, members in groupby(range(len(bits)), skipped.__getitem__):
+        if is_run:
             first, *rest = members
             run = 1 + len(rest)
             code_length = 2 * (run + 1).bit_length() - 1

@@ -1,5 +1,6 @@
 """The report of an experiment: one HTML page that needs no other file and no network."""
 
+import json
 from collections.abc import Mapping
 from importlib.resources import files
 from pathlib import Path
@@ -17,6 +18,8 @@ from h264ec.lab.results import Results, formatted_table
 from h264ec.lab.runner import Runner
 from h264ec.lab.settings import Setting, plain_value
 from h264ec.lab.summary import ALL_CLIPS
+
+_FILE_KEYS = ("file", "trace", "stream")
 
 
 def write_report(path: Path, plan: Experiment, results: Results, clips: Mapping[Setting, Clip], runner: Runner) -> None:
@@ -49,5 +52,7 @@ def _tables(results: Results, clip: str) -> list[list[list[str]]]:
 
 
 def _keys(setting: Setting) -> str:
-    options = {key: Path(value).name if key in ("file", "trace") else value for key, value in setting.options.items()}
-    return ", ".join(f"{key} = {plain_value(value)}" for key, value in options.items()) or "defaults"
+    """A report is passed around, so it names files without their folders."""
+    options = {key: Path(value).name if key in _FILE_KEYS else value for key, value in setting.options.items()}
+    values = {key: json.dumps(plain_value(value), ensure_ascii=False) for key, value in options.items()}
+    return ", ".join(f"{key} = {value}" for key, value in values.items()) or "defaults"

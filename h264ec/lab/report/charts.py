@@ -39,6 +39,7 @@ def summary_charts(plan: Experiment, summary: Sequence[Row]) -> list[dict[str, A
     strengths = {
         axis: {_strength(axis, link) for link in plan.links.values()} for axis in (_LOSS, _BIT_ERRORS, _ERASURE)
     }
+    strengths[_BIT_ERRORS].discard(0)  # Its axis is logarithmic.
     varied = [axis for axis, values in strengths.items() if len(values) > 1]
     present = [axis for axis, values in strengths.items() if any(values)]
     charts = [

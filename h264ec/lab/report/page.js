@@ -7,7 +7,7 @@ const mean = (values) => values.reduce((sum, value) => sum + value) / values.len
 // Plotly reads tags in its labels.
 const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 
-const COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555", "#7b3fb5"];
+const COLOURS = ["#d55e00", "#0072b2", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555", "#7b3fb5"];
 const SYMBOLS = ["circle", "square", "diamond", "triangle-up", "x"];
 const DASHES = ["solid", "dash", "dot", "dashdot"];
 const STATUSES = {
@@ -135,8 +135,8 @@ function drawTimeline({ psnr, lost, flipped, erased }) {
   });
   const traces = [
     curve("undamaged", psnr.clean, "#8a93a0"),
-    curve("h264ec", psnr.ours, COLOURS[0]),
-    curve("naive", psnr.naive, COLOURS[1]),
+    curve("h264ec", psnr.ours, COLOURS[1]),
+    curve("naive", psnr.naive, COLOURS[0]),
     marks("packet lost", lost, 1, "triangle-up", "#d02020"),
     marks("bits flipped", flipped, 2, "x", "#7b3fb5"),
     marks("macroblocks erased", erased, 1, "square", "#555555"),

@@ -23,7 +23,7 @@ from h264ec.lab.trial import Sender, Trial
 _MOST_CASES = 6
 _LONGEST_SIDE = 640
 _PAGE_PIXELS = 12_000_000
-"""For each of the three panels, over all cases. It keeps the page near 10 MB."""
+"""For each of the three panels, over all cases. It keeps the page under about 15 MB."""
 _MOST_FRAMES = 150
 # Map values beyond those of Status, as page.js reads them.
 _INHERITED, _FROZEN = 4, 5
@@ -96,7 +96,7 @@ def _panels(replay: Callable[[str], Trial], window: range, size: tuple[int, int]
 
 def _image(frame: Frame, size: tuple[int, int]) -> str:
     file = io.BytesIO()
-    Image.fromarray(to_rgb(frame)).resize(size, Image.Resampling.LANCZOS).save(file, "WEBP", quality=82, method=0)
+    Image.fromarray(to_rgb(frame)).resize(size, Image.Resampling.LANCZOS).save(file, "WEBP", quality=78, method=1)
     return "data:image/webp;base64," + base64.b64encode(file.getvalue()).decode()
 
 

@@ -26,7 +26,9 @@ EXPOSABLE = {
 """What a channel spares unless it is told to expose it."""
 
 _PARAMETER_SET_TYPES = (NalType.SPS, NalType.PPS)
-_DELIMITER_TYPES = (9, 10, 11)
+_DELIMITER_TYPES = (NalType.AUD, NalType.END_OF_SEQUENCE, NalType.END_OF_STREAM)
+# Comments, separators, quotes around a digit, and what makes a lone digit 1.0 or 1.00e+00 (but not an empty "" cell).
+_TRACE_FILLER = re.compile(r"""#.*|[\s,;|]|["'](?=\w)|(?<=\w)["']|(?<=\b[01])\.0+(?:[eE]\+?0+)?\b""")
 
 
 class Hit(NamedTuple):
@@ -194,15 +196,15 @@ def damage(stream: bytes, *, seed: int = 0, **options: Any) -> tuple[bytes, Dama
 def read_trace(path: str | os.PathLike[str], lost: int = 1) -> tuple[bool, ...]:
     """Read a loss pattern: a 0 or 1 for each packet, where `lost` is the digit that marks a loss.
 
-    Spaces, commas, semicolons, quotes, `#` comments and headings without digits above the pattern are ignored.
+    Spaces, commas, semicolons, quotes, `#` comments and one heading without digits are ignored.
     """
     if lost not in (0, 1):
         raise OptionError(f"the digit that marks a lost packet is 0 or 1, not {lost!r}")
     pattern: list[bool] = []
-    for number, line in enumerate(read_text(path).split("\n"), 1):
-        digits = re.sub(r"#.*|[\s,;|\"']", "", line)
-        if not pattern and not re.search(r"\d", digits):
-            continue
+    lines = [(number, _TRACE_FILLER.sub("", line)) for number, line in enumerate(read_text(path).split("\n"), 1)]
+    lines = [(number, digits) for number, digits in lines if digits]
+    has_heading = bool(lines) and not re.search(r"\d", lines[0][1])
+    for number, digits in lines[has_heading:]:
         if stray := re.search("[^01]", digits):
             raise InputError(
                 f"{path}, line {number}: found {stray[0]!r}, but a trace holds only a 0 or 1 for each packet; "

@@ -16,7 +16,7 @@ _MARKS = [
 
 
 def read_text(path: str | os.PathLike[str]) -> str:
-    """The file's text, with LF line ends and no byte-order mark."""
+    """The file's text, with LF line ends, plain spaces and no byte-order mark."""
     try:
         data = Path(path).read_bytes()
     except OSError as error:
@@ -26,7 +26,7 @@ def read_text(path: str | os.PathLike[str]) -> str:
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path}, line {line}: this is not UTF-8 or UTF-16 text; save the file as UTF-8") from error
-    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
 
 
 def _encoding(data: bytes) -> str:

@@ -125,7 +125,9 @@ def test_the_log_is_versioned_json(tmp_path):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32"])
-@pytest.mark.parametrize("text", ["0110", "lost\r\n0\r\n1\r\n1\r\n0\r\n\r\n", ' "0", 1;1\t0 # 5% on the café roof\r'])
+@pytest.mark.parametrize(
+    "text", ["0110", "0.0 1.0\n1.000e+00,0", "lost\r\n0\r\n1\r\n1\r\n0\r\n\r\n", ' "0", 1;1\t0 # 5% on the café roof\r']
+)
 def test_traces_are_read_as_people_save_them(tmp_path, text, encoding):
     (tmp_path / "trace").write_bytes(text.encode(encoding))
     assert read_trace(tmp_path / "trace") == (False, True, True, False)
@@ -133,7 +135,15 @@ def test_traces_are_read_as_people_save_them(tmp_path, text, encoding):
 
 
 @pytest.mark.parametrize(
-    ("content", "message"), [(b"01\n0.5", "line 2: found '.'"), (b"# none\n", "no loss pattern"), (b"0\xe9", "UTF-8")]
+    ("content", "message"),
+    [
+        (b"01\n0.5", "line 2: found '.'"),
+        (b"lost\nNaN\n1", "line 2"),
+        (b'1\n""\n1', "line 2"),
+        (b"1.05", "line 1"),
+        (b"# none\n", "no loss pattern"),
+        (b"0\xe9", "UTF-8"),
+    ],
 )
 def test_bad_traces_are_refused(tmp_path, content, message):
     (tmp_path / "trace").write_bytes(content)

@@ -79,7 +79,7 @@ def test_mistakes_are_named(keys, message):
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_files_are_read_as_windows_saves_them(tmp_path, encoding):
-    text = 'title = "Café"  \r\n[[clip]]\r\nfile = "a.y4m"\r\n[[channel]]\r\ntrace = "link.txt"\r\n'
+    text = 'title = "Café"  \r\n[[clip]]\r\nfile\xa0= "a.y4m"\r\n[[channel]]\r\ntrace = "link.txt"\r\n'
     (tmp_path / "run.toml").write_bytes(text.encode(encoding))
     (tmp_path / "link.txt").write_bytes("0 0 0 1\r\n".encode(encoding))
     experiment = parse_experiment(read_document(tmp_path / "run.toml"))

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import argparse
 import re
-import sys
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import asdict, dataclass, field
@@ -62,7 +61,9 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from h264ec.cli.reports import report_to
+    from h264ec.io.files import standard_output
 
+    output = standard_output()
     with open_stream_input(args, arguments.limits_from(args)) as stream:
         if args.trace:
             view = _trace_view(stream, *args.trace)
@@ -70,10 +71,10 @@ def run(args: argparse.Namespace) -> int:
             view = _unit_view(stream, args.headers) if args.units or args.headers else _picture_view(stream)
         entries: Iterator[Entry] = islice(view.entries, args.first)
         entries = chain(list(islice(entries, 1)), entries)  # Unusable input fails here, before anything is printed.
-        if not sys.stdout.isatty():
+        if not output.isatty():
             entries = progress(entries, args.first, view.name)
         if args.json:
-            with report_to(sys.stdout.buffer, "h264ec-inspect", REPORT_VERSION, view.name, input=args.input) as report:
+            with report_to(output.buffer, "h264ec-inspect", REPORT_VERSION, view.name, input=args.input) as report:
                 for entry in entries:
                     report.add(entry)
                 report.summary = view.summary

@@ -20,9 +20,9 @@ TS_SIGNATURE_BYTES = 5 * max(_TS_PACKET_SIZES)
 
 
 def has_signature(head: bytes) -> bool:
-    """MP4 and its relatives, Matroska, AVI, FLV or an MPEG program stream."""
+    """MP4 and its relatives, Matroska, AVI, FLV, NUT or ASF."""
     is_mp4 = head[4:8] in (b"ftyp", b"styp", b"moov", b"moof", b"mdat", b"wide")
-    return is_mp4 or head.startswith((b"\x1a\x45\xdf\xa3", b"RIFF", b"FLV\1", b"\0\0\1\xba"))
+    return is_mp4 or head.startswith((b"\x1a\x45\xdf\xa3", b"RIFF", b"FLV\1", b"nut/multimedia", b"\x30\x26\xb2\x75"))
 
 
 def is_transport_stream(head: bytes) -> bool:
@@ -40,22 +40,20 @@ class Demuxer:
             raise InputError(f"its video is {codec}, not H.264; convert it with: h264ec encode INPUT -o baseline.264")
         self._container, self._stream, self._max_unit_bytes = container, stream, max_unit_bytes
         self.fps, self.sample_aspect = pyav.stream_rate(stream), pyav.stream_aspect(stream)
-        self.frame_count: int | None = stream.frames or None
         self.hidden_timestamps: set[int | None] = set()
         """Pictures that an edit list cuts out. They are decoded, but not shown."""
 
     def units(self) -> Iterator[Unit]:
         configuration = bytes(self._stream.codec_context.extradata or b"")
-        with pyav.translating_errors(pyav.load_av("this input"), "the container is corrupt or cut short"):
-            if len(configuration) > 6 and configuration[0] == 1:
-                yield from map(Unit, _configured_parameter_sets(configuration))
-                yield from self._length_prefixed_units(length_bytes=(configuration[4] & 3) + 1)
-            else:
-                yield from map(Unit, split_units(configuration))
-                yield from self._annex_b_units()
+        if len(configuration) > 6 and configuration[0] == 1:
+            yield from map(Unit, _configured_parameter_sets(configuration))
+            yield from self._length_prefixed_units(length_bytes=(configuration[4] & 3) + 1)
+        else:
+            yield from map(Unit, split_units(configuration))
+            yield from self._annex_b_units()
 
     def _length_prefixed_units(self, length_bytes: int) -> Iterator[Unit]:
-        for packet in self._container.demux(self._stream):
+        for packet in pyav.packets(self._container, self._stream):
             timestamp = None if packet.pts is None else round(packet.pts * self._stream.time_base * CLOCK_RATE)
             if packet.is_discard:
                 self.hidden_timestamps.add(timestamp)
@@ -68,7 +66,7 @@ class Demuxer:
     def _annex_b_units(self) -> Iterator[Unit]:
         # FFmpeg cuts these packets with a parser that knows no slice groups, so they need not be pictures.
         splitter = UnitSplitter(self._max_unit_bytes)
-        for packet in self._container.demux(self._stream):
+        for packet in pyav.packets(self._container, self._stream):
             yield from map(Unit, splitter.feed(bytes(packet)))
         yield from map(Unit, splitter.flush())
 

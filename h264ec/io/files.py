@@ -8,7 +8,7 @@ import stat
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
-from typing import Any
+from typing import Any, TextIO
 
 from h264ec.errors import InputError, OptionError, UnsupportedError
 
@@ -48,6 +48,12 @@ def naming(path: PathName) -> Iterator[None]:
         raise
 
 
+def standard_output() -> TextIO:
+    if sys.stdout is None:
+        raise OptionError("standard output is closed")
+    return sys.stdout
+
+
 def remaining_bytes(file: io.BufferedReader) -> int | None:
     """How much is left to read; None for a pipe or a device."""
     if not file.seekable():
@@ -84,7 +90,7 @@ def atomic_output(path: PathName) -> Iterator[io.BufferedWriter]:
     if name == STANDARD_STREAM:
         if os.isatty(1):
             raise OptionError("'-' writes to standard output, which is a terminal; pipe it on or name a file")
-        sys.stdout.flush()
+        standard_output().flush()
         with _writer(os.dup(1), "standard output") as file:
             yield file
     elif _DESCRIPTOR_PATH.fullmatch(name) or (os.path.exists(name) and not os.path.isfile(name)):

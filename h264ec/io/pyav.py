@@ -1,6 +1,8 @@
 """Reads any video that FFmpeg's libraries can decode, through PyAV, as 8-bit 4:2:0 frames."""
 
 import io
+import re
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -10,14 +12,17 @@ from typing import Any
 
 import numpy as np
 
+from h264ec.colour import as_frame
 from h264ec.errors import InputError
 from h264ec.frame import Frame
+from h264ec.io.files import peek
 from h264ec.io.raw import frame_bytes
 from h264ec.optional import require
 from h264ec.video_format import UNSPECIFIED_COLOUR, VideoFormat
 
 _FULL_RANGE, _LIMITED_RANGE = 2, 1  # AVColorRange
 _BT601_MATRIX = 6
+_DURATION_SLACK = 0.1
 
 
 def load_av(purpose: str) -> Any:
@@ -30,7 +35,12 @@ def open_container(
 ) -> Iterator[tuple[Any, Any]]:
     """The container and its video stream. A playlist in it cannot reach the network."""
     av = load_av(purpose)
-    with translating_errors(av, "it is not a video file that FFmpeg's libraries can read"):
+    problem = "it is not a video file that FFmpeg's libraries can read; raw I420 needs --size"
+    if not isinstance(source, str):
+        head, source = peek(source, 8)
+        if head[4:] == b"ftyp":
+            problem = "the MP4 has no readable index (moov box), as when a recording or a copy is cut short"
+    with translating_errors(av, problem):
         container = av.open(source, "r", format, options={"protocol_whitelist": "file"}, metadata_errors="replace")
     with container:
         stream = container.streams.best("video")
@@ -54,7 +64,37 @@ def read_video(container: Any, stream: Any) -> tuple[VideoFormat, Iterator[Frame
         raise InputError("it holds no frames")
     format = _format_of(first, stream)
     frame_bytes(format)
-    return format, (_convert(picture, format) for picture in chain([first], pictures))
+    frames = (_convert(picture, format) for picture in chain([first], pictures))
+    # Phones store upright video on its side, with a note to turn it.
+    turns = round(first.rotation / 90) % 4
+    upright = _turned(format) if turns % 2 else format
+    if turns:
+        frames = (as_frame([np.rot90(plane, turns) for plane in (f.y, f.u, f.v)], upright) for f in frames)
+    return upright, frames
+
+
+def packets(container: Any, stream: Any) -> Iterator[Any]:
+    """The stream's packets. FFmpeg ends a file that is cut short as it ends a whole one, so this warns."""
+    is_mp4 = "mp4" in container.format.name
+    end = step = 0.0
+    hint = (
+        "; an MP4 whose index is at its end cannot come through a pipe" if is_mp4 and (container.size or 0) <= 0 else ""
+    )
+    with translating_errors(load_av("this input"), f"the container is corrupt or cut short{hint}"):
+        for packet in container.demux(stream):
+            if packet.pts is not None:
+                step = float((packet.duration or 0) * stream.time_base)
+                end = max(end, float(packet.pts * stream.time_base) + step)
+            yield packet
+    if end + 2 * step + _DURATION_SLACK < (declared := _declared_end(stream, is_mp4)):
+        warnings.warn(f"the file is cut short: its video ends at {end:.2f} s of {declared:.2f} s", stacklevel=1)
+
+
+def _declared_end(stream: Any, is_mp4: bool) -> float:
+    if is_mp4:
+        return float(((stream.start_time or 0) + (stream.duration or 0)) * stream.time_base)
+    tag = re.fullmatch(r"([0-9]{1,6}):([0-9]{2}):([0-9]{2}\.[0-9]{1,9})", stream.metadata.get("DURATION", ""))
+    return 3600 * int(tag[1]) + 60 * int(tag[2]) + float(tag[3]) if tag else 0.0
 
 
 def stream_rate(stream: Any) -> Fraction | None:
@@ -69,7 +109,8 @@ def stream_aspect(stream: Any) -> Fraction | None:
 
 def _decode(container: Any, stream: Any) -> Iterator[Any]:
     with translating_errors(load_av("this input"), "its video is corrupt or cut short"):
-        yield from container.decode(stream)
+        for packet in packets(container, stream):
+            yield from packet.decode()
 
 
 def _format_of(picture: Any, stream: Any) -> VideoFormat:
@@ -85,6 +126,11 @@ def _format_of(picture: Any, stream: Any) -> VideoFormat:
         matrix_coefficients=int(picture.colorspace) or UNSPECIFIED_COLOUR,
     )
     return replace(format, full_range=False, matrix_coefficients=_BT601_MATRIX) if _is_rgb(picture) else format
+
+
+def _turned(format: VideoFormat) -> VideoFormat:
+    aspect = format.sample_aspect and 1 / format.sample_aspect
+    return replace(format, width=format.height, height=format.width, sample_aspect=aspect)
 
 
 def _is_rgb(picture: Any) -> bool:

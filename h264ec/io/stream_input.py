@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from h264ec.io.rtp.udp import Listener
 
 DEFAULT_LATENCY = 0.1
+_HEVC_STARTS = (b"\1\x40\x01\x0c", b"\1\x46\x01\x10\0\0")  # A video parameter set, or a delimiter.
 _MAX_SDP_BYTES = 1 << 20
 _PARAMETER_SEARCH_BYTES = 1 << 20
 
@@ -97,6 +98,8 @@ class _Opener:
             raise InputError("it is empty")
         if head.startswith(y4m.MAGIC):
             raise InputError("it is Y4M video, not H.264; `h264ec encode` codes it")
+        if head.lstrip(b"\0").startswith(_HEVC_STARTS):
+            raise InputError("it is H.265, not H.264; convert it with: h264ec encode INPUT -o baseline.264")
         if capture.has_signature(head):
             return self._receive(capture.read_datagrams(file))
         if jm.has_signature(head):

@@ -13,7 +13,17 @@ from typing import Protocol
 from h264ec.errors import InputError, OptionError
 from h264ec.frame import Frame
 from h264ec.io import png, pyav, raw, y4m
-from h264ec.io.files import PathName, atomic_output, naming, open_input, peek, remaining_bytes, suffix_of, unread
+from h264ec.io.files import (
+    PathName,
+    atomic_output,
+    is_url,
+    naming,
+    open_input,
+    peek,
+    remaining_bytes,
+    suffix_of,
+    unread,
+)
 from h264ec.video_format import VideoFormat
 
 
@@ -83,7 +93,9 @@ def _kind_of(path: PathName) -> str:
         return "png"
     if suffix in ("", ".y4m") or (os.path.exists(path) and not os.path.isfile(path)):
         return "y4m"
-    raise OptionError(f"{path}: decoded video is written as .y4m, .yuv or .png, not {suffix}")
+    raise OptionError(
+        f"{path}: decoded video is written as .y4m, .yuv or .png, not {'a URL' if is_url(path) else suffix}"
+    )
 
 
 def _deliver(frames: Iterator[Frame], format: VideoFormat, path: PathName) -> Iterator[Frame]:
@@ -97,6 +109,8 @@ def _deliver(frames: Iterator[Frame], format: VideoFormat, path: PathName) -> It
 
 
 def _open_by_content(stack: ExitStack, path: str, size: tuple[int, int] | None, wanted: int | None) -> Video:
+    if is_url(path):
+        raise OptionError(f"video is read from a file or a pipe; try: ffmpeg -i {path} -f yuv4mpegpipe - | h264ec ...")
     if png.FRAME_NUMBER.search(path) and not os.path.exists(path):
         return _open_other(stack, f"file:{path}", "reading numbered images")
     head, file = peek(stack.enter_context(open_input(path)), len(y4m.MAGIC))

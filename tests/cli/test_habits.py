@@ -61,6 +61,7 @@ def test_version():
         ("decode absent.264 -o out.yuv", 1, "absent.264: No such file"),
         ("decode . -o out.yuv", 1, "Is a directory"),
         ("decode /dev/null -o out.yuv", 1, "is empty"),
+        ("encode rtp://127.0.0.1:5004 -o out.264", 2, "a file or a pipe"),
         ("decode {source} -o out.yuv", 1, "it is Y4M"),
         ("decode {text} -o out.yuv --report report.json", 1, "test_habits.py: "),
         ("decode {stream} -o absent/out.yuv", 1, "absent/out.yuv: No such file"),
@@ -88,6 +89,11 @@ def test_a_failure_names_its_cause_and_leaves_nothing(source, stream, line, stat
     assert (result.status, result.out) == (status, "")
     assert cause in result.err
     assert not os.listdir()
+
+
+def test_h265_is_named():
+    Path("a.264").write_bytes(bytes.fromhex("0000000140010c01ffff0160000003009000"))
+    assert "it is H.265" in h264ec("decode", "a.264", "-o", "out.yuv").err
 
 
 def test_running_out_of_memory(stream, monkeypatch):

@@ -57,7 +57,7 @@ def test_annex_b_under_any_name(stream, samples, name):
 
 
 @needs_ffmpeg
-@pytest.mark.parametrize("name", ["a.mp4", "a.MOV", "a.mkv", "a.ts", "a.m2ts", "a.avi", "a.flv"])
+@pytest.mark.parametrize("name", ["a.mp4", "a.MOV", "a.mkv", "a.ts", "a.m2ts", "a.avi", "a.flv", "a.nut", "a.asf"])
 def test_containers_from_ffmpeg_with_audio(source, name):
     ffmpeg("-f", "lavfi", "-i", "sine=d=0.4", "-i", source, "-map", "0", "-map", "1", *X264, name)
     assert decoded(name, "--strict") == ffmpeg_frames(name)
@@ -100,6 +100,16 @@ def test_an_edit_list_hides_the_frames_before_a_cut(stream, samples):
     succeeds("copy", stream, "-o", "whole.mp4")
     ffmpeg("-ss", "0.1", "-i", "whole.mp4", "-c", "copy", "cut.mp4")
     assert decoded("cut.mp4") == samples[3 * FRAME_BYTES :]
+
+
+@pytest.mark.parametrize("command", ["decode", "encode"])
+def test_a_container_cut_short_is_noticed(stream, command):
+    for name in ("a.mkv", "a.mp4"):
+        succeeds("copy", stream, "-o", name)
+        assert "warning" not in succeeds(command, name, "-o", os.devnull).err
+        os.truncate(name, os.path.getsize(name) // 2)
+    assert "warning: the file is cut short" in succeeds(command, "a.mkv", "-o", os.devnull).err
+    assert "no readable index" in h264ec(command, "a.mp4", "-o", os.devnull).err
 
 
 @needs_ffmpeg
@@ -214,3 +224,10 @@ def test_a_missing_extra_is_named(stream, monkeypatch, module, extra, line):
     result = h264ec(*(word.format(stream) for word in line.split()))
     assert result.status == 1
     assert f"pip install 'h264ec[{extra}]'" in result.err
+
+
+def test_an_mp4_with_its_index_last_cannot_be_piped():
+    Path("long.y4m").write_bytes(y4m(moving_frames(40, 128, 96)))
+    succeeds("encode", "long.y4m", "-o", "a.mp4", "--qp", 4, "--preset", "fast")
+    with spawn("decode", "-", "-o", "out.yuv") as process:
+        assert b"cannot come through a pipe" in process.communicate(Path("a.mp4").read_bytes(), PATIENCE)[1]

@@ -45,10 +45,6 @@ void copy_part(Canvas *canvas, int mb_x, int mb_y, int x, int y, int width, int 
                    picture->chroma_stride, reference, left, top, 8 * width, 8 * height, mv);
     Macroblock *mb = record_at(picture, mb_x, mb_y);
     for (int row = y; row < y + height; row++)
-        for (int column = x; column < x + width; column++) {
-            Mv *vectors = &mb->mv[8 * row + 2 * column];
-            vectors[0] = vectors[1] = vectors[4] = vectors[5] = mv;
-            mb->ref[2 * row + column] = (int8_t)slot;
-            mb->slot[2 * row + column] = (uint8_t)slot;
-        }
+        for (int column = x; column < x + width; column++)
+            set_quadrant_motion(mb, 2 * row + column, slot, mv);
 }

@@ -77,6 +77,14 @@ INLINE Mv quadrant_mean(const Macroblock *mb, int quadrant)
                    divide_rounded(mv[0].y + mv[1].y + mv[4].y + mv[5].y, 4));
 }
 
+INLINE void set_quadrant_motion(Macroblock *mb, int quadrant, int slot, Mv mv)
+{
+    Mv *vectors = &mb->mv[8 * (quadrant >> 1) + 2 * (quadrant & 1)];
+    vectors[0] = vectors[1] = vectors[4] = vectors[5] = mv;
+    mb->ref[quadrant] = (int8_t)slot;
+    mb->slot[quadrant] = (uint8_t)slot;
+}
+
 INLINE void copy_macroblock(Canvas *canvas, int mb_x, int mb_y, Mv mv)
 {
     copy_part(canvas, mb_x, mb_y, 0, 0, 2, 2, canvas->previous_slot, mv);

@@ -9,6 +9,9 @@ cdef extern from "conceal/conceal.h" nogil:
         Picture *picture
         int previous_slot
         bint is_intra_picture
+        const Picture *history
+        const Picture *next
+        const uint8_t *next_erased
 
 
 cdef extern from "conceal/canvas.h" nogil:

@@ -1,10 +1,13 @@
 from libc.stdint cimport uint8_t
 
-from h264ec._kernels.conceal.canvas cimport Canvas, ConcealTask, Method
+from h264ec._kernels.conceal.auto.picture cimport Blender
+from h264ec._kernels.conceal.canvas cimport ConcealTask, Method
 
 
 cdef class Concealer:
-    cdef object function
+    cdef readonly bint revises
+    cdef object function, recorder
+    cdef Blender blender
     cdef Method method  # NULL for auto
     cdef int variant
     cdef bint needs_previous
@@ -12,5 +15,6 @@ cdef class Concealer:
     cdef size_t scratch_bytes
 
     cdef int conceal(self, ConcealTask *task) except -1
+    cdef int revise(self, ConcealTask *task) except -1
     cdef int choose(self, str name) except -1
     cdef int reserve(self, size_t size) except -1

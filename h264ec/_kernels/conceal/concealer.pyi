@@ -1,4 +1,6 @@
 from h264ec.concealment import ConcealFunction
 
 class Concealer:
+    @property
+    def revises(self) -> bool: ...
     def __init__(self, method: str | ConcealFunction) -> None: ...

@@ -1,13 +1,16 @@
 """Runs the chosen concealment method on a picture."""
 
 from libc.stdint cimport uint8_t
-from libc.stdlib cimport free, malloc
+from libc.stdlib cimport calloc, free
 
 from h264ec._kernels.conceal cimport boundary, correlation, spatial, vectors
+from h264ec._kernels.conceal.auto.picture cimport auto_bytes, conceal_automatically, fitted_network
+from h264ec._kernels.conceal.auto.recorder cimport Recorder
 from h264ec._kernels.conceal.canvas cimport (
     FILLED, MISSING, Canvas, ConcealTask, Hole, Method, canvas_bytes, canvas_open, state_at,
 )
 from h264ec._kernels.conceal.plugin cimport call_function
+from h264ec._kernels.core cimport picture_extend_borders
 
 from h264ec.concealment import check_method
 
@@ -41,6 +44,11 @@ cdef class Concealer:
     """Holds a method and its scratch memory, so one thread may use it at a time."""
 
     def __cinit__(self, method):
+        self.blender.network = &fitted_network
+        if isinstance(method, Recorder):
+            self.recorder = method
+            (<Recorder>method).attach(&self.blender)
+            method = "auto"
         check_method(method)
         if callable(method):
             self.function = method
@@ -73,13 +81,13 @@ cdef class Concealer:
         elif name == "directional":
             self.method = spatial.interpolate_along_edge
         else:
-            self.method, self.variant = boundary.match_boundary, BOUNDARIES["obma"]
+            self.revises = True
         return 0
 
     cdef int reserve(self, size_t size) except -1:
         if size > self.scratch_bytes:
             free(self.scratch)
-            self.scratch = <uint8_t *>malloc(size)
+            self.scratch = <uint8_t *>calloc(size, 1)
             self.scratch_bytes = size if self.scratch else 0
             if not self.scratch:
                 raise MemoryError("no memory for concealment")
@@ -88,17 +96,26 @@ cdef class Concealer:
     cdef int conceal(self, ConcealTask *task) except -1:
         """When a user's function raises, the lost macroblocks are left grey."""
         cdef Canvas canvas
-        self.reserve(canvas_bytes(task.picture))
-        canvas_open(&canvas, task, self.scratch)
+        cdef size_t canvas_start = auto_bytes(task.picture) if self.revises else 0
+        self.reserve(canvas_start + canvas_bytes(task.picture))
+        canvas_open(&canvas, task, self.scratch + canvas_start)
         if not canvas.missing_count:
             return 0
         if self.function is not None:
             return call_function(self.function, &canvas)
         with nogil:
-            if self.needs_previous and not canvas.previous:
+            if not self.method:
+                conceal_automatically(&canvas, task, self.blender, self.scratch)
+            elif self.needs_previous and not canvas.previous:
                 fill_holes(&canvas, spatial.interpolate_linearly, 0)
             else:
                 fill_holes(&canvas, self.method, self.variant)
+        return 0
+
+    cdef int revise(self, ConcealTask *task) except -1:
+        """Conceals a finished picture again, now that `task.next` shows how the motion went on."""
+        self.conceal(task)
+        picture_extend_borders(task.picture, 0, 16 * task.picture.height_mbs)
         return 0
 
 

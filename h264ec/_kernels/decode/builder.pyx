@@ -3,7 +3,7 @@
 cimport cython
 
 from h264ec._kernels.decode.coded_slice cimport Slice
-from h264ec._kernels.decode.rescue cimport detection_of
+from h264ec._kernels.decode.rescue cimport detection_of, has_only_intra_slices
 
 from h264ec._kernels.decode.kept_syntax import KeptSyntax
 
@@ -89,6 +89,7 @@ cdef class Builder:
             gap = Gap(self.timeline.announced_losses if is_first else max(
                 min(draft.header.key.frame_num, 1) - self.timeline.announced_losses, 0), 0, False)
             self.sources.clear()
+            self.rescuer.revision = None
             self.order.restart()
             self.output.release_waiting()
             self.made_up.clear()
@@ -124,15 +125,17 @@ cdef class Builder:
                       else self.output.first_missing_poc(step))
         self.output.settle(0)
         self.sources.attach(space.buffer, False)
+        self.rescuer.revision = None
         self.rescuer.make_up(space)
+        cdef PictureBuffer shown = self.rescuer.await_revision(space.buffer, False)
         if self.keeps_syntax:
-            space.buffer.syntax = KeptSyntax(space, [])
+            shown.syntax = KeptSyntax(space, [])
         self.supplies.recycle(space)
-        self.sources.previous = space.buffer
+        self.sources.previous, self.sources.history = space.buffer, None
         self.made_up.append(space.buffer)
         del self.made_up[:-self.parameters.reference_capacity]
         self.made_up_count += 1
-        return self.emit(space.buffer, is_in_order)
+        return self.emit(shown, is_in_order)
 
     cdef int fill_frame_nums(self, Gap gap, int end) except -1:
         """Gives each skipped frame_num a reference frame (8.2.5.2): a made-up one where the picture was lost."""
@@ -146,7 +149,7 @@ cdef class Builder:
         return 0
 
     cdef PictureBuffer decode(self, Draft draft):
-        """Fills the draft's picture, and returns the one to show: another only for erasure that does not propagate."""
+        """Fills the draft's picture, and returns the one to show: a copy when later pictures will see another."""
         cdef Workspace space = draft.space
         cdef list read = self.sources.attach(space.buffer, draft.header.key.is_idr)
         cdef bint is_whole = self.sources.link_lists(draft) and draft.is_plain and draft.is_complete()
@@ -161,9 +164,13 @@ cdef class Builder:
             self.rescuer.accept(draft)
         if needs_rescue:
             self.output.settle(0)
-            self.rescuer.reconstruct(draft, is_whole)
+            self.rescuer.reconstruct(draft, is_whole, mask)
             shown = self.rescuer.finish(draft, mask, self.propagates)
+        else:
+            self.rescuer.revise(draft, None)
         self.follow_damage(draft)
+        if needs_rescue and shown is space.buffer and draft.header.key.is_reference:
+            shown = self.rescuer.await_revision(shown, has_only_intra_slices(draft))
         if self.keeps_syntax:
             space.buffer.syntax = shown.syntax = KeptSyntax(space, draft.slices)
         if needs_rescue:

@@ -12,6 +12,7 @@ from h264ec._kernels.core cimport (
     macroblock_count, picture_copy_samples, picture_fill, reconstruct_macroblock, reconstruct_row
 )
 from h264ec._kernels.decode.output cimport ALL_ROWS, finish_picture
+from h264ec._kernels.decode.revision cimport plan_revision
 from h264ec._kernels.dsp.table cimport current_dsp
 
 from h264ec.frame import Detection, Reason
@@ -47,6 +48,14 @@ cdef void lose_free_records(Picture *picture, const uint8_t *reasons) noexcept n
     for address in range(macroblock_count(picture)):
         if not picture.mbs[address].slice:
             lose_record(picture.mbs + address, reasons[address] if reasons else REASON_LOST_SLICE)
+
+
+cdef bint has_holes(const Picture *picture) noexcept nogil:
+    cdef int address
+    for address in range(macroblock_count(picture)):
+        if picture.mbs[address].status == STATUS_CONCEALED:
+            return True
+    return False
 
 
 cdef void copy_macroblock_samples(Picture *to, const Picture *source, int mb_x, int mb_y) noexcept nogil:
@@ -110,7 +119,7 @@ cdef class Rescuer:
                     address = address_after(space.scan_of(piece), address)
         return 0
 
-    cdef int reconstruct(self, Draft draft, bint is_whole) except -1:
+    cdef int reconstruct(self, Draft draft, bint is_whole, bytes mask) except -1:
         """Leaves each macroblock either reconstructed, though not deblocked, or marked as lost."""
         cdef Workspace space = draft.space
         cdef list suspects = []
@@ -119,6 +128,7 @@ cdef class Rescuer:
             suspects = self.judge.place_slices(draft)
             self.accept(draft)
             lose_free_records(space.picture, NULL)
+        self.revise(draft, mask)
         if not self.is_parse_only:
             with nogil:
                 for mb_y in range(space.picture.height_mbs):
@@ -239,13 +249,32 @@ cdef class Rescuer:
             finish_picture(self.dsp, &buffer.picture)
         return 0
 
-    cdef int conceal(self, Concealer concealer, Picture *picture, bint is_intra_picture) except -1:
+    cdef PictureBuffer await_revision(self, PictureBuffer buffer, bint is_intra_picture):
+        """Returns the picture to show: a copy, when this finished one may be concealed again."""
+        if self.is_parse_only or not (self.concealer.revises and self.sources.attached and has_holes(&buffer.picture)):
+            return buffer
+        cdef ConcealTask task = self.task_for(&buffer.picture, is_intra_picture)
+        self.revision = plan_revision(self.concealer, &task, (buffer, self.sources.attached, self.sources.history))
+        cdef PictureBuffer shown = copy_of(buffer)
+        shown.picture.finished_rows = ALL_ROWS
+        return shown
+
+    cdef int revise(self, Draft draft, bytes mask) except -1:
+        cdef Revision revision = self.revision
+        self.revision = None
+        if revision is not None and not has_only_intra_slices(draft):
+            revision.run(draft.space.picture, mask)
+        return 0
+
+    cdef ConcealTask task_for(self, Picture *picture, bint is_intra_picture) noexcept:
         cdef ConcealTask task
-        cdef int address
         memset(&task, 0, sizeof(task))
         task.dsp, task.picture, task.is_intra_picture = self.dsp, picture, is_intra_picture
         task.previous_slot = self.sources.previous_slot
-        for address in range(macroblock_count(picture)):
-            if picture.mbs[address].status == STATUS_CONCEALED:
-                return concealer.conceal(&task)
-        return 0
+        if self.sources.history is not None:
+            task.history = &self.sources.history.picture
+        return task
+
+    cdef int conceal(self, Concealer concealer, Picture *picture, bint is_intra_picture) except -1:
+        cdef ConcealTask task = self.task_for(picture, is_intra_picture)
+        return concealer.conceal(&task) if has_holes(picture) else 0

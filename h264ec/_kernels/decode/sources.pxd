@@ -17,6 +17,7 @@ cdef class Sources:
     cdef Timeline timeline
     cdef ReferenceSet references
     cdef PictureBuffer previous  # the last picture decoded or made up
+    cdef PictureBuffer history  # the one before that when the last is an intra picture, for its motion; else None
     cdef list attached  # the buffer in each slot of the current picture
     cdef int previous_slot
     cdef bint lacks_references  # some macroblock of the current picture reads a stand-in

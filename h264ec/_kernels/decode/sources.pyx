@@ -39,7 +39,7 @@ cdef class Sources:
         self.clear()
 
     cdef int clear(self) except -1:
-        self.references, self.previous, self.attached = ReferenceSet(), None, []
+        self.references, self.previous, self.history, self.attached = ReferenceSet(), None, None, []
         return 0
 
     cdef list attach(self, PictureBuffer buffer, bint is_idr):
@@ -137,6 +137,7 @@ cdef class Sources:
         return 0
 
     cdef int add(self, const SliceHeader *header, PictureBuffer buffer, Parameters parameters) except -1:
+        self.history = None if header.slice_type == SLICE_P else self.previous
         self.previous, self.attached = buffer, []
         if header.key.is_reference:
             self.references.mark(header, buffer, parameters.reference_capacity, parameters.max_frame_num)

@@ -1,0 +1,104 @@
+"""Decodes damaged streams with a trial network, and scores each hypothesis that it saw against the undamaged decode."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from network import LANES, Array, Examples, Network, to_bytes
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+import h264ec
+from h264ec._kernels.conceal.auto.recorder import SHAPE, Recorder
+
+SIDE = SHAPE["window"]
+MARGIN = SIDE // 4
+_FIELDS = np.dtype(
+    [
+        ("predictions", np.uint8, (LANES, SIDE, SIDE)),
+        ("features", np.float32, (SHAPE["features"], LANES)),
+        ("vectors", np.int16, (LANES, 2)),
+        ("context", np.float32, SHAPE["context"]),
+        *((name, np.int32) for name in ("count", "x", "y", "is_revision")),
+    ]
+)
+HYPOTHESES = np.dtype(
+    {"names": _FIELDS.names, "formats": [_FIELDS[name] for name in _FIELDS.names or ()]}
+    | {"itemsize": SHAPE["example_bytes"]}
+)
+CHANNELS = ["slices", "slices", "bursts", "pictures", "pictures", "macroblocks"]
+BLOCKS_A_RUN = 900
+_FADE = np.minimum(np.arange(SIDE), np.arange(SIDE)[::-1]) * 2 + 1
+ROOT_FADE = np.sqrt(np.outer(_FADE, _FADE) / (256 * 64)).astype(np.float32)
+
+
+def loss_mask(channel: str, shape: tuple[int, int], rng: np.random.Generator) -> NDArray[np.bool_]:
+    lost = np.zeros(shape, bool)
+    if channel == "macroblocks":
+        lost = rng.random(shape) < 0.06
+        for start in rng.integers(lost.size, size=shape[0] // 8):
+            lost.flat[start : start + rng.integers(2, 2 * shape[1])] = True
+    elif channel == "pictures":
+        lost[:] = rng.random() < 0.1
+    elif channel == "slices":
+        lost[rng.random(shape[0]) < 0.1] = True
+    else:
+        for row in np.flatnonzero(rng.random(shape[0]) < 0.03):
+            lost[max(row - rng.geometric(0.4), 0) : row + rng.geometric(0.4) - 1] = True
+    return lost
+
+
+def error_products(seen: NDArray[np.void], truth: NDArray[np.uint8], lost: NDArray[np.bool_]) -> Array:
+    def windows(plane: NDArray[np.uint8]) -> NDArray[np.uint8]:
+        return sliding_window_view(np.pad(plane, MARGIN), (SIDE, SIDE))[8 * seen["y"], 8 * seen["x"]]
+
+    errors = seen["predictions"] - windows(truth)[:, None].astype(np.float32)
+    errors *= (windows(lost.astype(np.uint8).repeat(16, 0).repeat(16, 1)) * ROOT_FADE)[:, None]
+    # Mirror each window so that its near sides are the top and the left.
+    below, right = seen["y"] % 2 == 1, seen["x"] % 2 == 1
+    errors[below] = errors[below, :, ::-1]
+    errors[right] = errors[right, :, :, ::-1]
+    quarters = errors.reshape(-1, LANES, 2, SIDE // 2, 2, SIDE // 2).transpose(0, 2, 4, 1, 3, 5)
+    quarters = quarters.reshape(len(seen), 4, LANES, -1)
+    products: Array = quarters @ quarters.swapaxes(2, 3)
+    return products
+
+
+def run_channel(stream: bytes, truth: list[h264ec.DecodedFrame], channel: str, network: Network, seed: int) -> Examples:
+    rng = np.random.default_rng(seed)
+    shape = truth[0].status.shape
+    masks = [loss_mask(channel, shape, rng) & (index > 0) for index in range(len(truth))]
+    recorder = Recorder(to_bytes(network), 1 + 5 * sum(int(mask.sum()) for mask in masks) // BLOCKS_A_RUN)
+    decoder = h264ec.Decoder(conceal=recorder, erase=lambda index, _: masks[index])
+    seen, products = [np.zeros(0, HYPOTHESES)], [np.zeros((0, 4, LANES, LANES), np.float32)]
+    delimiter = b"\0\0\0\1\x09"
+    for index, unit in enumerate(stream.split(delimiter)[1:]):
+        decoder.feed(unit[1:] + delimiter + b"\xf0")
+        decoder.end_picture()
+        taken = np.frombuffer(recorder.take(), HYPOTHESES)
+        for age in (0, 1):
+            if len(part := taken[taken["is_revision"] == age]):
+                seen.append(part)
+                products.append(error_products(part, truth[index - age].y, masks[index - age]))
+    return as_examples(np.concatenate(seen), np.concatenate(products))
+
+
+def as_examples(seen: NDArray[np.void], products: Array) -> Examples:
+    unused = np.arange(LANES) >= seen["count"][:, None]
+    products *= ~(unused[:, None, :, None] | unused[:, None, None, :])
+    # PSNR is a logarithm: every run counts alike, and no single block outweighs the rest.
+    first = products[:, :, 0, 0].sum(1)
+    worst = np.einsum("nqkk->nk", products).max(1)
+    products /= (first.sum() / max(len(first), 1) + 10 + 0.1 * worst)[:, None, None, None]
+    return Examples(seen["features"].swapaxes(1, 2).copy(), seen["context"].copy(), unused.astype(np.float32), products)
+
+
+def collect(streams: list[Path], network: Network, seed: int) -> Examples:
+    def runs() -> Iterator[Examples]:
+        for number, path in enumerate(streams):
+            stream = path.read_bytes()
+            truth = list(h264ec.decode(stream))
+            for index, channel in enumerate(CHANNELS):
+                yield run_channel(stream, truth, channel, network, seed * 100_000 + number * 10 + index)
+
+    return Examples.joined(runs())

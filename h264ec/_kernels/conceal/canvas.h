@@ -40,6 +40,17 @@ INLINE uint8_t *state_at(const Canvas *canvas, int mb_x, int mb_y)
 
 INLINE bool is_readable(const Canvas *canvas, int mb_x, int mb_y) { return *state_at(canvas, mb_x, mb_y) >= FILLED; }
 
+/* Whether the state on any of the four sides lies in [lowest, highest]. */
+INLINE bool touches_state(const Canvas *canvas, int mb_x, int mb_y, int lowest, int highest)
+{
+    bool touches = false;
+    for (int side = 0; side < SIDE_COUNT; side++) {
+        int state = *state_at(canvas, mb_x + side_x(side), mb_y + side_y(side));
+        touches |= state >= lowest && state <= highest;
+    }
+    return touches;
+}
+
 INLINE Macroblock *record_at(const Picture *picture, int mb_x, int mb_y)
 {
     return &picture->mbs[mb_y * picture->width_mbs + mb_x];

@@ -34,6 +34,7 @@ cdef extern from "conceal/canvas.h" nogil:
     int side_y(int side)
     uint8_t *state_at(const Canvas *canvas, int mb_x, int mb_y)
     bint is_readable(const Canvas *canvas, int mb_x, int mb_y)
+    bint touches_state(const Canvas *canvas, int mb_x, int mb_y, int lowest, int highest)
     bint has_motion(const Canvas *canvas, int mb_x, int mb_y)
     Macroblock *record_at(const Picture *picture, int mb_x, int mb_y)
     Mv make_mv(int x, int y)

@@ -7,7 +7,7 @@ from h264ec._kernels.conceal cimport boundary, correlation, spatial, vectors
 from h264ec._kernels.conceal.auto.picture cimport auto_bytes, conceal_automatically, fitted_network
 from h264ec._kernels.conceal.auto.recorder cimport Recorder
 from h264ec._kernels.conceal.canvas cimport (
-    FILLED, MISSING, Canvas, ConcealTask, Hole, Method, canvas_bytes, canvas_open, state_at,
+    FILLED, MISSING, RECEIVED, Canvas, ConcealTask, Hole, Method, canvas_bytes, canvas_open, state_at, touches_state,
 )
 from h264ec._kernels.conceal.plugin cimport call_function
 from h264ec._kernels.core cimport picture_extend_borders
@@ -120,18 +120,17 @@ cdef class Concealer:
 
 
 cdef void fill_holes(Canvas *canvas, Method method, int variant) noexcept nogil:
-    """In raster order, as in the papers. Holes at the start of the picture have nothing before them to build on,
-    so they go last and backwards."""
+    """In raster order, as in the papers. A hole that touches nothing known yet waits for a second pass, backwards."""
     cdef int width = canvas.picture.width_mbs, count = width * canvas.picture.height_mbs
-    cdef int index, address, leading = 0
+    cdef int index, address
     cdef Hole hole
     hole.canvas, hole.variant = canvas, variant
     hole.carry.mb_x[0] = hole.carry.mb_x[1] = hole.carry.mb_y[0] = hole.carry.mb_y[1] = -1
-    while leading < count and state_at(canvas, leading % width, leading // width)[0] == MISSING:
-        leading += 1
-    for index in range(count):
-        address = leading + index if leading + index < count else count - 1 - index
+    for index in range(2 * count):
+        address = index if index < count else 2 * count - 1 - index
         hole.mb_x, hole.mb_y = address % width, address // width
-        if state_at(canvas, hole.mb_x, hole.mb_y)[0] == MISSING:
+        if state_at(canvas, hole.mb_x, hole.mb_y)[0] != MISSING:
+            continue
+        if index >= count or touches_state(canvas, hole.mb_x, hole.mb_y, FILLED, RECEIVED):
             method(&hole)
             state_at(canvas, hole.mb_x, hole.mb_y)[0] = FILLED

@@ -90,20 +90,34 @@ cdef void vote(const Hole *hole, int x, int y, double *votes) noexcept nogil:
 
 cdef void follow_edge(const Hole *hole, uint8_t *block, ptrdiff_t stride, int size, int direction) noexcept nogil:
     """Overwrites each sample whose line in this direction ends on a known sample."""
-    cdef int x, y, end, end_x, end_y
-    cdef double step_x, step_y, distance, total, weights
+    cdef int x, y, end
+    cdef double step_x, step_y, distance, value, total, weights
     for y in range(size):
         for x in range(size):
             total = weights = 0
             for end in range(2):
                 step_x, step_y = EDGE_X[direction] * (1 - 2 * end), EDGE_Y[direction] * (1 - 2 * end)
                 distance = min(distance_to_border(x, step_x, size), distance_to_border(y, step_y, size))
-                end_x, end_y = <int>floor(x + distance * step_x + 0.5), <int>floor(y + distance * step_y + 0.5)
-                if is_known(hole, end_x, end_y, size):
-                    total += block[end_y * stride + end_x] / distance
+                value = border_value(hole, block, stride, size, x + distance * step_x, y + distance * step_y)
+                if value >= 0:
+                    total += value / distance
                     weights += 1 / distance
             if weights > 0:
                 block[y * stride + x] = <uint8_t>(total / weights + 0.5)
+
+
+cdef double border_value(const Hole *hole, const uint8_t *block, ptrdiff_t stride, int size, double x,
+                         double y) noexcept nogil:
+    """Interpolates between the two samples around a point on the hole's border. -1 when neither is known."""
+    cdef int index, at_x, at_y
+    cdef double weight, total = 0, weights = 0
+    for index in range(4):
+        at_x, at_y = <int>floor(x) + (index & 1), <int>floor(y) + (index >> 1)
+        weight = (1 - fabs(x - at_x)) * (1 - fabs(y - at_y))
+        if weight > 0.001 and is_known(hole, at_x, at_y, size):
+            total += weight * block[at_y * stride + at_x]
+            weights += weight
+    return total / weights if weights > 0 else -1
 
 
 cdef inline double distance_to_border(int position, double step, int size) noexcept nogil:

@@ -4,7 +4,7 @@ from libc.stdint cimport uint8_t, uint16_t
 from libc.string cimport memset
 
 from h264ec._kernels.conceal.canvas cimport (
-    FILLED, MISSING, RECEIVED, SIDE_COUNT, Canvas, ConcealTask, record_at, side_x, side_y, state_at,
+    MISSING, RECEIVED, SIDE_COUNT, Canvas, ConcealTask, record_at, side_x, side_y, state_at, touches_state,
 )
 from h264ec._kernels.core cimport Picture, is_intra, picture_fill
 
@@ -88,14 +88,6 @@ cdef int bridge_all(Field *field) noexcept nogil:
     return left
 
 
-cdef bint borders_hole(const Canvas *canvas, int mb_x, int mb_y) noexcept nogil:
-    cdef int side
-    for side in range(SIDE_COUNT):
-        if state_at(canvas, mb_x + side_x(side), mb_y + side_y(side))[0] == MISSING:
-            return True
-    return False
-
-
 cdef int collect_motion(Field *field) noexcept nogil:
     """Returns the mean novelty of the macroblocks that border holes, or -1 when none has any."""
     cdef Canvas *canvas = field.canvas
@@ -105,7 +97,7 @@ cdef int collect_motion(Field *field) noexcept nogil:
             field_load_row(field, mb_y)
     for mb_y in range(canvas.picture.height_mbs):
         for mb_x in range(canvas.picture.width_mbs if is_near_holes(field, mb_y) else 0):
-            if state_at(canvas, mb_x, mb_y)[0] != RECEIVED or not borders_hole(canvas, mb_x, mb_y):
+            if state_at(canvas, mb_x, mb_y)[0] != RECEIVED or not touches_state(canvas, mb_x, mb_y, MISSING, MISSING):
                 continue
             bordering += 1
             if is_intra(record_at(canvas.picture, mb_x, mb_y)):

@@ -22,6 +22,7 @@ typedef struct {
     const SliceHeader *header;
     const SliceParameters *parameters;
     const int32_t *next_address;  /* the next macroblock of the same slice group; NULL for raster order */
+    int simd_level;               /* SIMD_* */
     int parity;                   /* PARITY_* */
     uint32_t usable_refs;         /* bit n: ref_idx n may be used */
     uint32_t id;                  /* for Macroblock.slice; a record with another id but 0 is never overwritten */

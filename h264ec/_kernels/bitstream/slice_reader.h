@@ -3,6 +3,8 @@
 
 #include "bitstream/macroblock_reader.h"
 
+int parse_slice_data_avx2(SliceParse *parse, uint32_t pause_after);
+
 typedef struct { int address, x, y; } Place;
 
 INLINE Place place_of(int address, int width_mbs) { return (Place){address, address % width_mbs, address / width_mbs}; }

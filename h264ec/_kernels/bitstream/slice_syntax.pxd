@@ -60,7 +60,7 @@ cdef extern from "bitstream/slice_data.h" nogil:
         const SliceHeader *header
         const SliceParameters *parameters
         const int32_t *next_address
-        int parity
+        int simd_level, parity
         uint32_t usable_refs, id
         int address_limit
         Macroblock *mbs

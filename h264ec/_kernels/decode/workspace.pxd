@@ -20,7 +20,7 @@ cdef class Workspace:
     cdef Macroblock *mbs
     cdef LevelBuffer levels
     cdef uint32_t levels_used
-    cdef int macroblocks, covered
+    cdef int macroblocks, covered, simd_level
     cdef bytes scan  # keeps the last parse's next_address alive
 
     cdef void clear(self) noexcept nogil
@@ -38,6 +38,7 @@ cdef class Supplies:
     cdef PicturePool pictures
     cdef list level_buffers
     cdef Workspace spare
+    cdef int simd_level
 
     cdef int resize(self, Parameters parameters) except -1
     cdef Workspace workspace(self, Parameters parameters)

@@ -6,6 +6,7 @@ from libc.stdlib cimport free
 from h264ec._kernels.bitstream.slice_syntax cimport SliceCursor, address_after, parse_slice_data
 from h264ec._kernels.core cimport MAX_MACROBLOCK_LEVELS, REASON_HEADER, REASON_LOST_SLICE, REASON_NONE
 from h264ec._kernels.decode.coded_slice cimport Outcome
+from h264ec._kernels.dsp.table cimport current_dsp
 
 
 cdef extern from "<stdlib.h>" nogil:
@@ -43,7 +44,7 @@ cdef class Workspace:
         parse[0] = SliceParse(
             data=piece.data, end_bit=piece.end_bit, header=&piece.header, parameters=&piece.parameters.c,
             next_address=self.scan_of(piece), parity=piece.parity, usable_refs=piece.usable_refs, id=piece.id,
-            address_limit=self.macroblocks, mbs=self.mbs, levels=self.levels.data,
+            address_limit=self.macroblocks, mbs=self.mbs, levels=self.levels.data, simd_level=self.simd_level,
             cursor=SliceCursor(piece.header.end, self.levels_used, piece.header.first_mb, piece.header.qp, 0),
             failed_address=0, failed_position=0, used_refs=0, lowest_mv=0,
         )
@@ -105,6 +106,9 @@ cdef class Workspace:
 cdef class Supplies:
     """Pooled memory for pictures of the size last asked for."""
 
+    def __cinit__(self):
+        self.simd_level = current_dsp().level
+
     cdef int resize(self, Parameters parameters) except -1:
         cdef int width = parameters.c.width_mbs, height = parameters.c.height_mbs
         if self.pictures is None or self.pictures.width_mbs != width or self.pictures.height_mbs != height:
@@ -114,7 +118,7 @@ cdef class Supplies:
     cdef Workspace workspace(self, Parameters parameters):
         cdef Workspace space = Workspace.__new__(Workspace)
         self.resize(parameters)
-        space.macroblocks = parameters.macroblocks
+        space.macroblocks, space.simd_level = parameters.macroblocks, self.simd_level
         space.buffer = self.pictures.take()
         space.picture = &space.buffer.picture
         space.mbs = space.picture.mbs

@@ -120,10 +120,25 @@ void reconstruct_macroblock(const Dsp *dsp, Picture *picture, int mb_x, int mb_y
     reconstruct(dsp, picture, picture->mbs + mb_y * picture->width_mbs + mb_x, mb_x, mb_y, levels);
 }
 
+/* A row of macroblocks is one run of memory in each plane. This fetches column mb_x's share of the run from luma
+ * row `y` into the second-level cache. */
+INLINE void prefetch_share(const Picture *picture, int mb_x, int y)
+{
+    for (int line = 0; line < 4; line++)
+        __builtin_prefetch(luma_at(picture, 256 * mb_x + 64 * line, y), 0, 2);
+    for (int plane = 1; plane < 3; plane++)
+        __builtin_prefetch(chroma_at(picture, plane, 64 * mb_x, y / 2), 0, 2);
+}
+
 void reconstruct_row(const Dsp *dsp, Picture *picture, int mb_y, const int16_t *level_buffer)
 {
     const Macroblock *mb = picture->mbs + mb_y * picture->width_mbs;
-    for (int mb_x = 0; mb_x < picture->width_mbs; mb_x++, mb++)
+    const Picture *likely_reference = picture->reference_count ? picture->references[0] : picture;
+    int next_y = 16 * imin(mb_y + 1, picture->height_mbs - 1);
+    for (int mb_x = 0; mb_x < picture->width_mbs; mb_x++, mb++) {
+        prefetch_share(picture, mb_x, next_y);
+        prefetch_share(likely_reference, mb_x, next_y + 8);
         if (mb->type != MB_NONE)
             reconstruct(dsp, picture, mb, mb_x, mb_y, level_buffer + mb->levels);
+    }
 }

@@ -12,13 +12,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from h264ec.colour import as_frame
+from h264ec.encoding.settings import DEFAULT_FPS
 from h264ec.errors import InputError, OptionError
 from h264ec.frame import Frame
 from h264ec.io import open_video
 from h264ec.lab.settings import whole_number
 from h264ec.video_format import VideoFormat
 
-DEFAULT_FPS = Fraction(25)
 LOOPS = (False, True, "mirror")
 
 

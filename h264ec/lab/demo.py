@@ -1,21 +1,23 @@
 """The whole job on one clip: encode, damage, decode, compare, and then a small experiment."""
 
+import math
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from statistics import fmean
 from typing import Any
 
+import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
 from h264ec.channel import Channel, DamageLog
-from h264ec.colour import to_rgb
+from h264ec.colour import plane_shapes, to_rgb
 from h264ec.encoder import Encoder
 from h264ec.encoding.options import EncoderOptions
+from h264ec.encoding.settings import DEFAULT_FPS
 from h264ec.frame import DecodedFrame, Frame
 from h264ec.inspection.damage import DamageTally
 from h264ec.io import atomic_output, check_distinct, open_video, open_writer
-from h264ec.lab.clips import DEFAULT_FPS
 from h264ec.lab.metrics import psnr
 from h264ec.lab.playback import NAIVE_DECODER, Playback
 from h264ec.lab.scenery import generate_clip
@@ -25,8 +27,8 @@ from h264ec.syntax.access_units import locate_units
 _SOURCE, _CLEAN, _DAMAGED, _PICTURE = "source.y4m", "clean.264", "damaged.264", "before-after.png"
 _DECODERS: dict[str, dict[str, Any]] = {"naive": NAIVE_DECODER, "h264ec": {}}
 _QP = 28
-_PICTURE_WIDTH = 640
-"""The most for each half of the picture."""
+_MOST_PIXELS = 640 * 360
+"""Larger clips are scaled down, so that the demo's trials stay short."""
 
 
 class Demo:
@@ -39,10 +41,10 @@ class Demo:
         """Does the work, and gives a line to print as each step ends."""
         names = [_SOURCE, _CLEAN, _DAMAGED, _PICTURE, *(f"{name}.y4m" for name in _DECODERS)]
         check_distinct([clip], [self._folder / name for name in names])
-        source = _read_source(clip, size, frames)
+        source, origin = _read_source(clip, size, frames)
         self._folder.mkdir(parents=True, exist_ok=True)
         self._write_video(_SOURCE, source)
-        yield f"source   {clip or 'a generated clip'}: {len(source)} frames of {source[0].width}x{source[0].height}"
+        yield f"source   {origin}: {len(source)} frames of {source[0].width}x{source[0].height}"
 
         plain = {"slice_mbs": -(-source[0].width // 16), "keyint": 30, "aud": True, "preset": "fast"}
         stream, clean_psnr = _encode(source, qp=_QP, **plain)
@@ -118,11 +120,24 @@ class Demo:
                 writer.write(frame)
 
 
-def _read_source(clip: str | None, size: str | None, frames: int) -> list[Frame]:
-    with ExitStack() as stack:
-        return list(
-            generate_clip(frames) if clip is None else stack.enter_context(open_video(clip, size, None, frames))
-        )
+def _read_source(clip: str | None, size: str | None, frames: int) -> tuple[list[Frame], str]:
+    """The frames, and where they came from."""
+    if clip is None:
+        return list(generate_clip(frames)), "a generated clip"
+    with open_video(clip, size, None, frames) as video:
+        width, height = video.format.width, video.format.height
+        factor = math.ceil(math.sqrt(width * height / _MOST_PIXELS))
+        if factor == 1:
+            return list(video), clip
+        return [_reduced(frame, factor) for frame in video], f"{clip}, scaled down from {width}x{height}"
+
+
+def _reduced(frame: Frame, factor: int) -> Frame:
+    width, height = (max(side // factor & ~1, 2) for side in (frame.width, frame.height))
+    format = replace(frame.format, width=width, height=height)
+    planes = zip((frame.y, frame.u, frame.v), plane_shapes(format), strict=True)
+    y, u, v = (np.asarray(Image.fromarray(plane).resize(shape[::-1])) for plane, shape in planes)
+    return Frame(y, u, v, format)
 
 
 def _encode(source: list[Frame], **options: Any) -> tuple[bytes, float]:
@@ -148,7 +163,6 @@ def _findings(video: list[Frame], log: DamageLog) -> Iterator[str]:
 
 def _captioned(frame: Frame, caption: str) -> Image.Image:
     image = Image.fromarray(to_rgb(frame))
-    image.thumbnail((_PICTURE_WIDTH, _PICTURE_WIDTH))
     draw, font = ImageDraw.Draw(image), ImageFont.load_default(15)
     draw.rectangle((0, 0, draw.textlength(caption, font) + 12, 23), "black")
     draw.text((6, 2), caption, "white", font)

@@ -8,6 +8,7 @@ import h264ec
 from h264ec.cli import main
 from h264ec.io import open_video
 from h264ec.lab import simulate
+from h264ec.lab.demo import Demo
 from h264ec.lab.metrics import psnr
 
 MARKUP = "</script><b>bold</b> & <img src=x>"
@@ -95,3 +96,12 @@ def test_the_demo_does_not_overwrite_its_input(tmp_path, clips):
     source.write_bytes((clips / "tiny.y4m").read_bytes())
     assert main(["demo", str(source), "-o", str(tmp_path), "--frames", "2"]) == 2
     assert source.read_bytes() == (clips / "tiny.y4m").read_bytes()
+
+
+def test_the_demo_scales_a_large_clip_down(clips, tmp_path, monkeypatch):
+    monkeypatch.setattr("h264ec.lab.demo._MOST_PIXELS", 100 * 100)
+    line = next(Demo(tmp_path, 0.05, 0).run(str(clips / "road.y4m"), None, 3, 1))
+    assert line.endswith("scaled down from 176x144: 3 frames of 88x72")
+    with open_video(clips / "road.y4m") as large, open_video(tmp_path / "source.y4m") as small:
+        halved = next(iter(large)).y.reshape(72, 2, 88, 2).mean(axis=(1, 3)).round().astype("uint8")
+        assert psnr(halved, next(iter(small))) > 35

@@ -1,0 +1,30 @@
+"""Drawn streams that use all of the profile, against other decoders."""
+
+from hypothesis import given, settings
+
+from h264ec.testing import Feature, valid_streams
+from tests.support.built_streams import decode_cleanly, samples
+from tests.support.reference_decoders import ffmpeg_frames, jm_output, needs_jm, plain_sequences
+
+# FFmpeg has no slice groups, and fills gaps in frame_num in its own way.
+FFMPEG_FEATURES = Feature.ALL & ~Feature.SLICE_GROUPS & ~Feature.GAPS
+
+
+@given(valid_streams(FFMPEG_FEATURES))
+def test_ffmpeg_agrees(stream):
+    expected = [frame for sequence in plain_sequences(stream) for frame in ffmpeg_frames(sequence)]
+    # FFmpeg may misplace pictures after MMCO 5; the next two tests check the order.
+    arrange = sorted if any(picture.has_mmco5 for picture in stream.pictures) else list
+    assert arrange(samples(decode_cleanly(stream.data))) == arrange(expected)
+
+
+@needs_jm
+@given(valid_streams())
+def test_jm_agrees(stream):
+    assert b"".join(samples(decode_cleanly(stream.data))) == b"".join(map(jm_output, plain_sequences(stream)))
+
+
+@settings(max_examples=settings().max_examples // 2)
+@given(valid_streams(max_mbs=(2, 1), max_pictures=40))
+def test_every_picture_comes_out_once_and_in_order(stream):
+    assert [frame.decode_index for frame in decode_cleanly(stream.data)] == stream.output_order

@@ -1,0 +1,67 @@
+"""Whole streams from other encoders, against their published MD5s."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+import h264ec
+from conformance.run import BUNDLED, cases_in, check
+from h264ec._kernels.dsp.table import supported_levels
+
+
+def faults(folder, **options):
+    return {case.path.name: fault for case in cases_in(folder) if (fault := check(case, **options))}
+
+
+@pytest.fixture(params=supported_levels())
+def simd(request, monkeypatch):
+    monkeypatch.setenv("H264EC_SIMD", request.param)
+
+
+def test_manifest_lists_every_bundled_stream():
+    assert set(json.loads(Path(BUNDLED, "manifest.json").read_text())) == {path.name for path in BUNDLED.glob("*.264")}
+
+
+def test_bundled_streams_are_exact(simd):
+    assert faults(BUNDLED) == {}
+
+
+@pytest.mark.parametrize("options", [{"threads": 3}, {"repair": False}, {"keep_syntax": True}], ids=str)
+def test_options_do_not_change_the_output(options):
+    assert faults(BUNDLED, **options) == {}
+
+
+@pytest.mark.parametrize("folder", ["jvt", "wild", "speed"])
+def test_third_party_streams_are_exact(shared, folder, simd):
+    assert faults(shared / "streams" / folder) == {}
+
+
+@pytest.mark.parametrize("folder", ["jvt", "wild"])
+def test_third_party_streams_are_exact_on_threads(shared, folder):
+    assert faults(shared / "streams" / folder, threads=2) == {}
+
+
+@pytest.mark.parametrize(
+    ("name", "tool"), [("high_scaling_lists", "scaling"), ("main_b_slices", "B slices"), ("main_cabac", "CABAC")]
+)
+def test_other_profiles_are_refused_by_tool(shared, name, tool):
+    with pytest.raises(h264ec.UnsupportedError, match=tool):
+        list(h264ec.decode(shared / "streams" / "unsupported" / f"{name}.264"))
+
+
+@pytest.mark.parametrize("name", ["BA_MW_D_IDR_LOST", "BA_MW_D_P_LOST"])
+def test_streams_with_lost_pictures_decode_to_the_end(shared, name):
+    frames = list(h264ec.decode(shared / "streams" / "damaged" / f"{name}.264"))
+    *_, last = h264ec.decode(shared / "streams" / "jvt" / "BA_MW_D.264")
+    assert any(frame.damaged for frame in frames)
+    assert len(frames) >= 97
+    assert frames[-1].to_bytes() == last.to_bytes()
+
+
+def test_a_late_joiner_is_exact_after_the_intra_refresh(shared):
+    joined = list(h264ec.decode(shared / "streams" / "damaged" / "joined_late_intra_refresh.264"))
+    whole = list(h264ec.decode(shared / "streams" / "wild" / "x264_intra_refresh.264"))
+    assert len(joined) == 30
+    assert joined[0].damaged
+    assert [frame.to_bytes() for frame in joined[-10:]] == [frame.to_bytes() for frame in whole[-10:]]

@@ -1,0 +1,83 @@
+"""A stream is judged by the tools that it uses, not by its label."""
+
+import subprocess
+
+import pytest
+
+import h264ec
+from h264ec.syntax.nal import annex_b
+from h264ec.testing import Picture, Pps, Skip, Slice, Sps, build_stream
+from tests.support.built_streams import decode_cleanly, flat, samples
+from tests.support.reference_decoders import ffmpeg_frames
+
+PLAIN_X264 = "cabac=0:bframes=0:8x8dct=0:weightp=0"
+
+
+@pytest.fixture
+def x264(program):
+    def encode(settings, pixel_format="yuv420p"):
+        source = ["-f", "lavfi", "-i", "testsrc2=size=64x64:rate=25", "-frames:v", "8", "-pix_fmt", pixel_format]
+        codec = ["-c:v", "libx264", "-x264-params", f"{PLAIN_X264}:{settings}", "-f", "h264", "-"]
+        return subprocess.run([program("ffmpeg"), *source, *codec], capture_output=True, check=True).stdout
+
+    return encode
+
+
+@pytest.mark.parametrize(
+    ("settings", "pixel_format", "tool"),
+    [
+        ("cabac=1", "yuv420p", "CABAC"),
+        ("bframes=2:b-adapt=0", "yuv420p", "B slices"),
+        ("8x8dct=1", "yuv420p", "8x8 transform"),
+        ("weightp=2", "yuv420p", "weighted prediction"),
+        ("interlaced=1", "yuv420p", "interlace"),
+        ("cqm=jvt", "yuv420p", "scaling"),
+        ("qp=0", "yuv420p", "lossless"),
+        ("qp=30", "yuv422p", "4:2:2"),
+        ("qp=30", "yuv444p", "4:4:4"),
+        ("qp=30", "gray", "monochrome"),
+        ("qp=30", "yuv420p10le", "10-bit"),
+    ],
+)
+def test_tools_of_real_encoders_are_named(x264, settings, pixel_format, tool):
+    with pytest.raises(h264ec.UnsupportedError, match=tool):
+        list(h264ec.decode(x264(settings, pixel_format)))
+
+
+def test_frame_pictures_of_a_stream_flagged_as_interlaced_decode(x264):
+    data = x264("fake-interlaced=1")
+    assert samples(decode_cleanly(data)) == ffmpeg_frames(data)
+
+
+def extended_units():
+    sps = Sps(1, 2, profile_idc=88, constraint_flags=0, frame_mbs_only_flag=False)
+    return build_stream([sps, Pps(), flat(10, 2, idr=True), *[Picture([Slice([Skip()] * 2)])] * 4]).units
+
+
+@pytest.mark.parametrize(
+    ("element", "value", "tool"),
+    [("slice_type", 1, "B slices"), ("slice_type", 3, "SP"), ("slice_type", 4, "SI"), ("field_pic_flag", 1, "field")],
+)
+def test_tools_in_slice_headers_are_named(element, value, tool):
+    units = extended_units()
+    index = [item.name for item in units[-1].elements].index(element)
+    changed = [*units[:3], *(unit.with_element(index, value) for unit in units[3:])]
+    with pytest.raises(h264ec.UnsupportedError, match=tool):
+        list(h264ec.decode(annex_b(unit.data for unit in changed)))
+
+
+def test_data_partitioning_is_named():
+    units = [unit.data for unit in extended_units()]
+    with pytest.raises(h264ec.UnsupportedError, match="partition"):
+        list(h264ec.decode(annex_b([*units[:3], *(b"\x22" + unit[1:] for unit in units[3:])])))
+
+
+@pytest.mark.parametrize("profile_idc", [77, 88, 100, 244])
+def test_baseline_tools_decode_under_any_label(profile_idc):
+    stream = build_stream([Sps(profile_idc=profile_idc, constraint_flags=0), Pps(), flat(10, idr=True)])
+    assert samples(decode_cleanly(stream.data)) == [bytes([10]) * 384]
+
+
+def test_an_unsupported_parameter_set_that_no_slice_uses_is_ignored():
+    stream = build_stream([Sps(), Pps(), Pps(1, entropy_coding_mode_flag=True), flat(10, idr=True)])
+    assert samples(decode_cleanly(stream.data)) == [bytes([10]) * 384]

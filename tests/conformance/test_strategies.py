@@ -1,7 +1,7 @@
 """h264ec.testing itself: it reaches all of the syntax, shrinks well, and refuses what it cannot write."""
 
 import pytest
-from hypothesis import find, given, settings
+from hypothesis import Phase, find, given, settings
 
 import h264ec.testing
 from h264ec.testing import (
@@ -22,6 +22,7 @@ from h264ec.testing import (
 from tests.support.built_streams import flat
 
 SEARCH = settings(max_examples=2000, database=None)
+NO_SHRINKING = settings(SEARCH, phases=[Phase.generate])
 
 
 def macroblocks(stream):
@@ -53,7 +54,7 @@ def test_features_that_are_off_stay_unused(stream):
 
 
 def test_a_failing_stream_shrinks():
-    small = valid_streams(max_mbs=(3, 2), max_pictures=4)
+    small = valid_streams(Feature.NONE, max_mbs=(3, 2), max_pictures=3)
     stream = find(small, lambda stream: Inter in map(type, macroblocks(stream)), settings=SEARCH)
     assert len(macroblocks(stream)) == 2
     assert len(stream.data) < 45
@@ -68,7 +69,7 @@ def test_a_corruption_shrinks_to_one_edit():
 @pytest.mark.parametrize("kind", list(Corruption))
 def test_each_corruption_changes_the_stream(kind):
     clean = build_stream([Sps(), Pps(), flat(10, idr=True), flat(20)])
-    corrupted = find(corrupted_streams(clean, kind), lambda corrupted: corrupted.touched, settings=SEARCH)
+    corrupted = find(corrupted_streams(clean, kind), lambda corrupted: corrupted.touched, settings=NO_SHRINKING)
     assert corrupted.data != clean.data
 
 

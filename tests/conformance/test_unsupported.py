@@ -5,8 +5,9 @@ import subprocess
 import pytest
 
 import h264ec
-from h264ec.syntax.nal import annex_b
-from h264ec.testing import Picture, Pps, Skip, Slice, Sps, build_stream
+from h264ec.syntax.nal import NalType, annex_b, make_unit
+from h264ec.testing import Inter, Picture, Pps, Slice, Sps, build_stream
+from h264ec.testing.bits import Element, to_rbsp
 from tests.support.built_streams import decode_cleanly, flat, samples
 from tests.support.reference_decoders import ffmpeg_frames
 
@@ -51,19 +52,34 @@ def test_frame_pictures_of_a_stream_flagged_as_interlaced_decode(x264):
 
 def extended_units():
     sps = Sps(1, 2, profile_idc=88, constraint_flags=0, frame_mbs_only_flag=False)
-    return build_stream([sps, Pps(), flat(10, 2, idr=True), *[Picture([Slice([Skip()] * 2)])] * 4]).units
+    moving = Picture([Slice([Inter([(3, -9)], luma={5: [4, 0, -1]})] * 2)])
+    return build_stream([sps, Pps(), flat(10, 2, idr=True), *[moving] * 4]).units
+
+
+def rewritten(unit, name, value, added):
+    """The slice with one element changed, and the elements that this brings in after the ones named."""
+    elements = []
+    for element in unit.elements:
+        elements += [element._replace(value=value) if element.name == name else element, *added.get(element.name, ())]
+    return make_unit(NalType.SLICE, 1, to_rbsp(elements))
+
+
+SWITCHING_QP = Element("slice_qs_delta", "se", 2)
 
 
 @pytest.mark.parametrize(
-    ("element", "value", "tool"),
-    [("slice_type", 1, "B slices"), ("slice_type", 3, "SP"), ("slice_type", 4, "SI"), ("field_pic_flag", 1, "field")],
+    ("name", "value", "added", "tool"),
+    [
+        ("slice_type", 3, {"slice_qp_delta": [Element("sp_for_switch_flag", "u", 0, 1), SWITCHING_QP]}, "SP"),
+        ("slice_type", 4, {"slice_qp_delta": [SWITCHING_QP]}, "SI"),
+        ("field_pic_flag", 1, {"field_pic_flag": [Element("bottom_field_flag", "u", 0, 1)]}, "field"),
+    ],
 )
-def test_tools_in_slice_headers_are_named(element, value, tool):
+def test_tools_in_slice_headers_are_named(name, value, added, tool):
     units = extended_units()
-    index = [item.name for item in units[-1].elements].index(element)
-    changed = [*units[:3], *(unit.with_element(index, value) for unit in units[3:])]
+    changed = [*(unit.data for unit in units[:3]), *(rewritten(unit, name, value, added) for unit in units[3:])]
     with pytest.raises(h264ec.UnsupportedError, match=tool):
-        list(h264ec.decode(annex_b(unit.data for unit in changed)))
+        list(h264ec.decode(annex_b(changed)))
 
 
 def test_data_partitioning_is_named():

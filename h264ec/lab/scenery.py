@@ -81,11 +81,11 @@ def _noise(random: np.random.Generator, slope: float, stretch: float = 1, size: 
 
 def _mix(first: Colour | Field, second: Colour | Field, share: Field) -> Field:
     weight = share.clip(0, 1)[..., None]
-    return np.asarray(first) * (1 - weight) + np.asarray(second) * weight
+    return np.asarray(np.multiply(first, 1 - weight) + np.multiply(second, weight))
 
 
 def _depth_below(line: Field | float) -> Field:
-    return np.subtract(np.indices(_WORLD[::-1], float)[0], line, dtype=np.float64)
+    return np.asarray(np.indices(_WORLD[::-1], float)[0] - line)
 
 
 def _image(colour: Field, cover: Field) -> Image.Image:

@@ -214,10 +214,10 @@ def test_a_missing_clip_writes_nothing(tmp_path, capsys):
 
 # Reading anything in the client's folders fails, as it would on another machine.
 WORKER = """
-import os, sys
+import sys
 address, *forbidden = sys.argv[1:]
 def guard(event, arguments):
-    if event == "open" and isinstance(arguments[0], str | os.PathLike) and str(arguments[0]).startswith(tuple(forbidden)):
+    if event == "open" and str(arguments[0]).startswith(tuple(forbidden)):
         raise FileNotFoundError(arguments[0])
 sys.addaudithook(guard)
 from distributed.cli.dask_worker import main

@@ -1,6 +1,7 @@
 """The `h264ec` command. Each module in COMMANDS has `add_parser` and `run`, and imports NumPy only in `run`."""
 
 import argparse
+import gc
 import os
 import shlex
 import signal
@@ -68,6 +69,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         return WRONG_USAGE if isinstance(error, OptionError) else FAILURE
     finally:
         _drop_unwritable_output()
+        if argv is None:
+            gc.freeze()  # The process is ending, and a last collection would add a seventh to a short run.
 
 
 def _run(argv: list[str]) -> int:

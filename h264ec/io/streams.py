@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from itertools import chain
+from itertools import chain, islice
 from typing import TYPE_CHECKING, Any
 
 from h264ec.errors import InputError
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from h264ec.io.rtp.udp import Listener
 
 _CHUNK_BYTES = 1 << 16
+_LOOK_AHEAD_UNITS = 256
 _OUT_OF_BAND_HINT = "if they were sent out of band, give them with --parameter-sets"
 
 
@@ -163,4 +164,7 @@ class RtpStream(Stream):
         return self._receiver.statistics
 
     def _own_units(self) -> Iterator[Unit]:
-        return self._receiver.units(self._datagrams)
+        units = self._receiver.units(self._datagrams)
+        # Reading ahead in a capture lets the first frame have the rate that the timestamps show.
+        yield from list(islice(units, 0 if self.listener else _LOOK_AHEAD_UNITS))
+        yield from units

@@ -6,6 +6,7 @@ import os
 import shlex
 import subprocess
 import sys
+from dataclasses import replace
 from fractions import Fraction
 from itertools import chain
 from pathlib import Path
@@ -17,6 +18,7 @@ from h264ec import VideoFormat
 from h264ec.io import open_video
 from h264ec.io.rtp.sdp import Session, format_session
 from h264ec.syntax.nal import annex_b, split_units
+from h264ec.syntax.sps import Sps
 from tests.support.commands import PATIENCE, ffmpeg, ffmpeg_frames, h264ec, spawn, succeeds
 from tests.support.rtp import capture_of, ethernet, ipv4, packets_of, pcapng, rtp, udp
 from tests.support.small_video import moving_frames, y4m
@@ -170,6 +172,13 @@ def test_a_change_of_size(stream, samples):
     assert sorted(os.listdir("frames")) == [f"{index:02}.png" for index in range(14)]
 
 
+def test_a_capture_takes_its_rate_from_the_timestamps_when_the_sps_has_none(pictures):
+    untimed = replace(Sps.parse(pictures[0][0]), vui=None).to_unit()
+    first = [untimed, pictures[0][1], *pictures[0][3:]]
+    Path("a.pcap").write_bytes(capture_of(flat(packets_of([first, *pictures[1:8]]))))
+    assert decoded_format("a.pcap").fps == 30
+
+
 def test_pcap_and_pcapng(pictures, samples):
     packets = flat(packets_of(pictures, 100, sequence=65500, timestamp=2**32 - 9000))
     packets[20:23] = packets[22], packets[20], packets[21], packets[20]
@@ -177,7 +186,7 @@ def test_pcap_and_pcapng(pictures, samples):
     assert decoded(pcapng([ethernet(ipv4(udp(packet))) for packet in packets]), "--strict") == samples
 
 
-@pytest.mark.parametrize("lost", [[5], [4, 5], [7], [8], [6, 7, 8, 9]])
+@pytest.mark.parametrize("lost", [[5], [4, 5], [7], [8], [6, 7, 8, 9], [1, 2, 3, 4, 5, 6, 7]])
 @pytest.mark.parametrize("arrives", [slice(0), slice(-1, None), slice(1)], ids=["nothing", "last", "first"])
 def test_a_capture_gives_one_frame_for_each_picture_sent(pictures, samples, lost, arrives):
     """Next to an IDR, only the timestamps can tell."""
@@ -185,6 +194,14 @@ def test_a_capture_gives_one_frame_for_each_picture_sent(pictures, samples, lost
     frames = decoded(capture_of(flat(packets[arrives] if n in lost else packets for n, packets in enumerate(sent))))
     assert len(frames) == len(samples)
     assert frames.startswith(samples[: lost[0] * FRAME_BYTES])
+
+
+@pytest.mark.parametrize("leader", [b"\x09\xf0", b"\x06\x03\x01\xff\x80"], ids=["delimiter", "sei"])
+@pytest.mark.parametrize("next_leader_arrives", [False, True])
+def test_a_picture_of_which_no_slice_arrives_gives_one_frame(pictures, samples, leader, next_leader_arrives):
+    sent = packets_of([pictures[0], *([leader, *picture] for picture in pictures[1:])])
+    del sent[7][1:], sent[8][: not next_leader_arrives]
+    assert len(decoded(capture_of(flat(sent)))) == len(samples)
 
 
 def test_the_good_start_of_a_fragmented_slice_is_decoded(source):

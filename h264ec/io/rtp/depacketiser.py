@@ -2,37 +2,49 @@
 
 import warnings
 from collections import deque
+from contextlib import suppress
 from fractions import Fraction
 
-from h264ec.errors import LimitError
+from h264ec.errors import InputError, LimitError
 from h264ec.io.rtp import payload as formats
 from h264ec.io.rtp.packets import Packet, wrapped_difference
 from h264ec.io.rtp.reorder import Ordered
 from h264ec.io.units import CLOCK_RATE, Unit, is_slice, unit_type
-from h264ec.syntax.nal import START_CODE, split_units
+from h264ec.syntax.nal import START_CODE, NalType, split_units
+from h264ec.syntax.sps import Sps
 
 
 class PictureClock:
     """Learns the picture interval, and from it how many pictures a gap in the timestamps held."""
 
     def __init__(self) -> None:
-        self._intervals: deque[int] = deque(maxlen=15)
+        self._intervals: deque[int] = deque(maxlen=63)
+        self._announced: Fraction | None = None
 
     @property
     def fps(self) -> Fraction | None:
-        return Fraction(CLOCK_RATE, self._interval) if self._intervals else None
+        return Fraction(CLOCK_RATE, round(self._interval)) if self._intervals else self._announced
 
     @property
-    def _interval(self) -> int:
-        return sorted(self._intervals)[(len(self._intervals) - 1) // 2]
+    def _interval(self) -> float:
+        """The median leaves out pauses, and the mean of the intervals near it evens out jitter."""
+        median = sorted(self._intervals)[(len(self._intervals) - 1) // 2]
+        usual = [interval for interval in self._intervals if abs(interval - median) < median / 2]
+        return sum(usual) / len(usual)
+
+    def take_sps(self, unit: bytes) -> None:
+        """Its rate serves until two pictures have come in a row."""
+        if not self._intervals:
+            with suppress(InputError):
+                self._announced = Sps.parse(unit).format.fps
 
     def pictures_between(self, elapsed: int, spare_packets: int) -> int:
         """Each lost picture took a packet at least, so a sender that only paused has lost none."""
-        if spare_packets <= 0 and elapsed > 0:
-            self._intervals.append(elapsed)
-        if not self._intervals:
+        if spare_packets <= 0:
+            if elapsed > 0:
+                self._intervals.append(elapsed)
             return 0
-        return max(0, min(round(elapsed / self._interval) - 1, spare_packets))
+        return max(0, min(round(elapsed * (self.fps or 0) / CLOCK_RATE) - 1, spare_packets))
 
 
 class Depacketiser:
@@ -71,6 +83,7 @@ class Depacketiser:
 
     def _start_picture(self, packet: Packet, elapsed: int, lost: int | None) -> None:
         self._end_fragments(truncated=True)
+        self._has_orphan |= bool(lost) and not self._has_marker
         self._count_orphaned_picture()
         if lost is not None and not (self._is_first_picture and not self._has_slice):
             # Some of the lost packets are known to belong to the pictures on either side of the gap.
@@ -81,7 +94,7 @@ class Depacketiser:
         self._has_slice = self._has_loss = self._has_marker = False
 
     def _count_orphaned_picture(self) -> None:
-        """Fragments without their start cannot be decoded, but prove that a picture was sent."""
+        """Fragments without their start, or an SEI whose slices are lost, still prove that a picture was sent."""
         self._pictures_lost += self._has_orphan and not self._has_slice and not self._is_first_picture
         self._has_orphan = False
 
@@ -140,6 +153,8 @@ class Depacketiser:
                 self._has_slice = True
                 self._emit(unit if is_cut else unit.rstrip(b"\0"), truncated=is_cut)
             elif not is_cut:
+                if unit_type(unit) == NalType.SPS:
+                    self.clock.take_sps(unit)
                 self._emit(unit)
 
     def _emit(self, data: bytes, truncated: bool = False, ends_picture: bool = False) -> None:

@@ -1,0 +1,130 @@
+"""The other parsers under the fuzzer. An input's first byte picks one. None of them opens a socket."""
+
+import io
+import tempfile
+import warnings
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from fractions import Fraction
+from pathlib import Path
+from types import SimpleNamespace
+
+from h264ec import H264Error
+from h264ec.channel import read_trace
+from h264ec.io import containers, y4m
+from h264ec.io.rtp import capture, jm, sdp
+from h264ec.io.rtp.depacketiser import Depacketiser
+from h264ec.io.rtp.flows import FlowSelector
+from h264ec.io.rtp.packets import Datagram
+from h264ec.io.rtp.receiver import Receiver
+from h264ec.syntax import sei
+from h264ec.syntax.nal import UnitSplitter, escape, split_units, unescape
+from h264ec.syntax.pps import Pps
+from h264ec.syntax.protection import read_protection
+from h264ec.syntax.sps import Sps
+
+MAX_UNIT_BYTES = 2000
+SEPARATOR = b"\xfe\xed"
+"""Between the datagrams, or the samples, of one input."""
+
+
+def _file(data: bytes) -> io.BufferedReader:
+    return io.BufferedReader(io.BytesIO(data))
+
+
+def framing(data: bytes) -> None:
+    splitter = UnitSplitter()
+    size = 1 + len(data) % 7
+    units = [unit for start in range(0, len(data), size) for unit in splitter.feed(data[start : start + size])]
+    assert units + splitter.flush() == split_units(data)
+    assert unescape(escape(data)) == data
+
+
+def sequence_parameter_set(data: bytes) -> None:
+    sps = Sps.parse(data)
+    if not sps.unsupported_tool:
+        assert Sps.parse(sps.to_unit()).format == sps.format
+
+
+def picture_parameter_set(data: bytes) -> None:
+    pps = Pps.parse(data)
+    assert pps.high_profile_tool or Pps.parse(pps.to_unit()) == pps
+
+
+def sei_messages(data: bytes) -> None:
+    read_protection(data)
+    for message in sei.read_messages(data):
+        sei.recovery_frame_count(message)
+
+
+def y4m_video(data: bytes) -> None:
+    file = _file(data)
+    header, _ = y4m.read_header(file)
+    for frame in y4m.read_frames(file, header.format):
+        assert frame.y.shape == (header.format.height, header.format.width)
+
+
+def _receive(datagrams: Iterable[Datagram], trust_markers: bool = True) -> None:
+    receiver = Receiver(FlowSelector(None, None, None), Depacketiser(MAX_UNIT_BYTES, trust_markers=trust_markers), 0.05)
+    for unit in receiver.units(datagrams):
+        assert unit.pictures_lost >= 0
+    assert (receiver.clock.fps or 1) > 0
+
+
+def rtp_packets(data: bytes) -> None:
+    _receive(Datagram(packet, index / 100) for index, packet in enumerate(data.split(SEPARATOR)))
+
+
+def packet_capture(data: bytes) -> None:
+    if capture.has_signature(data):
+        _receive(capture.read_datagrams(_file(data)))
+
+
+def jm_packets(data: bytes) -> None:
+    if jm.has_signature(data):
+        _receive(jm.read_datagrams(_file(data)), trust_markers=False)
+
+
+def session_description(data: bytes) -> None:
+    sdp.format_session(sdp.parse_session(data.decode(errors="replace")))
+
+
+def loss_trace(data: bytes) -> None:
+    with tempfile.NamedTemporaryFile() as file:
+        Path(file.name).write_bytes(data)
+        assert read_trace(file.name)
+
+
+class _Sample(bytes):
+    pts, is_discard = None, False
+
+
+def container_samples(data: bytes) -> None:
+    """avcC and length prefixes. PyAV's part is played by plain objects: its demuxers are FFmpeg's to fuzz."""
+    configuration, *samples = data.split(SEPARATOR)
+    context = SimpleNamespace(codec=SimpleNamespace(canonical_name="h264"), extradata=configuration)
+    rates = dict.fromkeys(("guessed_rate", "average_rate", "base_rate", "sample_aspect_ratio"), Fraction(1))
+    stream = SimpleNamespace(codec_context=context, frames=0, **rates)
+    container = SimpleNamespace(demux=lambda _: map(_Sample, samples))
+    assert all(unit.data for unit in containers.Demuxer(container, stream, MAX_UNIT_BYTES).units())
+
+
+PARSERS: list[Callable[[bytes], None]] = [
+    framing,
+    sequence_parameter_set,
+    picture_parameter_set,
+    sei_messages,
+    y4m_video,
+    rtp_packets,
+    packet_capture,
+    jm_packets,
+    session_description,
+    loss_trace,
+    container_samples,
+]
+
+
+def run(data: bytes) -> None:
+    if len(data) > 1:
+        with suppress(H264Error), warnings.catch_warnings(action="ignore"):
+            PARSERS[data[0] % len(PARSERS)](data[1:])

@@ -1,0 +1,92 @@
+"""First inputs for the fuzzer: built streams, encoded video with every protection, and a sample of each format."""
+
+import hashlib
+import sys
+from collections.abc import Callable, Iterator
+from fractions import Fraction
+from pathlib import Path
+from random import Random
+
+from fuzz import parser_targets as parsers
+from fuzz.decoder_target import OPTION_BYTES
+from h264ec.channel import damage
+from h264ec.io.rtp import sdp
+from h264ec.syntax import sei
+from h264ec.syntax.nal import annex_b, split_units
+from h264ec.syntax.protection import checksum_unit
+from h264ec.testing import Corruption, random_stream
+from h264ec.testing.choices import Choices
+from h264ec.testing.corruptions import draw_corruption
+from tests.support import rtp
+from tests.support.protected_streams import PROTECTIONS, encoded
+
+MAX_SEED_BYTES = 2500
+
+
+def decoder_streams() -> Iterator[bytes]:
+    for seed in range(300):
+        stream = random_stream(seed, max_mbs=(3, 3), max_pictures=6)
+        yield (
+            draw_corruption(Choices(Random(seed).randint), stream, Corruption.ALL, 3).data if seed % 2 else stream.data
+        )
+    for seed, options in enumerate(PROTECTIONS * 5):
+        clean = encoded(seed, **options)
+        yield clean
+        for ber, loss in ((3e-4, 0), (2e-3, 0), (0, 0.2), (5e-4, 0.1)):
+            yield damage(clean, seed=seed, ber=ber, loss=loss)[0]
+
+
+def decoder_seeds() -> Iterator[bytes]:
+    random = Random(0)
+    return (random.randbytes(OPTION_BYTES) + stream for stream in decoder_streams() if len(stream) <= MAX_SEED_BYTES)
+
+
+def transport_samples(units: list[bytes]) -> Iterator[tuple[Callable[[bytes], None], bytes]]:
+    aggregate = b"\x78" + b"".join(len(unit).to_bytes(2) + unit for unit in units[:2])
+    pictures = rtp.packets_of([[aggregate, *units[2:4]], *([unit[:80]] for unit in units[4:8])], size=60)
+    packets = [packet for picture in pictures for packet in picture]
+    yield parsers.rtp_packets, parsers.SEPARATOR.join(packets)
+    yield parsers.packet_capture, rtp.capture_of(packets)
+    yield parsers.packet_capture, rtp.pcap([rtp.ipv4(rtp.udp(packet)) for packet in packets], link_type=101, order=">")
+    frames = [rtp.ethernet(rtp.ipv6(rtp.udp(packet)), b"\x86\xdd") for packet in packets]
+    yield parsers.packet_capture, rtp.pcapng(frames)
+    yield parsers.jm_packets, b"".join(len(packet).to_bytes(4, "little") + bytes(4) + packet for packet in packets)
+    session = sdp.Session("127.0.0.1", 5004, 96, tuple(units[:2]), Fraction(30))
+    yield parsers.session_description, sdp.format_session(session).encode() + b"a=framerate:29.97\r\n"
+    sps, pps = (len(unit).to_bytes(2) + unit for unit in units[:2])
+    samples = [len(unit).to_bytes(4) + unit for unit in units[2:5]]
+    yield parsers.container_samples, parsers.SEPARATOR.join([b"\1B\xc0\x1e\xff\xe1" + sps + b"\1" + pps, *samples])
+
+
+def parser_samples() -> Iterator[tuple[Callable[[bytes], None], bytes]]:
+    units = split_units(encoded(0, fps=30))
+    yield from transport_samples(units)
+    yield parsers.framing, annex_b(units[:3])
+    yield parsers.sequence_parameter_set, units[0]
+    for seed in range(30):
+        sps, pps = [unit.data for unit in random_stream(seed, max_pictures=1).units if unit.source][:2]
+        yield from ((parsers.sequence_parameter_set, sps), (parsers.picture_parameter_set, pps))
+    for unit in (units[2], checksum_unit(3, units), sei.sei_unit([sei.recovery_point(5)])):
+        yield parsers.sei_messages, unit
+    header = b"YUV4MPEG2 W4 H2 F30000:1001 Ip A1:1 C420mpeg2 XCOLORRANGE=FULL XCICP=1/1/1\n"
+    yield parsers.y4m_video, header + (b"FRAME\n" + bytes(12)) * 2
+    for encoding in ("utf-8", "utf-16"):
+        yield parsers.loss_trace, "lost\n0,1,0 # a comment\n0011\n".encode(encoding)
+
+
+def parser_seeds() -> Iterator[bytes]:
+    return (bytes([parsers.PARSERS.index(parser)]) + data for parser, data in parser_samples())
+
+
+SEEDS = {"decoder": decoder_seeds, "parsers": parser_seeds}
+
+
+def write_seeds(corpus: Path) -> None:
+    for target, seeds in SEEDS.items():
+        (corpus / target).mkdir(parents=True, exist_ok=True)
+        for seed in seeds():
+            (corpus / target / hashlib.sha1(seed).hexdigest()).write_bytes(seed)
+
+
+if __name__ == "__main__":
+    write_seeds(Path(sys.argv[1]))

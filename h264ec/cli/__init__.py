@@ -2,6 +2,7 @@
 
 import argparse
 import gc
+import io
 import os
 import shlex
 import signal
@@ -50,6 +51,8 @@ class _Terminated(KeyboardInterrupt):
 def main(argv: Sequence[str] | None = None) -> int:
     # We do no large matrix work, and a BLAS thread pool costs start-up time and address space.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # A file's name need not fit the locale.
     try:
         with _terminating_gently(), warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: say(f"h264ec: warning: {message}")

@@ -4,7 +4,7 @@ import io
 import re
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from fractions import Fraction
 from itertools import chain
@@ -81,13 +81,19 @@ def packets(container: Any, stream: Any) -> Iterator[Any]:
         "; an MP4 whose index is at its end cannot come through a pipe" if is_mp4 and (container.size or 0) <= 0 else ""
     )
     with translating_errors(load_av("this input"), f"the container is corrupt or cut short{hint}"):
-        for packet in container.demux(stream):
+        for packet in _demux(container, stream):
             if packet.pts is not None:
                 step = float((packet.duration or 0) * stream.time_base)
                 end = max(end, float(packet.pts * stream.time_base) + step)
             yield packet
     if end + 2 * step + _DURATION_SLACK < (declared := _declared_end(stream, is_mp4)):
         warnings.warn(f"the file is cut short: its video ends at {end:.2f} s of {declared:.2f} s", stacklevel=1)
+
+
+def _demux(container: Any, stream: Any) -> Iterator[Any]:
+    """A bit error in MPEG-TS can invent a stream, which PyAV may fail to look up after our last packet."""
+    with suppress(IndexError):
+        yield from container.demux(stream)
 
 
 def _declared_end(stream: Any, is_mp4: bool) -> float:

@@ -97,6 +97,15 @@ def test_a_transport_stream_joined_inside_a_packet(stream, samples):
     assert decoded(Path("a.ts").read_bytes()[2001:]).endswith(samples[8 * FRAME_BYTES :])
 
 
+def test_a_transport_stream_in_which_another_stream_appears_late(stream, samples):
+    succeeds("copy", stream, "-o", "a.ts")
+    original = Path("a.ts").read_bytes()
+    first = next(original[n : n + 188] for n in range(0, len(original), 188) if original[n + 1 : n + 3] == b"\x41\0")
+    padding = (b"\x47\x1f\xff\x10" + bytes(184)) * 30_000  # Beyond what FFmpeg reads on opening.
+    strangers = b"".join(first[:2] + bytes([pid]) + first[3:] for pid in range(1, 40))
+    assert decoded(original + padding + strangers) == samples
+
+
 @needs_ffmpeg
 def test_an_edit_list_hides_the_frames_before_a_cut(stream, samples):
     succeeds("copy", stream, "-o", "whole.mp4")

@@ -1,4 +1,5 @@
-#include "bitstream/cavlc_lookup.h"
+#define TRACE(reader, name, value) ((void)0)
+#include "bitstream/cavlc_reader.h"
 
 CavlcLookup cavlc_lookup;
 
@@ -22,6 +23,38 @@ static TokenEntry match_token(int table, uint32_t bits)
     return (TokenEntry){0};
 }
 
+/* What the general reader makes of these bits, if it needs no more of them. */
+static ShortBlock match_short_block(int table, unsigned bits)
+{
+    static const uint8_t in_order[16] = {0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15};
+    bits <<= 16 - SHORT_BLOCK_BITS;
+    uint8_t data[2 + READER_PADDING] = {(uint8_t)(bits >> 8), (uint8_t)bits};
+    BitReader reader = {data, 0};
+    int16_t levels[16] = {0};
+    int total = read_any_block(&reader, levels, in_order, table, table == TOKEN_TABLE_CHROMA_DC ? 4 : 16, 15);
+    if (total < 0 || total > 3 || reader.position > SHORT_BLOCK_BITS)
+        return (ShortBlock){0};
+    ShortBlock block = {.length = reader.position, .total_coeff = total};
+    for (int index = 15, found = 0; index >= 0; index--) {
+        if (abs(levels[index]) > 7)
+            return (ShortBlock){0};
+        if (levels[index]) {
+            memset(block.levels + found, 16 * levels[index] + index, 3 - found);
+            found++;
+        }
+    }
+    return block;
+}
+
+static void index_short_blocks(ShortBlock *entries, int table)
+{
+    for (unsigned bits = 0; bits < 1 << SHORT_BLOCK_BITS;) {
+        ShortBlock block = match_short_block(table, bits);
+        for (int copies = block.length ? 1 << (SHORT_BLOCK_BITS - block.length) : 1; copies; copies--)
+            entries[bits++] = block;
+    }
+}
+
 __attribute__((constructor)) static void derive_cavlc_lookup(void)
 {
     for (int table = 0; table < TOKEN_TABLES; table++)
@@ -33,6 +66,11 @@ __attribute__((constructor)) static void derive_cavlc_lookup(void)
     index_codes(cavlc_lookup.first_total_zeros, FIRST_ZEROS_BITS, total_zeros_length[0], total_zeros_code[0]);
     for (int row = 1; row < ZEROS_ROWS; row++)
         index_codes(cavlc_lookup.total_zeros[row], ZEROS_BITS, total_zeros_length[row], total_zeros_code[row]);
-    for (int row = 0; row < 7; row++)
-        index_codes(cavlc_lookup.run_before[row], RUN_BITS, run_before_length[row], run_before_code[row]);
+    for (int zeros_left = 1; zeros_left < 16; zeros_left++) {
+        int row = imin(zeros_left, 7) - 1;
+        memset(cavlc_lookup.run_before[zeros_left], LONG_RUN, 1 << RUN_BITS);
+        index_codes(cavlc_lookup.run_before[zeros_left], RUN_BITS, run_before_length[row], run_before_code[row]);
+    }
+    for (int table = 0; table < TOKEN_TABLES; table++)
+        index_short_blocks(cavlc_lookup.short_blocks[table], table);
 }

@@ -59,25 +59,25 @@ INLINE int read_total_zeros(BitReader *reader, int total, int capacity)
     return entry ? entry >> 4 : 16;
 }
 
-INLINE int read_run_before(BitReader *reader, int zeros_left)
+/* `bits` are the reader's next. With no zeros left it reads nothing and gives 0. */
+INLINE int read_run_before(BitReader *reader, uint64_t *bits, int zeros_left)
 {
-    uint64_t bits = peek_bits(reader);
-    int entry = cavlc_lookup.run_before[imin(zeros_left, 7) - 1][bits >> (64 - RUN_BITS)];
+    int entry = cavlc_lookup.run_before[zeros_left][*bits >> (64 - RUN_BITS)];
     int run = entry >> 4, length = entry & 15;
-    if (RARELY(!entry)) {
-        length = __builtin_clzll(bits | 1ull << 48) + 1;
+    if (RARELY(entry == LONG_RUN)) {
+        length = __builtin_clzll(*bits | 1ull << 48) + 1;
         run = length + 3;
     }
     reader->position += length;
-    TRACE(reader, "run_before", run);
+    *bits <<= length;
+    if (length)
+        TRACE(reader, "run_before", run);
     return run;
 }
 
-/* Stores the nonzero levels of a block of 4, 15 or 16 into zeroed `levels`; returns TotalCoeff or BLOCK_INVALID. */
-INLINE int read_block(BitReader *reader, int16_t *levels, int table, int capacity, int max_prefix)
+INLINE int read_any_block(BitReader *reader, int16_t *levels, const uint8_t *scan, int table, int capacity,
+                          int max_prefix)
 {
-    static const uint8_t chroma_dc_scan[4] = {0, 1, 2, 3};
-    const uint8_t *scan = capacity == 4 ? chroma_dc_scan : zigzag + 16 - capacity;
     TokenEntry token = read_coeff_token(reader, table);
     int total = token.total_coeff;
     if (!total)
@@ -90,8 +90,9 @@ INLINE int read_block(BitReader *reader, int16_t *levels, int table, int capacit
     if (RARELY(index >= capacity))
         return BLOCK_INVALID;
     levels[scan[index]] = values[0];
+    uint64_t bits = peek_bits(reader); /* enough for all the runs */
     for (int i = 1; i < total; i++) {
-        int run = zeros_left ? read_run_before(reader, zeros_left) : 0;
+        int run = read_run_before(reader, &bits, zeros_left);
         if (RARELY(run > zeros_left))
             return BLOCK_INVALID;
         zeros_left -= run;
@@ -99,4 +100,21 @@ INLINE int read_block(BitReader *reader, int16_t *levels, int table, int capacit
         levels[scan[index]] = values[i];
     }
     return total;
+}
+
+/* Stores the nonzero levels of a block of 4, 15 or 16 into zeroed `levels`; returns TotalCoeff or BLOCK_INVALID. */
+INLINE int read_block(BitReader *reader, int16_t *levels, int table, int capacity, int max_prefix)
+{
+    static const uint8_t chroma_dc_scan[4] = {0, 1, 2, 3};
+    const uint8_t *scan = capacity == 4 ? chroma_dc_scan : zigzag + 16 - capacity;
+#if !defined(TRACES_EVERY_ELEMENT)
+    const ShortBlock *block = &cavlc_lookup.short_blocks[table][peek_bits(reader) >> (64 - SHORT_BLOCK_BITS)];
+    if (block->length && (block->levels[0] & 15) < capacity) {
+        reader->position += block->length;
+        for (int i = 0; i < 3; i++)
+            levels[scan[block->levels[i] & 15]] = block->levels[i] >> 4;
+        return block->total_coeff;
+    }
+#endif
+    return read_any_block(reader, levels, scan, table, capacity, max_prefix);
 }

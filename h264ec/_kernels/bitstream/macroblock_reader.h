@@ -207,6 +207,13 @@ INLINE int read_inter_prediction(BitReader *reader, SliceParse *parse, Macrobloc
     return REASON_NONE;
 }
 
+/* In pieces, because compilers turn a longer memset into a string instruction that is slow to start. */
+INLINE void clear_quadrant(int16_t *levels)
+{
+    for (int block = 0; block < 4; block++)
+        memset(levels + 16 * block, 0, 16 * sizeof *levels);
+}
+
 INLINE int read_counted_block(BitReader *reader, CountCache *cache, int cell, int16_t *levels, int capacity,
                               int max_prefix)
 {
@@ -229,7 +236,7 @@ INLINE int16_t *read_luma_residual(BitReader *reader, Macroblock *mb, CountCache
     }
     for (int quadrants = mb->cbp & 15; quadrants; quadrants &= quadrants - 1) {
         const uint8_t *blocks = block_order + 4 * __builtin_ctz(quadrants);
-        memset(levels, 0, 64 * sizeof *levels);
+        clear_quadrant(levels);
         for (int i = 0; i < 4; i++, levels += 16) {
             int block = blocks[i];
             int total = read_counted_block(reader, cache, CELL(block & 3, block >> 2), levels, capacity, max_prefix);
@@ -255,7 +262,7 @@ INLINE bool read_chroma_residual(BitReader *reader, Macroblock *mb, CountCache *
         return true;
     levels += 16;
     for (int plane = 0; plane < 2; plane++) {
-        memset(levels, 0, 64 * sizeof *levels);
+        clear_quadrant(levels);
         for (int i = 0; i < 4; i++, levels += 16) {
             int total = read_counted_block(reader, cache, CHROMA_CELL(plane, i & 1, i >> 1), levels, 15, max_prefix);
             if (RARELY(total < 0))

@@ -13,6 +13,7 @@ static void note_element(BitReader *reader, const char *name, int value)
         tracer->elements[tracer->count++] = (TracedElement){name, (uint32_t)reader->position, value};
 }
 
+#define TRACES_EVERY_ELEMENT
 #define TRACE(reader, name, value) note_element(reader, name, value)
 #include "bitstream/slice_reader.h"
 

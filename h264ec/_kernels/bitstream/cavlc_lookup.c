@@ -24,7 +24,7 @@ static TokenEntry match_token(int table, uint32_t bits)
 }
 
 /* What the general reader makes of these bits, if it needs no more of them. */
-static ShortBlock match_short_block(int table, unsigned bits)
+static int match_short_block(int8_t packed[3], int table, unsigned bits)
 {
     static const uint8_t in_order[16] = {0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15};
     bits <<= 16 - SHORT_BLOCK_BITS;
@@ -33,25 +33,27 @@ static ShortBlock match_short_block(int table, unsigned bits)
     int16_t levels[16] = {0};
     int total = read_any_block(&reader, levels, in_order, table, table == TOKEN_TABLE_CHROMA_DC ? 4 : 16, 15);
     if (total < 0 || total > 3 || reader.position > SHORT_BLOCK_BITS)
-        return (ShortBlock){0};
-    ShortBlock block = {.length = reader.position, .total_coeff = total};
+        return 0;
     for (int index = 15, found = 0; index >= 0; index--) {
         if (abs(levels[index]) > 7)
-            return (ShortBlock){0};
+            return 0;
         if (levels[index]) {
-            memset(block.levels + found, 16 * levels[index] + index, 3 - found);
+            memset(packed + found, 16 * levels[index] + index, 3 - found);
             found++;
         }
     }
-    return block;
+    return total << 4 | (int)reader.position;
 }
 
-static void index_short_blocks(ShortBlock *entries, int table)
+static void index_short_blocks(int table)
 {
     for (unsigned bits = 0; bits < 1 << SHORT_BLOCK_BITS;) {
-        ShortBlock block = match_short_block(table, bits);
-        for (int copies = block.length ? 1 << (SHORT_BLOCK_BITS - block.length) : 1; copies; copies--)
-            entries[bits++] = block;
+        int8_t levels[3] = {0};
+        int entry = match_short_block(levels, table, bits);
+        for (int copies = entry ? 1 << (SHORT_BLOCK_BITS - (entry & 15)) : 1; copies; copies--, bits++) {
+            cavlc_lookup.short_block[table][bits] = (uint8_t)entry;
+            memcpy(cavlc_lookup.short_levels[table][bits], levels, sizeof levels);
+        }
     }
 }
 
@@ -72,5 +74,5 @@ __attribute__((constructor)) static void derive_cavlc_lookup(void)
         index_codes(cavlc_lookup.run_before[zeros_left], RUN_BITS, run_before_length[row], run_before_code[row]);
     }
     for (int table = 0; table < TOKEN_TABLES; table++)
-        index_short_blocks(cavlc_lookup.short_blocks[table], table);
+        index_short_blocks(table);
 }

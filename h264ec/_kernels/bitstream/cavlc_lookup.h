@@ -9,12 +9,7 @@ typedef struct { uint8_t length, trailing_ones, total_coeff, unused; } TokenEntr
 enum { TOKEN_MAX_ZEROS = 16, TOKEN_SUFFIX_BITS = 5, ZEROS_BITS = 6, FIRST_ZEROS_BITS = 9, RUN_BITS = 3 };
 enum { LONG_RUN = 0xFF };
 
-/* A whole block whose code is short: most are, and looking them up takes no branch that depends on the data. Each of
- * `levels` is 16 * level + index in the scan, highest index first; the last repeats to fill the three. */
-typedef struct {
-    uint8_t length : 4, total_coeff : 4; /* length 0: not short, or not valid */
-    int8_t levels[3];
-} ShortBlock;
+/* Most blocks have a short code and at most three small levels. Looking them up whole takes no branch on the data. */
 enum { SHORT_BLOCK_BITS = 12 };
 
 typedef struct {
@@ -24,7 +19,10 @@ typedef struct {
     uint8_t first_total_zeros[1 << FIRST_ZEROS_BITS];
     uint8_t total_zeros[ZEROS_ROWS][1 << ZEROS_BITS];
     uint8_t run_before[16][1 << RUN_BITS]; /* by zerosLeft */
-    ShortBlock short_blocks[TOKEN_TABLES][1 << SHORT_BLOCK_BITS];
+    /* TotalCoeff << 4 | length, or 0 for any other block. The next block waits for this, so it is kept dense. */
+    uint8_t short_block[TOKEN_TABLES][1 << SHORT_BLOCK_BITS];
+    /* 16 * level + index in the scan, highest index first. The last level repeats to fill the three. */
+    int8_t short_levels[TOKEN_TABLES][1 << SHORT_BLOCK_BITS][3];
 } CavlcLookup;
 
 extern CavlcLookup cavlc_lookup __attribute__((visibility("hidden")));

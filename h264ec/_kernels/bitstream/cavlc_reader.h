@@ -108,12 +108,13 @@ INLINE int read_block(BitReader *reader, int16_t *levels, int table, int capacit
     static const uint8_t chroma_dc_scan[4] = {0, 1, 2, 3};
     const uint8_t *scan = capacity == 4 ? chroma_dc_scan : zigzag + 16 - capacity;
 #if !defined(TRACES_EVERY_ELEMENT)
-    const ShortBlock *block = &cavlc_lookup.short_blocks[table][peek_bits(reader) >> (64 - SHORT_BLOCK_BITS)];
-    if (block->length && (block->levels[0] & 15) < capacity) {
-        reader->position += block->length;
+    size_t bits = peek_bits(reader) >> (64 - SHORT_BLOCK_BITS), entry = cavlc_lookup.short_block[table][bits];
+    const int8_t *packed = cavlc_lookup.short_levels[table][bits];
+    if (entry && (packed[0] & 15) < capacity) {
+        reader->position += entry & 15;
         for (int i = 0; i < 3; i++)
-            levels[scan[block->levels[i] & 15]] = block->levels[i] >> 4;
-        return block->total_coeff;
+            levels[scan[packed[i] & 15]] = packed[i] >> 4;
+        return (int)(entry >> 4);
     }
 #endif
     return read_any_block(reader, levels, scan, table, capacity, max_prefix);

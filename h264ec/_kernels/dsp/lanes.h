@@ -2,7 +2,12 @@
  * on each 16-byte lane by itself, so the same code serves one lane or two. */
 #pragma once
 
+/* Arrays of vectors stay in registers only when their loops are unrolled completely. */
+#if defined(__clang__)
+#define UNROLLED _Pragma("clang loop unroll(full)")
+#else
 #define UNROLLED _Pragma("GCC unroll 16")
+#endif
 
 INLINE Bytes splat(int value) { return (Bytes){0} + (uint8_t)value; }
 INLINE Bytes distance(Bytes a, Bytes b) { return sub_saturated(a, b) | sub_saturated(b, a); }

@@ -12,10 +12,10 @@ INLINE Bytes merge(Bytes luma, Bytes chroma) { return BLEND32(luma, chroma, 0xF0
 INLINE LineLimits line_limits(const uint8_t bs[4], const EdgeLimits limits[2], bool with_chroma)
 {
     const Bytes segments = {0, 0, 0, 0, 1, 1, 1, 1, 2, 2, 2, 2, 3, 3, 3, 3, 0, 0, 1, 1, 2, 2, 3, 3, 0, 0, 1, 1, 2, 2, 3, 3};
-    Bytes start = merge(splat(0), splat(sizeof *limits)), table = load_repeated(limits, 16);
+    Bytes table = merge(load_repeated(&limits[0], 8), load_repeated(&limits[1], 8));
     Bytes line_bs = shuffle(load_repeated(bs, 4), with_chroma ? segments : segments | ~LUMA_LANE);
-    return (LineLimits){shuffle(table, start + offsetof(EdgeLimits, alpha)) & ~is_zero(line_bs),
-                        shuffle(table, start + offsetof(EdgeLimits, beta)), shuffle(table, start + line_bs)};
+    return (LineLimits){shuffle(table, splat(offsetof(EdgeLimits, alpha))) & ~is_zero(line_bs),
+                        shuffle(table, splat(offsetof(EdgeLimits, beta))), shuffle(table, line_bs)};
 }
 
 INLINE uint8_t *luma_row(Samples at, int y) { return at.luma + y * at.luma_stride; }
@@ -55,12 +55,21 @@ INLINE void filter_left_of_columns(Samples at, Bytes column[16], const uint8_t b
         store_piece(luma_row(at, y) - 4, low_lane(v[y / 4]), 4, y & 3);
 }
 
+/* Rows 0 to 7 or 8 to 15 of the transpose. Half at a time is what fits in the registers. */
+INLINE void transpose_half(Bytes out[8], const Bytes in[16], int half)
+{
+    UNROLLED for (int i = 0; i < 8; i++)
+        out[i] = half ? zip8_high(in[i], in[i + 8]) : zip8_low(in[i], in[i + 8]);
+    riffle(out, 8, 3);
+}
+
 INLINE void filter_vertical_edges(Samples at, const uint8_t bs[4][4], const FilterLimits *limits, unsigned edges)
 {
-    Bytes v[16];
+    Bytes rows[16], v[16];
     UNROLLED for (int y = 0; y < 16; y++)
-        v[y] = load_lanes(luma_row(at, y), chroma_line(at, y) - 4);
-    riffle(v, 16, 4);
+        rows[y] = load_lanes(luma_row(at, y), chroma_line(at, y) - 4);
+    transpose_half(v, rows, 0);
+    transpose_half(v + 8, rows, 1);
     if (edges & 1)
         filter_left_of_columns(at, v, bs[0], limits->of[EDGE_LEFT]);
     if (edges & 10)
@@ -68,9 +77,11 @@ INLINE void filter_vertical_edges(Samples at, const uint8_t bs[4][4], const Filt
     filter_normal(v + 8, line_limits(bs[2], limits->of[EDGE_INNER], true), LUMA_LANE);
     if (edges & 10)
         filter_normal(v + 12, line_limits(bs[3], limits->of[EDGE_INNER], false), splat(255));
-    riffle(v, 16, 4);
-    UNROLLED for (int y = 0; y < 16; y++)
-        store_lanes(luma_row(at, y), chroma_line(at, y) - 4, v[y], 16);
+    UNROLLED for (int y = 0; y < 16; y++) {
+        if (y % 8 == 0)
+            transpose_half(rows, v, y / 8);
+        store_lanes(luma_row(at, y), chroma_line(at, y) - 4, rows[y % 8], 16);
+    }
 }
 
 INLINE void filter_horizontal_edge(Samples at, int edge, const uint8_t bs[4], const EdgeLimits limits[2], bool strong)

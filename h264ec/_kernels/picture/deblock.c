@@ -3,8 +3,8 @@
 #include "picture/samples.h"
 #include "picture/scaling.h"
 
-/* Tables 8-16 and 8-17 */
-static const EdgeLimits limits_by_index_a[52] = {
+/* Tables 8-16 and 8-17. They go on past 51, and negative indices wrap to zeros at the end, in place of clipping. */
+static const EdgeLimits limits_by_index_a[128] = {
     [16] =
     {{0, 0, 0, 0}, 4}, {{0, 0, 0, 1}, 4}, {{0, 0, 0, 1}, 5}, {{0, 0, 0, 1}, 6},
     {{0, 0, 0, 1}, 7}, {{0, 0, 1, 1}, 8}, {{0, 0, 1, 1}, 9}, {{0, 1, 1, 1}, 10},
@@ -14,20 +14,22 @@ static const EdgeLimits limits_by_index_a[52] = {
     {{0, 2, 3, 4}, 50}, {{0, 3, 3, 5}, 56}, {{0, 3, 4, 6}, 63}, {{0, 3, 4, 6}, 71},
     {{0, 4, 5, 7}, 80}, {{0, 4, 5, 8}, 90}, {{0, 4, 6, 9}, 101}, {{0, 5, 7, 10}, 113},
     {{0, 6, 8, 11}, 127}, {{0, 6, 8, 13}, 144}, {{0, 7, 10, 14}, 162}, {{0, 8, 11, 16}, 182},
-    {{0, 9, 12, 18}, 203}, {{0, 10, 13, 20}, 226}, {{0, 11, 15, 23}, 255}, {{0, 13, 17, 25}, 255},
+    {{0, 9, 12, 18}, 203}, {{0, 10, 13, 20}, 226}, {{0, 11, 15, 23}, 255}, [51 ... 63] = {{0, 13, 17, 25}, 255},
 };
-static const uint8_t beta_by_index_b[52] = {
+static const uint8_t beta_by_index_b[128] = {
     [16] = 2, 2, 2, 3, 3, 3, 3, 4, 4, 4, 6, 6, 7, 7, 8, 8, 9, 9,
-    10, 10, 11, 11, 12, 12, 13, 13, 14, 14, 15, 15, 16, 16, 17, 17, 18, 18,
+    10, 10, 11, 11, 12, 12, 13, 13, 14, 14, 15, 15, 16, 16, 17, 17, 18, [51 ... 63] = 18,
 };
 
+INLINE int table_index(int qp, int offset) { return (qp + offset) & 127; }
 INLINE int filter_qp(const Macroblock *mb) { return mb->type == MB_PCM ? 0 : mb->qp; }
 
 INLINE void set_limits(EdgeLimits *limits, const Macroblock *mb, int qp_p, int qp_q)
 {
     int qp = (qp_p + qp_q + 1) >> 1;
-    *limits = limits_by_index_a[iclamp(qp + mb->alpha_offset, 0, 51)];
-    limits->beta = beta_by_index_b[iclamp(qp + mb->beta_offset, 0, 51)];
+    /* One store, because the kernel's load would stall on two. */
+    store64(limits, load64(&limits_by_index_a[table_index(qp, mb->alpha_offset)]) |
+                        (uint64_t)beta_by_index_b[table_index(qp, mb->beta_offset)] << 8 * offsetof(EdgeLimits, beta));
 }
 
 INLINE void set_edge_limits(EdgeLimits limits[2], const Macroblock *mb, const Macroblock *neighbour)

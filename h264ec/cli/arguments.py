@@ -47,6 +47,14 @@ def whole_number(minimum: int) -> Callable[[str], int]:
     return parse
 
 
+def number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        hint = "; a rate is a fraction, so 5% is 0.05" if "%" in text else ", with a point for decimals and no unit"
+        raise argparse.ArgumentTypeError(f"must be a number, not {text!r}{hint}") from None
+
+
 def concealment_names() -> str:
     return textwrap.fill(", ".join(METHODS), 100, initial_indent="  ", subsequent_indent="  ", break_on_hyphens=False)
 

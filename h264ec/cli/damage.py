@@ -5,7 +5,7 @@ import json
 from contextlib import ExitStack
 from typing import Any
 
-from h264ec.cli.arguments import add_command, whole_number
+from h264ec.cli.arguments import add_command, number, whole_number
 from h264ec.cli.console import say
 
 # The names of `channel.EXPOSABLE`, whose module is too slow to import for --help.
@@ -27,10 +27,10 @@ def add_parser(subparsers: Any) -> None:
     add = parser.add_argument
     add("input", metavar="IN", help="Annex B, MP4, MKV, MPEG-TS or an RTP capture; - is standard input")
     add("-o", "--output", required=True, metavar="OUT", help="Annex B; - is standard output")
-    add("--loss", type=float, default=0.0, metavar="P", help="fraction of packets lost")
-    add("--burst", type=float, metavar="N", help="mean length of a run of losses (default: independent losses)")
-    add("--picture-loss", type=float, default=0.0, metavar="P", help="fraction of pictures lost whole")
-    add("--ber", type=float, default=0.0, metavar="P", help="fraction of bits flipped")
+    add("--loss", type=number, default=0.0, metavar="P", help="fraction of packets lost")
+    add("--burst", type=number, metavar="N", help="mean length of a run of losses (default: independent losses)")
+    add("--picture-loss", type=number, default=0.0, metavar="P", help="fraction of pictures lost whole")
+    add("--ber", type=number, default=0.0, metavar="P", help="fraction of bits flipped")
     add("--seed", type=int, default=0, metavar="N", help="seed of the random damage (default 0)")
     add("--log", metavar="FILE.json", help="write what was done to each unit")
     add("--trace", metavar="FILE", help="a loss pattern, with a 0 or 1 for each packet, repeated as needed")

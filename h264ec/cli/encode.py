@@ -43,6 +43,8 @@ def add_encoder_options(parser: argparse.ArgumentParser) -> None:
             details = {"action": "store_true" if option.default is False else argparse.BooleanOptionalAction}
         else:
             details = {key: rules[key] for key in ("type", "metavar", "choices") if key in rules}
+            if rules["type"] is float:
+                details["type"] = arguments.number
         group.add_argument(arguments.flag(option.name), default=None, help=rules["help"].replace("%", "%%"), **details)
 
 

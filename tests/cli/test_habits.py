@@ -76,6 +76,8 @@ def test_version():
         ("encode {source} -o - --recon -", 2, "same file"),
         ("encode {source} -o /dev/full --recon out.yuv", 1, "No space left"),
         ("damage {stream} -o out.264 --loss 5", 2, "fraction"),
+        ("damage {stream} -o out.264 --loss 5%", 2, "5% is 0.05"),
+        ("encode {source} -o out.264 --bitrate 500k", 2, "no unit"),
         ("damage {stream} -o out.mp4", 2, "Annex B"),
         ("damage {text} -o out.264", 1, "no H.264"),
         ("inspect {text} --units", 1, "not H.264"),

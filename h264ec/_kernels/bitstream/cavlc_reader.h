@@ -39,11 +39,10 @@ INLINE bool read_levels(BitReader *reader, int16_t *values, int total, int trail
         }
         code += (int)(bits >> (63 - prefix - size)) - (1 << size);
         reader->position += prefix + 1 + size;
-        int magnitude = (code + 2) >> 1;
-        values[i] = (int16_t)(code & 1 ? -magnitude : magnitude);
+        values[i] = (int16_t)(((code >> 1) ^ -(code & 1)) + (~code & 1)); /* a branch on the sign would be a coin toss */
         TRACE(reader, "level", values[i]);
         suffix_length += !suffix_length;
-        suffix_length += (magnitude > 3 << (suffix_length - 1)) & (suffix_length < 6);
+        suffix_length += (code >= 3 << suffix_length) & (suffix_length < 6);
     }
     return true;
 }

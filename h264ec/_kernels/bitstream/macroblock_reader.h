@@ -47,15 +47,16 @@ INLINE int read_intra4x4_modes(BitReader *reader, Macroblock *mb, const Neighbou
     ModeCache cache;
     load_mode_cache(&cache, near, constrained);
     bool allowed = true, surrounded = (mb->intra_neighbours & HAS_CORNER) == HAS_CORNER;
+#pragma GCC unroll 16
     for (int i = 0; i < 16; i++) {
         int block = block_order[i], x = block & 3, y = block >> 2;
         int predicted = predict_intra4x4_mode(&cache, CELL(x, y)), code = (int)(peek_bits(reader) >> 60);
-        int mode = code & 8 ? predicted : code + (code >= predicted);
-        reader->position += code & 8 ? 1 : 4;
+        int is_predicted = -(code >> 3), mode = (predicted & is_predicted) | ((code + (code >= predicted)) & ~is_predicted);
+        reader->position += 4 - (3 & is_predicted);
         TRACE(reader, "intra4x4_pred_mode", mode);
         cache.mode[CELL(x, y)] = (int8_t)mode;
         mb->intra4x4_mode[block] = (uint8_t)mode;
-        if (!surrounded)
+        if ((!x || !y) && RARELY(!surrounded))
             allowed &= intra4x4_allowed(mode, block_neighbours(mb->intra_neighbours, x, y));
     }
     return allowed ? REASON_NONE : REASON_UNAVAILABLE;

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-from network import LANES, Array, Examples, Network, to_bytes
+from network import HYPOTHESES, INPUT_UNIT, Array, Examples, Network, to_bytes
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
@@ -13,18 +13,13 @@ from h264ec._kernels.conceal.auto.recorder import SHAPE, Recorder
 
 SIDE = SHAPE["window"]
 MARGIN = SIDE // 4
-_FIELDS = np.dtype(
+EXAMPLE = np.dtype(
     [
-        ("predictions", np.uint8, (LANES, SIDE, SIDE)),
-        ("features", np.float32, (SHAPE["features"], LANES)),
-        ("vectors", np.int16, (LANES, 2)),
-        ("context", np.float32, SHAPE["context"]),
-        *((name, np.int32) for name in ("count", "x", "y", "is_revision")),
+        ("predictions", np.uint8, (HYPOTHESES, SIDE, SIDE)),
+        ("features", np.int16, (HYPOTHESES, SHAPE["features"])),
+        ("context", np.int16, SHAPE["context"]),
+        *((name, np.int16) for name in ("x", "y", "is_revision")),
     ]
-)
-HYPOTHESES = np.dtype(
-    {"names": _FIELDS.names, "formats": [_FIELDS[name] for name in _FIELDS.names or ()]}
-    | {"itemsize": SHAPE["example_bytes"]}
 )
 CHANNELS = ["slices", "slices", "bursts", "pictures", "pictures", "macroblocks"]
 BLOCKS_A_RUN = 900
@@ -54,13 +49,8 @@ def error_products(seen: NDArray[np.void], truth: NDArray[np.uint8], lost: NDArr
 
     errors = seen["predictions"] - windows(truth)[:, None].astype(np.float32)
     errors *= (windows(lost.astype(np.uint8).repeat(16, 0).repeat(16, 1)) * ROOT_FADE)[:, None]
-    # Mirror each window so that its near sides are the top and the left.
-    below, right = seen["y"] % 2 == 1, seen["x"] % 2 == 1
-    errors[below] = errors[below, :, ::-1]
-    errors[right] = errors[right, :, :, ::-1]
-    quarters = errors.reshape(-1, LANES, 2, SIDE // 2, 2, SIDE // 2).transpose(0, 2, 4, 1, 3, 5)
-    quarters = quarters.reshape(len(seen), 4, LANES, -1)
-    products: Array = quarters @ quarters.swapaxes(2, 3)
+    flat = errors.reshape(len(seen), HYPOTHESES, -1)
+    products: Array = flat @ flat.swapaxes(1, 2)
     return products
 
 
@@ -70,12 +60,12 @@ def run_channel(stream: bytes, truth: list[h264ec.DecodedFrame], channel: str, n
     masks = [loss_mask(channel, shape, rng) & (index > 0) for index in range(len(truth))]
     recorder = Recorder(to_bytes(network), 1 + 5 * sum(int(mask.sum()) for mask in masks) // BLOCKS_A_RUN)
     decoder = h264ec.Decoder(conceal=recorder, erase=lambda index, _: masks[index])
-    seen, products = [np.zeros(0, HYPOTHESES)], [np.zeros((0, 4, LANES, LANES), np.float32)]
+    seen, products = [np.zeros(0, EXAMPLE)], [np.zeros((0, HYPOTHESES, HYPOTHESES), np.float32)]
     delimiter = b"\0\0\0\1\x09"
     for index, unit in enumerate(stream.split(delimiter)[1:]):
         decoder.feed(unit[1:] + delimiter + b"\xf0")
         decoder.end_picture()
-        taken = np.frombuffer(recorder.take(), HYPOTHESES)
+        taken = np.frombuffer(recorder.take(), EXAMPLE)
         for age in (0, 1):
             if len(part := taken[taken["is_revision"] == age]):
                 seen.append(part)
@@ -84,13 +74,10 @@ def run_channel(stream: bytes, truth: list[h264ec.DecodedFrame], channel: str, n
 
 
 def as_examples(seen: NDArray[np.void], products: Array) -> Examples:
-    unused = np.arange(LANES) >= seen["count"][:, None]
-    products *= ~(unused[:, None, :, None] | unused[:, None, None, :])
     # PSNR is a logarithm: every run counts alike, and no single block outweighs the rest.
-    first = products[:, :, 0, 0].sum(1)
-    worst = np.einsum("nqkk->nk", products).max(1)
-    products /= (first.sum() / max(len(first), 1) + 10 + 0.1 * worst)[:, None, None, None]
-    return Examples(seen["features"].swapaxes(1, 2).copy(), seen["context"].copy(), unused.astype(np.float32), products)
+    errors = np.einsum("nkk->nk", products)
+    products /= (errors[:, 0].sum() / max(len(errors), 1) + 10 + 0.1 * errors.max(1))[:, None, None]
+    return Examples(seen["features"] / np.float32(INPUT_UNIT), seen["context"] / np.float32(INPUT_UNIT), products)
 
 
 def collect(streams: list[Path], network: Network, seed: int) -> Examples:

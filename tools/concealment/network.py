@@ -1,4 +1,4 @@
-"""The network of `auto` in NumPy: its layout, its gradient, and its form as C source."""
+"""The network of `auto` in NumPy: its gradient, its 16-bit form, and that form as C source."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -10,12 +10,20 @@ from h264ec._kernels.conceal.auto.recorder import SHAPE
 
 Array = NDArray[np.float32]
 Network = dict[str, Array]
-LANES, HIDDEN, QUARTERS = SHAPE["lanes"], SHAPE["hidden"], SHAPE["quarters"]
+HYPOTHESES, HIDDEN = SHAPE["hypotheses"], SHAPE["hidden"]
 LAYOUT = {
-    "from_features": (HIDDEN, SHAPE["features"]),
+    "from_features": (SHAPE["features"], HIDDEN),
     "from_context": (SHAPE["context"], HIDDEN),
-    "bias": (HIDDEN,),
-    "to_scores": (HIDDEN, QUARTERS),
+    "bias": (HYPOTHESES, HIDDEN),
+    "to_score": (HIDDEN,),
+}
+# What 1.0 is in the 16-bit form: of an input, and of a hidden sum or a score.
+INPUT_UNIT, SUM_UNIT = 16, 1024
+UNITS = {
+    "from_features": SUM_UNIT / INPUT_UNIT,
+    "from_context": SUM_UNIT / INPUT_UNIT,
+    "bias": SUM_UNIT,
+    "to_score": 1 << SHAPE["hidden_shift"],
 }
 BATCH = 256
 
@@ -23,12 +31,10 @@ BATCH = 256
 @dataclass
 class Examples:
     features: Array
-    """(examples, lanes, features)."""
+    """(examples, hypotheses, features)."""
     context: Array
-    unused: Array
-    """(examples, lanes): 1 where the lane holds no hypothesis."""
     products: Array
-    """(examples, quarters, lanes, lanes): with weights w, a quarter's squared error is w @ products @ w."""
+    """(examples, hypotheses, hypotheses): with weights w, the squared error is w @ products @ w."""
 
     def __getitem__(self, chosen: NDArray[np.intp]) -> "Examples":
         return Examples(*(array[chosen] for array in vars(self).values()))
@@ -39,60 +45,58 @@ class Examples:
 
 
 def random_network(rng: np.random.Generator) -> Network:
-    return {name: rng.normal(0, 0.1, shape).astype(np.float32) for name, shape in LAYOUT.items()}
+    return {name: rng.normal(0, 0.15, shape).astype(np.float32) for name, shape in LAYOUT.items()}
+
+
+def quantised(network: Network) -> dict[str, NDArray[np.int16]]:
+    return {name: np.round(network[name] * UNITS[name]).astype(np.int16) for name in LAYOUT}
 
 
 def to_bytes(network: Network) -> bytes:
-    return b"".join(network[name].tobytes() for name in LAYOUT)
+    return b"".join(values.tobytes() for values in quantised(network).values())
 
 
 def error_and_gradient(network: Network, batch: Examples) -> tuple[float, Network]:
     count = len(batch.context)
-    features = batch.features.reshape(count * LANES, -1)
-    offsets = batch.context @ network["from_context"] + network["bias"]
-    hidden = np.maximum((features @ network["from_features"].T).reshape(count, LANES, -1) + offsets[:, None], 0)
-    hidden = hidden.reshape(count * LANES, -1)
-    scores = (hidden @ network["to_scores"]).reshape(count, LANES, -1) - 1000 * batch.unused[..., None]
-    scores = np.ascontiguousarray(scores.transpose(1, 0, 2))
-    weights = np.exp2(np.maximum(scores - scores.max(0), -30))
-    weights /= weights.sum(0)
-    pulls = np.einsum("nqkl,nql->nqk", batch.products, weights.transpose(1, 2, 0).copy()).transpose(2, 0, 1)
-    errors = (weights * pulls).sum(0)
-    by_score = (weights * (pulls - errors)).transpose(1, 0, 2).reshape(count * LANES, -1) / np.float32(count)
-    by_hidden = (by_score @ network["to_scores"].T) * (hidden > 0)
-    by_offset = by_hidden.reshape(count, LANES, -1).sum(1)
-    return float(errors.sum()) / count, {
-        "from_features": by_hidden.T @ features,
-        "from_context": batch.context.T @ by_offset,
-        "bias": by_offset.sum(0),
-        "to_scores": hidden.T @ by_score,
+    features = batch.features.reshape(count * HYPOTHESES, -1)
+    hidden = (features @ network["from_features"]).reshape(count, HYPOTHESES, HIDDEN)
+    hidden = np.maximum(hidden + (batch.context @ network["from_context"])[:, None] + network["bias"], 0)
+    scores = (hidden.reshape(-1, HIDDEN) @ network["to_score"]).reshape(count, HYPOTHESES)
+    weights = np.exp2(np.maximum(scores - scores.max(1, keepdims=True), -30))
+    weights /= weights.sum(1, keepdims=True)
+    pulls = np.einsum("nkl,nl->nk", batch.products, weights)
+    errors = (weights * pulls).sum(1, keepdims=True)
+    by_score = weights * (pulls - errors) / np.float32(count)
+    by_hidden = by_score[..., None] * network["to_score"] * (hidden > 0)
+    return float(errors.mean()), {
+        "from_features": features.T @ by_hidden.reshape(-1, HIDDEN),
+        "from_context": batch.context.T @ by_hidden.sum(1),
+        "bias": by_hidden.sum(0),
+        "to_score": by_score.ravel() @ hidden.reshape(-1, HIDDEN),
     }
 
 
 def train(network: Network, examples: Examples, steps: int, rate: float, rng: np.random.Generator) -> float:
-    """Adam with weight decay and a falling rate. Returns the mean error over the last steps."""
+    """Adam with weight decay and a falling rate. Returns the error afterwards."""
     means = {name: np.zeros_like(value) for name, value in network.items()}
     squares = {name: np.zeros_like(value) for name, value in network.items()}
-    errors = []
     for step in range(1, steps + 1):
-        error, gradient = error_and_gradient(network, examples[rng.integers(len(examples.context), size=BATCH)])
-        errors.append(error)
+        _, gradient = error_and_gradient(network, examples[rng.integers(len(examples.context), size=BATCH)])
         pace = rate * min(step / 100, 1 - step / steps)
         for name, value in network.items():
             means[name] += 0.1 * (gradient[name] - means[name])
             squares[name] += max(0.005, 1 / step) * (gradient[name] ** 2 - squares[name])
             value -= pace * (means[name] / (np.sqrt(squares[name]) + 1e-9) + 0.02 * value)
-    return float(np.mean(errors[-steps // 4 :]))
+    return error_and_gradient(network, examples)[0]
 
 
 def to_source(network: Network) -> str:
     lines = ["/* Written by tools/concealment/fit.py. */", '#include "conceal/auto/hypotheses.h"', ""]
     lines.append("const Network fitted_network = {")
-    for name in LAYOUT:
-        lines.append(f"    .{name} = {{")
-        for row in np.atleast_2d(network[name]):
-            parts = [", ".join(f"{value:.3f}f" for value in row[at : at + 12]) for at in range(0, len(row), 12)]
-            text = ",\n         ".join(parts)
-            lines.append(f"        {{{text}}}," if network[name].ndim == 2 else f"         {text},")
-        lines.append("    },")
+    for name, values in quantised(network).items():
+        rows = ["{" + ",".join(f"{value:6}" for value in row) + "}," for row in np.atleast_2d(values)]
+        if values.ndim == 1:
+            lines.append(f"    .{name} = {rows[0]}")
+        else:
+            lines += [f"    .{name} = {{", *(f"        {row}" for row in rows), "    },"]
     return "\n".join([*lines, "};", ""])

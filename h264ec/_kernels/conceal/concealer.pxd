@@ -1,13 +1,13 @@
 from libc.stdint cimport uint8_t
 
-from h264ec._kernels.conceal.auto.picture cimport Blender
+from h264ec._kernels.conceal.auto.stages cimport Chooser
 from h264ec._kernels.conceal.canvas cimport ConcealTask, Method
 
 
 cdef class Concealer:
     cdef readonly bint revises
     cdef object function, recorder
-    cdef Blender blender
+    cdef Chooser chooser
     cdef Method method  # NULL for auto
     cdef int variant
     cdef bint needs_previous

@@ -4,8 +4,9 @@ from libc.stdint cimport uint8_t
 from libc.stdlib cimport calloc, free
 
 from h264ec._kernels.conceal cimport boundary, correlation, spatial, vectors
-from h264ec._kernels.conceal.auto.picture cimport auto_bytes, conceal_automatically, fitted_network
+from h264ec._kernels.conceal.auto.picture cimport auto_bytes, conceal_automatically
 from h264ec._kernels.conceal.auto.recorder cimport Recorder
+from h264ec._kernels.conceal.auto.stages cimport chooser_init, fitted_network
 from h264ec._kernels.conceal.canvas cimport (
     FILLED, MISSING, RECEIVED, Canvas, ConcealTask, Hole, Method, canvas_bytes, canvas_open, state_at, touches_state,
 )
@@ -44,10 +45,9 @@ cdef class Concealer:
     """Holds a method and its scratch memory, so one thread may use it at a time."""
 
     def __cinit__(self, method):
-        self.blender.network = &fitted_network
+        chooser_init(&self.chooser, &fitted_network)
         if isinstance(method, Recorder):
-            self.recorder = method
-            (<Recorder>method).attach(&self.blender)
+            self.recorder, self.chooser = method, (<Recorder>method).chooser
             method = "auto"
         check_method(method)
         if callable(method):
@@ -105,7 +105,7 @@ cdef class Concealer:
             return call_function(self.function, &canvas)
         with nogil:
             if not self.method:
-                conceal_automatically(&canvas, task, self.blender, self.scratch)
+                conceal_automatically(&canvas, task, &self.chooser, self.scratch)
             elif self.needs_previous and not canvas.previous:
                 fill_holes(&canvas, spatial.interpolate_linearly, 0)
             else:

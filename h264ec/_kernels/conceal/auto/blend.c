@@ -1,12 +1,12 @@
-#include "conceal/auto/blend_body.h"
+#include "conceal/auto/blend_rows.h"
 
-void blend_holes(const Blender *blender)
+void blend_holes(const Canvas *canvas, const Choice *choices, int count, uint8_t *memory)
 {
 #if defined(__x86_64__)
-    if (blender->field->canvas->dsp->level >= SIMD_AVX2) {
-        blend_holes_avx2(blender);
+    if (canvas->dsp->level >= SIMD_AVX2) {
+        blend_holes_avx2(canvas, choices, count, memory);
         return;
     }
 #endif
-    blend_rows(blender);
+    blend_all(canvas, choices, count, memory);
 }

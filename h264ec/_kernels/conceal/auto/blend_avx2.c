@@ -1,5 +1,8 @@
 #if defined(__x86_64__)
-#include "conceal/auto/blend_body.h"
+#include "conceal/auto/blend_rows.h"
 
-void blend_holes_avx2(const Blender *blender) { blend_rows(blender); }
+void blend_holes_avx2(const Canvas *canvas, const Choice *choices, int count, uint8_t *memory)
+{
+    blend_all(canvas, choices, count, memory);
+}
 #endif

@@ -10,7 +10,7 @@ typedef struct {
 static void read_border(const Field *field, int plane, int mb_x, int mb_y, int side, Border *border)
 {
     const Picture *picture = field->canvas->picture;
-    int gap = gaps_at(field, mb_x, mb_y)->to[side], size = plane ? 8 : 16;
+    int gap = site_at(field, mb_x, mb_y)->gaps[side], size = plane ? 8 : 16;
     *border = (Border){0};
     if (!gap)
         return;

@@ -4,8 +4,8 @@
 
 typedef struct {
     const Canvas *canvas;
-    int x, y, size, side; /* a square block: its place, SIZE_* and length */
-    Mv anchor;            /* moving away from it costs a little, which keeps flat blocks from wandering */
+    int x, y;
+    Mv anchor; /* moving away from it costs a little, which keeps flat blocks from wandering */
     Mv best;
     int cost;
 } Search;
@@ -13,11 +13,11 @@ typedef struct {
 static void try_vector(Search *search, Mv mv)
 {
     const Canvas *canvas = search->canvas;
+    ptrdiff_t stride = canvas->picture->luma_stride;
     ALIGNED(32) uint8_t predicted[16 * 16];
-    predict_luma(canvas->dsp, predicted, 16, canvas->previous, search->x, search->y, search->side, search->side, mv);
-    int cost = canvas->dsp->sad[search->size](luma_at(canvas->picture, search->x, search->y),
-                                              canvas->picture->luma_stride, predicted, 16);
-    cost += T(0, 4) * imin(mv_distance(mv, search->anchor), 32);
+    predict_luma(canvas->dsp, predicted, 16, canvas->previous, search->x, search->y, 16, 16, mv);
+    int cost = canvas->dsp->sad[SIZE_16X16](luma_at(canvas->picture, search->x, search->y), stride, predicted, 16);
+    cost += T(0, 4) * imin(abs(mv.x - search->anchor.x) + abs(mv.y - search->anchor.y), 32);
     if (cost < search->cost)
         search->cost = cost, search->best = mv;
 }
@@ -44,7 +44,21 @@ static void descend(Search *search, int step, int most_moves)
     }
 }
 
-/* The mean difference between samples four apart: about what interpolation across a hole gets wrong. */
+static Search best_known_vector(const Field *field, int mb_x, int mb_y)
+{
+    Search search = {field->canvas, 16 * mb_x, 16 * mb_y, *vector_at(field, PAST, 2 * mb_x, 2 * mb_y), .cost = INT32_MAX};
+    try_vector(&search, search.anchor);
+    try_new_vector(&search, *vector_at(field, NEXT, 2 * mb_x + 1, 2 * mb_y + 1));
+    try_new_vector(&search, make_mv(0, 0));
+    for (int side = 0; side < SIDE_COUNT; side++) {
+        int x = mb_x + side_x(side), y = mb_y + side_y(side);
+        if (*state_at(field->canvas, x, y) == RECEIVED && is_near_holes(field, y) && site_at(field, x, y)->trust[NOW])
+            try_new_vector(&search, *vector_at(field, NOW, 2 * x, 2 * y));
+    }
+    return search;
+}
+
+/* Twice the SAD between a macroblock's halves: about what interpolation across it would get wrong. */
 static int roughness(const Canvas *canvas, int x, int y)
 {
     ptrdiff_t stride = canvas->picture->luma_stride;
@@ -53,44 +67,21 @@ static int roughness(const Canvas *canvas, int x, int y)
            canvas->dsp->sad[SIZE_8X16](block, stride, block + 8, stride);
 }
 
-static Search search_macroblock(const Field *field, int mb_x, int mb_y)
-{
-    const Cell *cell = cell_at(field, 2 * mb_x, 2 * mb_y);
-    Search search = {field->canvas, 16 * mb_x, 16 * mb_y, SIZE_16X16, 16, .anchor = cell->past, .cost = INT32_MAX};
-    try_vector(&search, cell->past);
-    try_new_vector(&search, cell[field->columns + 1].next);
-    try_new_vector(&search, make_mv(0, 0));
-    for (int side = 0; side < SIDE_COUNT; side++) {
-        int x = mb_x + side_x(side), y = mb_y + side_y(side);
-        if (*state_at(field->canvas, x, y) == RECEIVED && is_near_holes(field, y) &&
-            cell_at(field, 2 * x, 2 * y)->now_trust)
-            try_new_vector(&search, cell_at(field, 2 * x, 2 * y)->now);
-    }
-    if (search.cost > 256 * T(1, 6))
-        descend(&search, 16, 4);
-    descend(&search, 4, 6);
-    descend(&search, 2, 1);
-    descend(&search, 1, 2);
-    return search;
-}
-
 void estimate_motion(Field *field, int mb_x, int mb_y)
 {
-    Search whole = search_macroblock(field, mb_x, mb_y);
-    int ratio = 16 * whole.cost / (roughness(field->canvas, whole.x, whole.y) + 256 * T(2, 3));
-    int novelty = iclamp((ratio - T(3, 10)) * T(4, 4), 0, FULL_NOVELTY);
-    for (int quadrant = 0; quadrant < 4; quadrant++) {
-        int x = 2 * mb_x + (quadrant & 1), y = 2 * mb_y + (quadrant >> 1);
-        Cell *cell = cell_at(field, x, y);
-        Search part = {field->canvas, 8 * x, 8 * y, SIZE_8X8, 8, whole.best, whole.best, INT32_MAX};
-        if (*state_at(field->canvas, mb_x, mb_y + (y & 1 ? 1 : -1)) == MISSING ||
-            *state_at(field->canvas, mb_x + (x & 1 ? 1 : -1), mb_y) == MISSING) {
-            try_vector(&part, whole.best);
-            try_new_vector(&part, cell->past);
-            descend(&part, 1, T(5, 2));
-        }
-        cell->now = part.best;
-        cell->now_trust = TRUST_ESTIMATED;
-        cell->novelty = (uint8_t)novelty;
+    Search search = best_known_vector(field, mb_x, mb_y);
+    /* Among inter macroblocks, an intra one is where the encoder's own search failed. */
+    if (field->canvas->is_intra_picture || T(5, 0)) {
+        if (search.cost > 256 * T(1, 6))
+            descend(&search, 16, 4);
+        descend(&search, 4, 6);
+        descend(&search, 2, 1);
+        descend(&search, 1, 2);
     }
+    for (int quadrant = 0; quadrant < 4; quadrant++)
+        *vector_at(field, NOW, 2 * mb_x + (quadrant & 1), 2 * mb_y + (quadrant >> 1)) = shortened(search.best);
+    int misfit = 16 * search.cost / (roughness(field->canvas, search.x, search.y) + 256 * T(2, 3));
+    Site *site = site_at(field, mb_x, mb_y);
+    site->trust[NOW] = TRUST_ESTIMATED;
+    site->novelty = (uint8_t)iclamp((misfit - T(3, 10)) * T(4, 4), 0, FULL_NOVELTY);
 }

@@ -3,5 +3,5 @@
 
 #include "conceal/auto/field.h"
 
-/* Searches the previous picture for an intra macroblock, and sets `now` and `novelty` in its cells. */
+/* Searches the previous picture for an intra macroblock, and notes its vectors and its novelty. */
 void estimate_motion(Field *field, int mb_x, int mb_y);

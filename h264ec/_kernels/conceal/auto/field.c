@@ -1,22 +1,28 @@
 #include "conceal/auto/field.h"
 
-enum { DRIFT_RANGE = 64 };
+enum { DRIFT_RANGE = 128 };
+
+static size_t plane_length(const Picture *picture)
+{
+    return (size_t)(2 * picture->width_mbs + 2) * 2 * picture->height_mbs;
+}
 
 size_t field_bytes(const Picture *picture)
 {
-    return (4 * sizeof(Cell) + sizeof(Gaps)) * macroblock_count(picture) + picture->height_mbs + 2;
+    return TIME_COUNT * sizeof(Mv) * plane_length(picture) + sizeof(Site) * macroblock_count(picture) +
+           picture->height_mbs + 2;
 }
 
 INLINE void measure_gap(Field *field, int mb_x, int mb_y, int side)
 {
     int x = mb_x + side_x(side), y = mb_y + side_y(side), state = *state_at(field->canvas, x, y);
-    int beyond = state == MISSING ? gaps_at(field, x, y)->to[side] : 0;
-    gaps_at(field, mb_x, mb_y)->to[side] = (uint16_t)(state == RECEIVED ? 1 : beyond ? beyond + 1 : 0);
+    int beyond = state == MISSING ? site_at(field, x, y)->gaps[side] : 0;
+    site_at(field, mb_x, mb_y)->gaps[side] = (uint16_t)(state == RECEIVED ? 1 : beyond ? beyond + 1 : 0);
 }
 
 static void measure_gaps(Field *field)
 {
-    int width = field->columns / 2, height = field->rows / 2;
+    int width = field->canvas->picture->width_mbs, height = field->canvas->picture->height_mbs;
     for (int mb_y = 0; mb_y < height; mb_y++)
         for (int mb_x = 0; field->row_has_holes[mb_y] && mb_x < width; mb_x++)
             if (*state_at(field->canvas, mb_x, mb_y) == MISSING) {
@@ -34,73 +40,97 @@ static void measure_gaps(Field *field)
 void field_open(Field *field, Canvas *canvas, const ConcealTask *task, uint8_t *memory)
 {
     const Picture *picture = canvas->picture;
-    size_t count = macroblock_count(picture);
     *field = (Field){
         .canvas = canvas,
-        .history = task->history ? task->history : canvas->previous,
-        .next = task->next,
+        .pictures = {picture, task->history ? task->history : canvas->previous, task->next},
         .next_erased = task->next_erased,
-        .cells = (Cell *)memory,
-        .gaps = (Gaps *)(memory + 4 * sizeof(Cell) * count),
-        .row_has_holes = memory + (4 * sizeof(Cell) + sizeof(Gaps)) * count + 1,
-        .columns = 2 * picture->width_mbs,
-        .rows = 2 * picture->height_mbs,
+        .stride = 2 * picture->width_mbs + 2,
+        .sites = (Site *)((Mv *)memory + TIME_COUNT * plane_length(picture)),
     };
+    for (int time = 0; time < TIME_COUNT; time++)
+        field->vectors[time] = (Mv *)memory + time * plane_length(picture) + 1;
+    field->row_has_holes = (uint8_t *)(field->sites + macroblock_count(picture)) + 1;
     field->row_has_holes[-1] = field->row_has_holes[picture->height_mbs] = false;
     for (int mb_y = 0; mb_y < picture->height_mbs; mb_y++)
         field->row_has_holes[mb_y] = memchr(state_at(canvas, 0, mb_y), MISSING, picture->width_mbs) != NULL;
     measure_gaps(field);
 }
 
-/* Returns the trust in the four vectors, which are left alone when there is none. */
-INLINE int read_motion(const Picture *picture, int address, int distance, Mv vectors[4])
+/* The vectors of a macroblock's four 8x8 blocks. */
+typedef uint32_t Quadrants __attribute__((vector_size(16)));
+
+static Quadrants unusual_motion(const Picture *picture, const Macroblock *mb, int distance)
 {
-    if (!picture || is_intra(&picture->mbs[address]))
+    Quadrants vectors;
+    for (int index = 0; index < 4; index++)
+        vectors[index] =
+            shortened(scale_mv(quadrant_mean(mb, index), distance, picture->distance[mb->slot[index]])).packed;
+    return vectors;
+}
+
+INLINE Quadrants motion_of(const Picture *picture, const Macroblock *mb, int distance)
+{
+    typedef uint16_t Components __attribute__((vector_size(16)));
+    typedef uint64_t Halves __attribute__((vector_size(16)));
+    Quadrants vectors = {mb->mv[0].packed, mb->mv[2].packed, mb->mv[8].packed, mb->mv[10].packed};
+    Halves is_long = (Halves)((Components)vectors + LONGEST_VECTOR > 2 * LONGEST_VECTOR);
+    bool is_plain = !(is_long[0] | is_long[1] | load32(mb->slot) | mb->sub_types) & (picture->distance[0] == distance);
+    return USUALLY(is_plain) ? vectors : unusual_motion(picture, mb, distance);
+}
+
+/* Returns the trust in the vectors, which are left alone when there is none. */
+INLINE int read_motion(const Picture *picture, int address, int distance, Quadrants *vectors, int64_t *bits,
+                       int *received)
+{
+    if (!picture)
         return TRUST_NONE;
     const Macroblock *mb = &picture->mbs[address];
-    bool is_uniform = mb->type == MB_SKIP || mb->type == MB_P16X16;
-    for (int quadrant = 0; quadrant < (is_uniform ? 1 : 4); quadrant++) {
-        Mv mv = mb->type == MB_P8X8 ? quadrant_mean(mb, quadrant) : mb->mv[8 * (quadrant >> 1) + 2 * (quadrant & 1)];
-        vectors[quadrant] = scale_mv(make_mv(mv.x, mv.y), distance, picture->distance[mb->slot[quadrant]]);
-    }
-    if (is_uniform)
-        vectors[1] = vectors[2] = vectors[3] = vectors[0];
+    *bits += mb->bits;
+    *received += mb->status != STATUS_CONCEALED;
+    if (is_intra(mb))
+        return TRUST_NONE;
+    *vectors = motion_of(picture, mb, distance);
     return mb->status == STATUS_CONCEALED ? TRUST_ESTIMATED : TRUST_CODED;
+}
+
+INLINE void write_motion(Mv *upper, ptrdiff_t stride, Quadrants vectors)
+{
+    memcpy(upper, &vectors, 8);
+    memcpy(upper + stride, (const uint8_t *)&vectors + 8, 8);
 }
 
 void field_load_row(Field *field, int mb_y)
 {
-    const Canvas *canvas = field->canvas;
-    const Picture *picture = canvas->picture;
-    int distance = picture->distance[canvas->previous_slot];
-    /* Where past and next are both unknown, the macroblock to the left stands in. */
-    Mv now[4] = {0}, past[4] = {0}, next[4] = {0};
-    for (int mb_x = 0; mb_x < picture->width_mbs; mb_x++) {
-        int address = mb_y * picture->width_mbs + mb_x;
-        int now_trust = read_motion(*state_at(canvas, mb_x, mb_y) == RECEIVED ? picture : NULL, address, distance, now);
-        int past_trust = read_motion(field->history, address, distance, past);
-        bool is_erased = field->next_erased && field->next_erased[address];
-        int next_trust = read_motion(is_erased ? NULL : field->next, address, distance, next);
-        for (int quadrant = 0; quadrant < 4; quadrant++) {
-            if (!next_trust && past_trust)
-                next[quadrant] = past[quadrant];
-            if (!past_trust && next_trust)
-                past[quadrant] = next[quadrant];
-            *cell_at(field, 2 * mb_x + (quadrant & 1), 2 * mb_y + (quadrant >> 1)) =
-                (Cell){now[quadrant], past[quadrant], next[quadrant], now_trust, past_trust, next_trust, 0};
+    /* A local copy stays in registers. */
+    Field local = *field;
+    const Picture *picture = local.canvas->picture;
+    int width = picture->width_mbs, distance = picture->distance[local.canvas->previous_slot];
+    const uint8_t *states = state_at(local.canvas, 0, mb_y);
+    /* Past and next stand in for each other, and where both are unknown, the macroblock to the left does. */
+    Quadrants vectors[TIME_COUNT] = {0};
+    for (int mb_x = 0, address = mb_y * width; mb_x < width; mb_x++, address++) {
+        bool is_lost[TIME_COUNT] = {states[mb_x] != RECEIVED, false, local.next_erased && local.next_erased[address]};
+        int trust[TIME_COUNT];
+        for (int time = 0; time < TIME_COUNT; time++)
+            trust[time] = read_motion(is_lost[time] ? NULL : local.pictures[time], address, distance, &vectors[time],
+                                      &local.bits[time], &local.received[time]);
+        if (!trust[NEXT])
+            vectors[NEXT] = vectors[PAST];
+        else if (!trust[PAST])
+            vectors[PAST] = vectors[NEXT];
+        for (int time = 0; time < TIME_COUNT; time++) {
+            local.sites[address].trust[time] = (uint8_t)trust[time];
+            write_motion(vector_at(&local, time, 2 * mb_x, 2 * mb_y), local.stride, vectors[time]);
         }
+        local.sites[address].novelty = 0;
     }
-}
-
-typedef struct {
-    int x[2 * DRIFT_RANGE + 1], y[2 * DRIFT_RANGE + 1], count;
-} Histogram;
-
-INLINE void count_difference(Histogram *histogram, Mv a, Mv b)
-{
-    histogram->x[iclamp(a.x - b.x, -DRIFT_RANGE, DRIFT_RANGE) + DRIFT_RANGE]++;
-    histogram->y[iclamp(a.y - b.y, -DRIFT_RANGE, DRIFT_RANGE) + DRIFT_RANGE]++;
-    histogram->count++;
+    for (int index = 0; index < 2 * TIME_COUNT; index++) {
+        Mv *row = vector_at(field, index / 2, 0, 2 * mb_y + index % 2);
+        row[-1] = row[0];
+        row[2 * width] = row[2 * width - 1];
+    }
+    memcpy(field->bits, local.bits, sizeof local.bits);
+    memcpy(field->received, local.received, sizeof local.received);
 }
 
 static int median_of(const int *bins, int count)
@@ -114,15 +144,18 @@ static int median_of(const int *bins, int count)
 
 void field_measure_drift(Field *field)
 {
-    Histogram past = {0}, next = {0};
-    for (int y = 0; y < field->rows; y++)
-        for (int x = y & 1; is_near_holes(field, y / 2) && x < field->columns; x += 4) {
-            const Cell *cell = cell_at(field, x, y);
-            if (cell->now_trust) {
-                count_difference(&past, cell->now, cell->past);
-                count_difference(&next, cell->now, cell->next);
-            }
+    const Picture *picture = field->canvas->picture;
+    int across[2 * DRIFT_RANGE + 1] = {0}, down[2 * DRIFT_RANGE + 1] = {0}, count = 0;
+    for (int mb_y = 0; mb_y < picture->height_mbs; mb_y++)
+        for (int mb_x = 0; is_near_holes(field, mb_y) && mb_x < picture->width_mbs; mb_x++) {
+            if (!site_at(field, mb_x, mb_y)->trust[NOW])
+                continue;
+            int x = 2 * mb_x, y = 2 * mb_y + (mb_x & 1);
+            Mv now = *vector_at(field, NOW, x, y), past = *vector_at(field, PAST, x, y);
+            Mv next = *vector_at(field, NEXT, x, y);
+            across[iclamp(2 * now.x - past.x - next.x, -DRIFT_RANGE, DRIFT_RANGE) + DRIFT_RANGE]++;
+            down[iclamp(2 * now.y - past.y - next.y, -DRIFT_RANGE, DRIFT_RANGE) + DRIFT_RANGE]++;
+            count++;
         }
-    field->past_drift = make_mv(median_of(past.x, past.count), median_of(past.y, past.count));
-    field->next_drift = make_mv(median_of(next.x, next.count), median_of(next.y, next.count));
+    field->drift = make_mv(median_of(across, count), median_of(down, count));
 }

@@ -3,52 +3,55 @@
 
 #include "conceal/canvas.h"
 
+enum { NOW, PAST, NEXT, TIME_COUNT };
 enum { TRUST_NONE, TRUST_ESTIMATED, TRUST_CODED };
 enum { FULL_NOVELTY = 64 };
+/* Short enough that sums of nine fit 16 bits. */
+enum { LONGEST_VECTOR = 2047 };
 
-/* One 8x8 block. Every vector is scaled to point at the previous picture. */
+/* Notes on one macroblock. */
 typedef struct {
-    Mv now, past, next;
-    uint8_t now_trust, past_trust, next_trust;
-    uint8_t novelty; /* how surely the previous picture does not show this block */
-} Cell;
+    uint16_t gaps[SIDE_COUNT]; /* of a hole: macroblocks to the nearest received one, or 0 when there is none */
+    uint8_t trust[TIME_COUNT];
+    uint8_t novelty;           /* how surely the previous picture does not show it */
+} Site;
 
-/* How many macroblocks away the nearest received one lies on each side; 0 when there is none. */
-typedef struct {
-    uint16_t to[SIDE_COUNT];
-} Gaps;
-
+/* Defined only in the macroblock rows that have holes and in those beside them. */
 typedef struct {
     Canvas *canvas;
-    const Picture *history, *next;
+    const Picture *pictures[TIME_COUNT]; /* NULL where unknown */
     const uint8_t *next_erased;
-    Cell *cells; /* defined in the rows that have holes, and in those beside them */
-    Gaps *gaps;  /* defined for holes */
+    /* One for each 8x8 block, scaled to point at the previous picture. Each row repeats its ends once. */
+    Mv *vectors[TIME_COUNT];
+    ptrdiff_t stride;
+    Site *sites;
     uint8_t *row_has_holes;
-    int columns, rows;         /* of cells */
-    Mv past_drift, next_drift; /* the median of now - past and of now - next: the camera's acceleration */
+    Mv drift;                    /* twice the median of now - (past + next) / 2: the camera's acceleration */
+    int64_t bits[TIME_COUNT];    /* of the received macroblocks that were looked at */
+    int received[TIME_COUNT];
 } Field;
 
 size_t field_bytes(const Picture *picture);
 /* Finds the holes and their gaps. */
 void field_open(Field *field, Canvas *canvas, const ConcealTask *task, uint8_t *memory);
-/* Fills the cells of a macroblock row from the records. */
+/* Reads a macroblock row's vectors and trust from the records. */
 void field_load_row(Field *field, int mb_y);
 void field_measure_drift(Field *field);
 
-INLINE Cell *cell_at(const Field *field, int x, int y) { return &field->cells[y * field->columns + x]; }
+INLINE Mv *vector_at(const Field *field, int time, int x, int y) { return &field->vectors[time][y * field->stride + x]; }
 
-INLINE Cell *nearest_cell(const Field *field, int x, int y)
+INLINE Site *site_at(const Field *field, int mb_x, int mb_y)
 {
-    return cell_at(field, iclamp(x, 0, field->columns - 1), iclamp(y, 0, field->rows - 1));
+    return &field->sites[mb_y * field->canvas->picture->width_mbs + mb_x];
 }
-
-INLINE Gaps *gaps_at(const Field *field, int mb_x, int mb_y) { return &field->gaps[mb_y * (field->columns / 2) + mb_x]; }
 
 INLINE bool is_near_holes(const Field *field, int mb_y)
 {
     return field->row_has_holes[mb_y - 1] | field->row_has_holes[mb_y] | field->row_has_holes[mb_y + 1];
 }
 
-INLINE int mv_distance(Mv a, Mv b) { return abs(a.x - b.x) + abs(a.y - b.y); }
-INLINE Mv mv_sum(Mv a, Mv b) { return make_mv(a.x + b.x, a.y + b.y); }
+INLINE Mv shortened(Mv mv)
+{
+    return (Mv){.x = (int16_t)iclamp(mv.x, -LONGEST_VECTOR, LONGEST_VECTOR),
+                .y = (int16_t)iclamp(mv.y, -LONGEST_VECTOR, LONGEST_VECTOR)};
+}

@@ -1,59 +1,53 @@
-/* The vectors that one lost 8x8 block may have had, and the evidence for each. */
+/* The vectors that the four 8x8 blocks of a lost macroblock may have had, and the network that weighs them. */
 #pragma once
 
 #include "conceal/auto/field.h"
 
-enum { LANES = 8, WINDOW = 16, MARGIN = 4 };
-
-/* Estimates of the block's vector. "Near" is the side of its macroblock that the block lies on. */
+/* "Near" is the side of its macroblock that a block lies on. */
 enum {
-    NEAR_ROW, FAR_ROW, NEAR_COLUMN, FAR_COLUMN, /* the nearest received block in each direction */
-    BETWEEN_SIDES,                              /* those four, weighted by distance */
-    PAST, NEXT,
-    PAST_ADJUSTED, NEXT_ADJUSTED,               /* plus the change that the received blocks show */
-    MIDWAY,                                     /* the mean of those two */
-    MIDWAY_DRIFTED,                             /* the same with the whole picture's change */
-    SMOOTHED,                                   /* the same from the 3 x 3 blocks around */
-    STILL,
-    ESTIMATE_COUNT,
+    MIDWAY,                          /* between past and next, plus the change that the received blocks around show */
+    NEAR_ROW, FAR_ROW, NEAR_COLUMN,  /* the nearest received block in that direction */
+    FROM_PAST, FROM_NEXT,            /* where the block came from and where it goes */
+    DRIFTED,                         /* between past and next, plus the change of the whole picture */
+    SMOOTHED,                        /* as MIDWAY, from the 3 x 3 blocks around */
+    HYPOTHESIS_COUNT,
 };
 
-/* Features of a hypothesis: its distance to each estimate, then these. */
+/* The features of a hypothesis are its distances to each hypothesis, and then to these. */
+enum { TO_STILL = HYPOTHESIS_COUNT, TO_SIDES, TO_PAST_AROUND, TO_NEXT_AROUND, TO_FLANKS, FEATURE_COUNT };
+
+/* The features of a block. Those of both kinds run from 0 to about 48. */
 enum {
-    PAST_SUPPORT = ESTIMATE_COUNT, NEXT_SUPPORT, NEAR_SUPPORT, FAR_SUPPORT, /* how many vectors are close to it */
-    THIN_MISMATCH, WIDE_MISMATCH, /* on the received samples in the window, over the best hypothesis's */
-    CROWDING,                     /* how many other hypotheses are close to it */
-    FEATURE_COUNT,
+    CLOSENESS, /* four: to the received blocks in the near and far row, and the near and far column */
+    ROW_TRUST = CLOSENESS + 4, PAST_TRUST, NEXT_TRUST, PAST_ERROR, NEXT_ERROR, IS_INTRA_PICTURE, CONTEXT_COUNT,
 };
 
-/* Features of the block. */
-enum {
-    CLOSENESS, /* one for each of the first four estimates */
-    ROW_TRUST = CLOSENESS + SIDE_COUNT, PAST_TRUST, NEXT_TRUST, PAST_ERROR, NEXT_ERROR, PAST_SPREAD, TEXTURE,
-    LEAST_MISMATCH, TOUCHES_RECEIVED, IS_INTRA_PICTURE, SPEED, HYPOTHESIS_COUNT,
-    CONTEXT_COUNT,
-};
+/* Lane 4 * hypothesis + block. */
+enum { LANES = 4 * HYPOTHESIS_COUNT, WEIGHT_BITS = 6 };
 
-/* A window is the block and MARGIN samples around it. Each quarter of it has weights of its own. */
 typedef struct {
-    uint8_t predictions[LANES][WINDOW * WINDOW];
-    float features[FEATURE_COUNT][LANES];
-    Mv vectors[LANES];
-    float context[CONTEXT_COUNT];
-    int count;
-    int x, y; /* of the block, in cells */
-    int is_revision;
-} ALIGNED(32) Hypotheses;
+    int16_t x[LANES], y[LANES];
+    int16_t weights[LANES]; /* a block's add up to about 1 << WEIGHT_BITS; of equal vectors the first has it all */
+    int mb_x, mb_y;
+    int stakes;             /* the logarithm of the error to expect from taking only the best vectors */
+} ALIGNED(32) Choice;
 
-enum { HIDDEN_COUNT = 24, QUARTERS = 4 };
+enum { STAKES_LEVELS = 256 };
 
-/* One hidden layer, shared by the hypotheses, gives each a score for each quarter; a softmax makes them weights.
- * Quarters are ordered: near row and near column, near row, near column, neither. */
 typedef struct {
-    float from_features[HIDDEN_COUNT][FEATURE_COUNT];
-    float from_context[CONTEXT_COUNT][HIDDEN_COUNT];
-    float bias[HIDDEN_COUNT];
-    float to_scores[HIDDEN_COUNT][QUARTERS];
+    int16_t features[FEATURE_COUNT][LANES];
+    int16_t context[CONTEXT_COUNT][4];
+} ALIGNED(32) Evidence;
+
+/* One hidden layer gives each hypothesis a score, in 1024ths of a doubling of its weight. Hidden sums drop
+ * HIDDEN_SHIFT bits. All sums wrap at 16 bits, so that any CPU gives the same result. */
+enum { HIDDEN_COUNT = 12, HIDDEN_SHIFT = 5 };
+
+typedef struct {
+    int16_t from_features[FEATURE_COUNT][HIDDEN_COUNT];
+    int16_t from_context[CONTEXT_COUNT][HIDDEN_COUNT];
+    int16_t bias[HYPOTHESIS_COUNT][HIDDEN_COUNT];
+    int16_t to_score[HIDDEN_COUNT];
 } Network;
 
 extern const Network fitted_network;

@@ -1,56 +1,33 @@
-"""The steps of `auto` over one picture: collect motion, blend hypotheses, interpolate what is new."""
+"""The steps of `auto` over one picture: collect motion, choose vectors, blend where it pays, interpolate what is new."""
 
-from libc.stdint cimport uint8_t, uint16_t
+from libc.stdint cimport int64_t, uint8_t, uintptr_t
 from libc.string cimport memset
 
-from h264ec._kernels.conceal.canvas cimport (
-    MISSING, RECEIVED, SIDE_COUNT, Canvas, ConcealTask, record_at, side_x, side_y, state_at, touches_state,
+from h264ec._kernels.conceal.auto.stages cimport (
+    FULL_NOVELTY, NEXT, NOW, PAST, STAKES_LEVELS, Choice, Chooser, Field, Site, T, blend_bytes, blend_holes,
+    bridge_macroblock, choose_vectors, estimate_motion, field_bytes, field_load_row, field_measure_drift, field_open,
+    is_near_holes, site_at,
 )
-from h264ec._kernels.core cimport Picture, is_intra, picture_fill
+from h264ec._kernels.conceal.canvas cimport (
+    FILLED, MISSING, RECEIVED, SIDE_COUNT, Canvas, ConcealTask, record_at, side_x, side_y, state_at, touches_state,
+)
+from h264ec._kernels.core cimport Picture, is_intra, macroblock_count, picture_fill
 
 
-cdef extern from "conceal/auto/blend.h" nogil:
-    enum: FULL_NOVELTY, LANES
-
-    ctypedef struct Cell:
-        uint8_t novelty
-
-    ctypedef struct Gaps:
-        uint16_t to[4]
-
-    size_t field_bytes(const Picture *picture)
-    void field_open(Field *field, Canvas *canvas, const ConcealTask *task, uint8_t *memory)
-    void field_load_row(Field *field, int mb_y)
-    void field_measure_drift(Field *field)
-    bint is_near_holes(const Field *field, int mb_y)
-    Cell *cell_at(const Field *field, int x, int y)
-    Gaps *gaps_at(const Field *field, int mb_x, int mb_y)
-    size_t blender_bytes(const Picture *picture)
-    void blender_open(Blender *blender, Field *field, uint8_t *memory)
-    void blend_holes(const Blender *blender)
-
-
-cdef extern from "conceal/auto/tune.h" nogil:
-    int T(int, int)
-
-
-cdef extern from "conceal/auto/estimate.h" nogil:
-    void estimate_motion(Field *field, int mb_x, int mb_y)
-
-
-cdef extern from "conceal/auto/bridge.h" nogil:
-    void bridge_macroblock(const Field *field, int mb_x, int mb_y, int share)
+cdef enum:
+    ALIGNMENT = 64
 
 
 cdef size_t auto_bytes(const Picture *picture) noexcept nogil:
-    return blender_bytes(picture) + field_bytes(picture)
+    return ALIGNMENT + blend_bytes(picture) + sizeof(Choice) * macroblock_count(picture) + field_bytes(picture)
 
 
-cdef void conceal_automatically(Canvas *canvas, const ConcealTask *task, Blender blender,
+cdef void conceal_automatically(Canvas *canvas, const ConcealTask *task, const Chooser *chooser,
                                 uint8_t *memory) noexcept nogil:
     cdef Field field
-    cdef int novelty
-    cdef uint8_t *field_memory = memory + blender_bytes(canvas.picture)
+    cdef uint8_t *sums = memory + (-<uintptr_t>memory & (ALIGNMENT - 1))
+    cdef Choice *choices = <Choice *>(sums + blend_bytes(canvas.picture))
+    cdef uint8_t *field_memory = <uint8_t *>(choices + macroblock_count(canvas.picture))
     field_open(&field, canvas, task, field_memory)
     if not canvas.previous:
         if bridge_all(&field):
@@ -59,17 +36,67 @@ cdef void conceal_automatically(Canvas *canvas, const ConcealTask *task, Blender
             if bridge_all(&field):
                 picture_fill(canvas.picture, 128)
         return
-    novelty = collect_motion(&field)
-    blender_open(&blender, &field, memory)
-    blender.most_hypotheses = T(9, 8) if task.next else T(10, 8)
-    blend_holes(&blender)
+    cdef int novelty = collect_motion(&field)
+    choose_vectors(chooser, &field, choices)
+    blend_holes(canvas, choices, keep_highest_stakes(canvas, choices, affordable_blends(&field)), sums)
     if novelty >= 0:
         bridge_new_content(&field, novelty)
 
 
+cdef int collect_motion(Field *field) noexcept nogil:
+    """Returns the mean novelty of the macroblocks that border holes, or -1 when none has any."""
+    cdef Canvas *canvas = field.canvas
+    cdef int mb_x, mb_y, bordering = 0, novelty = 0
+    for mb_y in range(canvas.picture.height_mbs):
+        if is_near_holes(field, mb_y):
+            field_load_row(field, mb_y)
+    for mb_y in range(canvas.picture.height_mbs):
+        for mb_x in range(canvas.picture.width_mbs if is_near_holes(field, mb_y) else 0):
+            if state_at(canvas, mb_x, mb_y)[0] != RECEIVED or not touches_state(canvas, mb_x, mb_y, MISSING, MISSING):
+                continue
+            bordering += 1
+            if is_intra(record_at(canvas.picture, mb_x, mb_y)):
+                estimate_motion(field, mb_x, mb_y)
+                novelty += site_at(field, mb_x, mb_y).novelty
+    field_measure_drift(field)
+    return novelty // bordering if novelty else -1
+
+
+cdef int affordable_blends(const Field *field) noexcept nogil:
+    """Keeps concealment's time in proportion to decoding's, which grows with the bits of a macroblock.
+
+    A revision's errors last, and a first attempt's are seen once, so the revision gets most of the effort.
+    """
+    cdef int time = NOW if field.received[<int>NOW] else NEXT if field.received[<int>NEXT] else PAST
+    cdef int64_t percent = T(9, 0) + T(10, 25) * field.bits[time] // (10 * max(field.received[time], 1))
+    cdef int64_t for_revision = min(percent * T(15, 75) // 100, 100)
+    cdef int holes = max(field.canvas.missing_count, macroblock_count(field.canvas.picture) // 20)
+    return holes * min(for_revision if field.pictures[<int>NEXT] else percent - for_revision, 100) // 100
+
+
+cdef int keep_highest_stakes(Canvas *canvas, Choice *choices, int limit) noexcept nogil:
+    """Marks the other holes as FILLED and drops them from the list. Returns how many are left."""
+    cdef int counts[STAKES_LEVELS]
+    cdef int index, kept = 0, lowest = STAKES_LEVELS
+    memset(counts, 0, sizeof(counts))
+    for index in range(canvas.missing_count):
+        counts[choices[index].stakes] += 1
+    # Even where the vectors are sure, an intra picture's samples correct what the previous one had wrong.
+    while lowest > (0 if canvas.is_intra_picture else T(16, 100)) and counts[lowest - 1] <= limit:
+        lowest -= 1
+        limit -= counts[lowest]
+    for index in range(canvas.missing_count):
+        if choices[index].stakes < lowest:
+            state_at(canvas, choices[index].mb_x, choices[index].mb_y)[0] = FILLED
+        else:
+            choices[kept] = choices[index]
+            kept += 1
+    return kept
+
+
 cdef bint is_in_line(const Field *field, int mb_x, int mb_y) noexcept nogil:
-    cdef const Gaps *gaps = gaps_at(field, mb_x, mb_y)
-    return gaps.to[0] or gaps.to[1] or gaps.to[2] or gaps.to[3]
+    cdef const Site *site = site_at(field, mb_x, mb_y)
+    return site.gaps[0] or site.gaps[1] or site.gaps[2] or site.gaps[3]
 
 
 cdef int bridge_all(Field *field) noexcept nogil:
@@ -88,34 +115,14 @@ cdef int bridge_all(Field *field) noexcept nogil:
     return left
 
 
-cdef int collect_motion(Field *field) noexcept nogil:
-    """Returns the mean novelty of the macroblocks that border holes, or -1 when none has any."""
-    cdef Canvas *canvas = field.canvas
-    cdef int mb_x, mb_y, bordering = 0, novelty = 0
-    for mb_y in range(canvas.picture.height_mbs):
-        if is_near_holes(field, mb_y):
-            field_load_row(field, mb_y)
-    for mb_y in range(canvas.picture.height_mbs):
-        for mb_x in range(canvas.picture.width_mbs if is_near_holes(field, mb_y) else 0):
-            if state_at(canvas, mb_x, mb_y)[0] != RECEIVED or not touches_state(canvas, mb_x, mb_y, MISSING, MISSING):
-                continue
-            bordering += 1
-            if is_intra(record_at(canvas.picture, mb_x, mb_y)):
-                estimate_motion(field, mb_x, mb_y)
-                novelty += cell_at(field, 2 * mb_x, 2 * mb_y).novelty
-    field_measure_drift(field)
-    return novelty // bordering if novelty else -1
-
-
 cdef int novelty_of_hole(const Field *field, int mb_x, int mb_y, int overall) noexcept nogil:
-    cdef const Gaps *gaps = gaps_at(field, mb_x, mb_y)
     cdef int side, gap, weight, weights = T(11, 64), total = weights * min(overall * T(12, 8) // 4, <int>FULL_NOVELTY)
     for side in range(SIDE_COUNT):
-        gap = gaps.to[side]
+        gap = site_at(field, mb_x, mb_y).gaps[side]
         if gap:
             weight = 64 // gap
             weights += weight
-            total += weight * cell_at(field, 2 * (mb_x + gap * side_x(side)), 2 * (mb_y + gap * side_y(side))).novelty
+            total += weight * site_at(field, mb_x + gap * side_x(side), mb_y + gap * side_y(side)).novelty
     return min(max((total // weights - T(13, 8)) * T(14, 6) // 4, 0), <int>FULL_NOVELTY)
 
 
@@ -124,7 +131,7 @@ cdef void bridge_new_content(Field *field, int overall) noexcept nogil:
     cdef int mb_x, mb_y, share
     for mb_y in range(canvas.picture.height_mbs):
         for mb_x in range(canvas.picture.width_mbs if field.row_has_holes[mb_y] else 0):
-            if state_at(canvas, mb_x, mb_y)[0] != MISSING or not is_in_line(field, mb_x, mb_y):
+            if state_at(canvas, mb_x, mb_y)[0] == RECEIVED or not is_in_line(field, mb_x, mb_y):
                 continue
             share = novelty_of_hole(field, mb_x, mb_y, overall)
             if share:

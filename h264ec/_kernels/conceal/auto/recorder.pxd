@@ -1,9 +1,7 @@
-from h264ec._kernels.conceal.auto.picture cimport Blender, Network
+from h264ec._kernels.conceal.auto.stages cimport Chooser
 
 
 cdef class Recorder:
-    cdef Network network
+    cdef Chooser chooser
     cdef bytearray examples
     cdef unsigned interval, state
-
-    cdef void attach(self, Blender *blender) noexcept

@@ -1,47 +1,75 @@
 """Runs `auto` with a trial network and keeps what the network saw, for tools/concealment/fit.py."""
 
+from libc.stdint cimport int16_t, uint8_t
 from libc.string cimport memcpy
 
-from h264ec._kernels.conceal.auto.picture cimport Blender, Hypotheses, Network
-
-
-cdef extern from "conceal/auto/hypotheses.h":
-    enum: LANES, WINDOW, FEATURE_COUNT, CONTEXT_COUNT, HIDDEN_COUNT, QUARTERS
+from h264ec._kernels.conceal.auto.stages cimport (
+    CONTEXT_COUNT, FEATURE_COUNT, HIDDEN_COUNT, HIDDEN_SHIFT, HYPOTHESIS_COUNT, MARGIN, NEXT, WINDOW, Choice, Evidence,
+    Field, Network, chooser_init,
+)
+from h264ec._kernels.conceal.canvas cimport make_mv
+from h264ec._kernels.core cimport predict_luma
 
 
 SHAPE = {
-    "lanes": LANES,
+    "hypotheses": HYPOTHESIS_COUNT,
     "window": WINDOW,
     "features": FEATURE_COUNT,
     "context": CONTEXT_COUNT,
     "hidden": HIDDEN_COUNT,
-    "quarters": QUARTERS,
-    "example_bytes": sizeof(Hypotheses),
+    "hidden_shift": HIDDEN_SHIFT,
 }
+
+
+# One 8x8 block.
+ctypedef struct Example:
+    uint8_t predictions[<int>HYPOTHESIS_COUNT][WINDOW * WINDOW]
+    int16_t features[<int>HYPOTHESIS_COUNT][<int>FEATURE_COUNT]
+    int16_t context[<int>CONTEXT_COUNT]
+    int16_t x, y, is_revision
 
 
 cdef class Recorder:
     """Stands for a concealment method. Keeps about one block in `interval`, and none when that is 0."""
 
     def __cinit__(self, bytes network not None, unsigned interval):
+        cdef Network weights
         if len(network) != sizeof(Network):
             raise ValueError(f"a network has {sizeof(Network)} bytes, not {len(network)}")
-        memcpy(&self.network, <const char *>network, sizeof(Network))
+        memcpy(&weights, <const char *>network, sizeof(Network))
+        chooser_init(&self.chooser, &weights)
+        if interval:
+            self.chooser.observer, self.chooser.observer_argument = observe, <void *>self
         self.examples, self.interval = bytearray(), interval
 
     def take(self):
-        """The Hypotheses structures kept since the last call."""
+        """The Example structures kept since the last call."""
         examples, self.examples = self.examples, bytearray()
         return bytes(examples)
 
-    cdef void attach(self, Blender *blender) noexcept:
-        blender.network = &self.network
-        if self.interval:
-            blender.observer, blender.observer_argument = observe, <void *>self
 
-
-cdef void observe(void *argument, const Hypotheses *hypotheses) noexcept with gil:
+cdef void observe(void *argument, const Field *field, const Choice *choice, const Evidence *evidence) noexcept with gil:
     cdef Recorder recorder = <Recorder>argument
-    recorder.state = recorder.state * 1664525u + 1013904223u
-    if (recorder.state >> 16) % recorder.interval == 0:
-        recorder.examples += (<const char *>hypotheses)[:sizeof(Hypotheses)]
+    cdef Example example
+    cdef int block
+    for block in range(4):
+        recorder.state = recorder.state * 1664525u + 1013904223u
+        if (recorder.state >> 16) % recorder.interval == 0:
+            describe(&example, field, choice, evidence, block)
+            recorder.examples += (<const char *>&example)[:sizeof(Example)]
+
+
+cdef void describe(Example *example, const Field *field, const Choice *choice, const Evidence *evidence,
+                   int block) noexcept:
+    cdef int hypothesis, index, lane
+    example.x, example.y = 2 * choice.mb_x + (block & 1), 2 * choice.mb_y + (block >> 1)
+    example.is_revision = field.pictures[<int>NEXT] != NULL
+    for index in range(CONTEXT_COUNT):
+        example.context[index] = evidence.context[index][block]
+    for hypothesis in range(HYPOTHESIS_COUNT):
+        lane = 4 * hypothesis + block
+        for index in range(FEATURE_COUNT):
+            example.features[hypothesis][index] = evidence.features[index][lane]
+        predict_luma(field.canvas.dsp, example.predictions[hypothesis], WINDOW, field.canvas.previous,
+                     8 * example.x - MARGIN, 8 * example.y - MARGIN, WINDOW, WINDOW,
+                     make_mv(choice.x[lane], choice.y[lane]))

@@ -1,66 +1,139 @@
-/* Turns the evidence for a block's hypotheses into blending weights. */
+/* Weighs the hypotheses, in the Words of whichever lanes header comes before this one. */
 #pragma once
 
-#include "conceal/auto/hypotheses.h"
-#include "conceal/auto/lanes.h"
-#include "conceal/auto/tune.h"
+#include "conceal/auto/choose.h"
+#include "conceal/auto/propose.h"
 
-enum { WEIGHT_BITS = 6 };
+enum { PARTS = 2 * LANES / sizeof(Words) };
+typedef uint64_t Fours __attribute__((vector_size(sizeof(Words))));
+typedef uint32_t Pairs __attribute__((vector_size(sizeof(Words))));
+
+/* Repeats four values, one a block, for every hypothesis. */
+INLINE Words for_blocks(uint64_t values) { return (Words)((Fours){0} + values); }
+INLINE Words for_all(uint32_t twice) { return (Words)((Pairs){0} + twice); }
+INLINE Words words_of(int value) { return (Words){0} + (int16_t)value; }
+INLINE Words *part_of(const int16_t lanes[LANES], int part) { return (Words *)lanes + part; }
+/* For values that are not negative. */
+INLINE Words at_most(Words value, int limit) { return -max_words(-value, words_of(-limit)); }
+/* Unsigned, because sums may wrap. */
+INLINE Words add_product(Words sum, Words a, Words b)
+{
+    return (Words)((UnsignedWords)sum + (UnsignedWords)a * (UnsignedWords)b);
+}
 
 typedef struct {
-    Ints of[QUARTERS]; /* each quarter's add up to 1 << WEIGHT_BITS */
-    int best;
-} Weights;
+    uint64_t x, y;
+} Components;
 
-INLINE void run_network(const Network *network, const Hypotheses *set, Floats scores[QUARTERS])
+INLINE Components split(Quad quad)
 {
-    enum { GROUPS = HIDDEN_COUNT / LANES };
-    Floats offsets[GROUPS];
-    memcpy(offsets, network->bias, sizeof offsets);
-    for (int input = 0; input < CONTEXT_COUNT; input++)
-        for (int group = 0; group < GROUPS; group++)
-            offsets[group] += ((const Floats *)network->from_context[input])[group] * set->context[input];
-    for (int quarter = 0; quarter < QUARTERS; quarter++)
-        scores[quarter] = floats_of(0);
-    for (int first = 0; first < HIDDEN_COUNT; first += LANES) {
-        Floats hidden[LANES];
-        for (int unit = 0; unit < LANES; unit++)
-            hidden[unit] = floats_of(((const float *)offsets)[first + unit]);
-#pragma GCC unroll 1
-        for (int input = 0; input < FEATURE_COUNT; input++)
-            for (int unit = 0; unit < LANES; unit++)
-                hidden[unit] += *(const Floats *)set->features[input] * network->from_features[first + unit][input];
-        for (int unit = 0; unit < LANES; unit++)
-            for (int quarter = 0; quarter < QUARTERS; quarter++)
-                scores[quarter] += larger(hidden[unit], floats_of(0)) * network->to_scores[first + unit][quarter];
+    typedef uint64_t Two __attribute__((vector_size(16)));
+    Two both = (Two)__builtin_shufflevector(quad, quad, 0, 2, 4, 6, 1, 3, 5, 7);
+    return (Components){both[0], both[1]};
+}
+
+INLINE Words distances(const Choice *choice, int part, Components to)
+{
+    return abs_words(*part_of(choice->x, part) - for_blocks(to.x)) +
+           abs_words(*part_of(choice->y, part) - for_blocks(to.y));
+}
+
+INLINE void measure_to_one(const Choice *choice, Quad quad, int16_t feature[LANES])
+{
+    for (int part = 0; part < PARTS; part++) {
+        Words distance = distances(choice, part, split(quad));
+        *part_of(feature, part) = 4 * at_most(distance, 4) + at_most(distance, 32);
     }
 }
 
-INLINE Floats softmax(Floats scores, Ints used)
+INLINE void measure_to_several(const Choice *choice, const Quad *quads, int count, int16_t feature[LANES])
 {
-    scores = keep(scores, used) + keep(floats_of(-1e30f), ~used);
-    Floats powers = rough_powers(scores - largest(scores));
-    return powers / total(powers);
+    for (int part = 0; part < PARTS; part++) {
+        Words sum = {0};
+        for (int index = 0; index < count; index++)
+            sum += at_most(distances(choice, part, split(quads[index])), T(21, 6));
+        *part_of(feature, part) = sum * (int16_t)(8 / count);
+    }
 }
 
-INLINE Weights weigh_hypotheses(const Network *network, const Hypotheses *set)
+INLINE void measure_features(const Choice *choice, const Proposal *proposal, Evidence *evidence)
 {
-    Floats shares[QUARTERS], overall = {0};
-    run_network(network, set, shares);
-    for (int quarter = 0; quarter < QUARTERS; quarter++) {
-        shares[quarter] = softmax(shares[quarter], first_lanes(set->count));
-        overall += shares[quarter];
+    for (int index = 0; index < HYPOTHESIS_COUNT; index++)
+        measure_to_one(choice, proposal->hypotheses[index], evidence->features[index]);
+    measure_to_one(choice, (Quad){0}, evidence->features[TO_STILL]);
+    measure_to_one(choice, proposal->sides, evidence->features[TO_SIDES]);
+    measure_to_several(choice, proposal->around[0], 4, evidence->features[TO_PAST_AROUND]);
+    measure_to_several(choice, proposal->around[1], 4, evidence->features[TO_NEXT_AROUND]);
+    measure_to_several(choice, proposal->flanks, 2, evidence->features[TO_FLANKS]);
+}
+
+INLINE void run_network(const Chooser *chooser, const Evidence *evidence, int16_t scores[LANES])
+{
+    Words shared[HIDDEN_COUNT] = {0};
+    _Pragma("GCC unroll 1") for (int input = 0; input < CONTEXT_COUNT; input++)
+        UNROLLED for (int unit = 0; unit < HIDDEN_COUNT; unit++)
+            shared[unit] = add_product(shared[unit], for_blocks(load64(evidence->context[input])),
+                                       for_all(chooser->from_context[input][unit]));
+    for (int part = 0; part < PARTS; part++) {
+        Words hidden[HIDDEN_COUNT], score = {0};
+        UNROLLED for (int unit = 0; unit < HIDDEN_COUNT; unit++) {
+            memcpy(&hidden[unit], chooser->bias[unit] + part * LANES / PARTS, sizeof(Words));
+            hidden[unit] = add_product(hidden[unit], shared[unit], words_of(1));
+        }
+        _Pragma("GCC unroll 1") for (int input = 0; input < FEATURE_COUNT; input++)
+            UNROLLED for (int unit = 0; unit < HIDDEN_COUNT; unit++)
+                hidden[unit] = add_product(hidden[unit], *part_of(evidence->features[input], part),
+                                           for_all(chooser->from_features[input][unit]));
+        UNROLLED for (int unit = 0; unit < HIDDEN_COUNT; unit++)
+            score = add_product(score, max_words(hidden[unit], words_of(0)) >> HIDDEN_SHIFT,
+                                for_all(chooser->to_score[unit]));
+        *part_of(scores, part) = score;
     }
-    Weights weights = {.best = 0};
-    for (int lane = 1; lane < set->count; lane++)
-        weights.best = overall[lane] > overall[weights.best] ? lane : weights.best;
-    Ints is_best = (Ints){0, 1, 2, 3, 4, 5, 6, 7} == weights.best;
-    Ints matters = overall > QUARTERS * T(6, 4) * 0.01f;
-    for (int quarter = 0; quarter < QUARTERS; quarter++) {
-        Floats share = keep(shares[quarter], matters);
-        Ints whole = __builtin_convertvector(share * (1 << WEIGHT_BITS) / total(share), Ints);
-        Ints remainder = (1 << WEIGHT_BITS) - __builtin_convertvector(total(to_floats(whole)), Ints);
-        weights.of[quarter] = whole + (remainder & is_best);
+}
+
+/* Each block's extreme over its hypotheses, in the first four elements and again in the last four. */
+INLINE Quad lowest_by_block(const int16_t lanes[LANES], int sign)
+{
+    const Quad *quads = (const Quad *)lanes;
+    Quad flip = (Quad){0} - (int16_t)(sign < 0);
+    Quad lowest = quad_min(quad_min(quads[0] ^ flip, quads[1] ^ flip), quad_min(quads[2] ^ flip, quads[3] ^ flip));
+    return quad_min(lowest, flipped(lowest)) ^ flip;
+}
+
+/* A softmax whose powers of two are linear between whole exponents. */
+INLINE void to_weights(const int16_t scores[LANES], int16_t weights[LANES])
+{
+    typedef int32_t Wide __attribute__((vector_size(32)));
+    ExactQuad powers[LANES / 8];
+    Wide highest = __builtin_convertvector(lowest_by_block(scores, -1), Wide);
+    for (int index = 0; index < LANES / 8; index++) {
+        Wide below = highest - __builtin_convertvector(((const Quad *)scores)[index], Wide);
+        powers[index] = (ExactQuad)(((127 << 10) - below) << 13);
     }
-    return weights;
+    ExactQuad total = (powers[0] + powers[1]) + (powers[2] + powers[3]);
+    total += __builtin_shufflevector(total, total, 4, 5, 6, 7, 0, 1, 2, 3);
+    ExactQuad scale = (1 << WEIGHT_BITS) / total;
+    for (int index = 0; index < LANES / 8; index++)
+        ((Quad *)weights)[index] = rounded(powers[index] * scale);
+}
+
+/* Gives equal vectors' weights to the first of them. Returns, for each block, 8 times the lowest expected distance
+ * from the truth plus the hypothesis that has it. */
+INLINE Quad pool_weights(const Evidence *evidence, const int16_t weights[LANES], Choice *choice)
+{
+    static const ALIGNED(32) int16_t numbers[LANES] = {0, 0, 0, 0, 1, 1, 1, 1, 2, 2, 2, 2, 3, 3, 3, 3,
+                                                       4, 4, 4, 4, 5, 5, 5, 5, 6, 6, 6, 6, 7, 7, 7, 7};
+    ALIGNED(32) int16_t risks[LANES];
+    for (int part = 0; part < PARTS; part++) {
+        Words risk = {0}, pooled = {0}, is_repeat = {0}, number = *part_of(numbers, part);
+        UNROLLED for (int other = 0; other < HYPOTHESIS_COUNT; other++) {
+            Words distance = *part_of(evidence->features[other], part), weight = for_blocks(load64(weights + 4 * other));
+            risk += weight * distance;
+            pooled += weight & (distance == 0);
+            is_repeat |= (distance == 0) & (number > (int16_t)other);
+        }
+        *part_of(risks, part) = 8 * risk + number;
+        *part_of(choice->weights, part) = pooled & ~is_repeat;
+    }
+    return lowest_by_block(risks, 1);
 }

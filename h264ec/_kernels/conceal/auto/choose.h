@@ -1,0 +1,21 @@
+/* The first stage: weighs each hole's hypotheses, and predicts each of its blocks with the best one. */
+#pragma once
+
+#include "conceal/auto/hypotheses.h"
+
+typedef void Observer(void *argument, const Field *field, const Choice *choice, const Evidence *evidence);
+
+/* A network laid out for the lanes. */
+typedef struct {
+    uint32_t from_features[FEATURE_COUNT][HIDDEN_COUNT]; /* each weight twice */
+    uint32_t from_context[CONTEXT_COUNT][HIDDEN_COUNT];
+    uint32_t to_score[HIDDEN_COUNT];
+    int16_t bias[HIDDEN_COUNT][LANES];
+    Observer *observer; /* sees each hole that has a choice, for fitting the network; may be NULL */
+    void *observer_argument;
+} Chooser;
+
+void chooser_init(Chooser *chooser, const Network *network);
+/* Writes the samples and motion of every MISSING macroblock, and a Choice for each in raster order. */
+void choose_vectors(const Chooser *chooser, const Field *field, Choice *choices);
+void choose_vectors_avx2(const Chooser *chooser, const Field *field, Choice *choices);

@@ -55,7 +55,7 @@ def test_neon_kernels_match_the_reference(program, tmp_path):
 
 def test_the_whole_core_compiles_and_links_for_aarch64(program, tmp_path):
     compiler = program(CROSS_COMPILER)
-    objects = compile_sources(compiler, sorted(KERNELS.rglob("*.c")), tmp_path, "-fPIC")
+    objects = compile_sources(compiler, sorted(KERNELS.rglob("*.c")), tmp_path, "-O0", "-fPIC")
     library = link(compiler, objects, tmp_path / "core.so", "-shared", "-pthread", "-Wl,--no-undefined")
     assert int.from_bytes(library.read_bytes()[18:20], "little") == 183  # ELF e_machine: AArch64
 

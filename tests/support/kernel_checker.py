@@ -24,13 +24,13 @@ def run(*command):
     return result.stdout
 
 
-def compile_sources(compiler, sources, folder, mode):
+def compile_sources(compiler, sources, folder, *options):
     is_x86 = run(compiler, "-dumpmachine").startswith(("x86_64", "amd64"))
     objects = []
     for source in sources:
         objects.append(folder / f"{source.parent.name}_{source.stem}.o")
         flags = setup_flags("FLAGS") + (setup_flags("AVX2_FLAGS") if is_x86 and source.stem.endswith("_avx2") else [])
-        flags += [mode, "-Werror=implicit-function-declaration", f"-I{KERNELS}", f"-I{CHECKER}"]
+        flags += [*options, "-Werror=implicit-function-declaration", f"-I{KERNELS}", f"-I{CHECKER}"]
         run(compiler, *flags, "-c", source, "-o", objects[-1])
     return objects
 

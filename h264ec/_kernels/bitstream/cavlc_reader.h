@@ -39,7 +39,8 @@ INLINE bool read_levels(BitReader *reader, int16_t *values, int total, int trail
         }
         code += (int)(bits >> (63 - prefix - size)) - (1 << size);
         reader->position += prefix + 1 + size;
-        values[i] = (int16_t)(((code >> 1) ^ -(code & 1)) + (~code & 1)); /* a branch on the sign would be a coin toss */
+        /* Odd codes are negative. A branch on that would be a coin toss. */
+        values[i] = (int16_t)(((code >> 1) ^ -(code & 1)) + (~code & 1));
         TRACE(reader, "level", values[i]);
         suffix_length += !suffix_length;
         suffix_length += (code >= 3 << suffix_length) & (suffix_length < 6);

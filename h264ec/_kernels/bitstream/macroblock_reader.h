@@ -51,7 +51,8 @@ INLINE int read_intra4x4_modes(BitReader *reader, Macroblock *mb, const Neighbou
     for (int i = 0; i < 16; i++) {
         int block = block_order[i], x = block & 3, y = block >> 2;
         int predicted = predict_intra4x4_mode(&cache, CELL(x, y)), code = (int)(peek_bits(reader) >> 60);
-        int is_predicted = -(code >> 3), mode = (predicted & is_predicted) | ((code + (code >= predicted)) & ~is_predicted);
+        int is_predicted = -(code >> 3);
+        int mode = (predicted & is_predicted) | ((code + (code >= predicted)) & ~is_predicted);
         reader->position += 4 - (3 & is_predicted);
         TRACE(reader, "intra4x4_pred_mode", mode);
         cache.mode[CELL(x, y)] = (int8_t)mode;
@@ -300,7 +301,8 @@ INLINE int read_macroblock(BitReader *reader, SliceParse *parse, Macroblock *mb,
                            int16_t *levels)
 {
     enum { INTER_TYPES = 5, I_PCM = 25 };
-    uint32_t mb_type = traced_ue(reader, "mb_type"), inter_types = parse->header->slice_type == SLICE_P ? INTER_TYPES : 0;
+    uint32_t mb_type = traced_ue(reader, "mb_type");
+    uint32_t inter_types = parse->header->slice_type == SLICE_P ? INTER_TYPES : 0;
     int reason;
     if (mb_type < inter_types) {
         reason = read_inter_prediction(reader, parse, mb, near, (int)mb_type);

@@ -20,7 +20,8 @@ INLINE Bytes load_sixteen(const uint8_t *from, ptrdiff_t stride, int width)
     if (width == 8)
         return BLEND32(first, load_repeated(from + stride, 8), 0xCC);
     Bytes upper = BLEND32(first, load_repeated(from + stride, 4), 0x22);
-    return BLEND32(upper, BLEND32(load_repeated(from + 2 * stride, 4), load_repeated(from + 3 * stride, 4), 0x88), 0xCC);
+    Bytes lower = BLEND32(load_repeated(from + 2 * stride, 4), load_repeated(from + 3 * stride, 4), 0x88);
+    return BLEND32(upper, lower, 0xCC);
 }
 
 /* Loads set the pace here, so a second lane would gain nothing. */
@@ -28,8 +29,7 @@ INLINE int sad(const uint8_t *a, ptrdiff_t a_stride, const uint8_t *b, ptrdiff_t
 {
     __m128i sums[2] = {0};
     int rows = 16 / width;
-#pragma GCC unroll 1
-    for (int y = 0; y < height; y += 4, a += 4 * a_stride, b += 4 * b_stride)
+    UNROLLED for (int y = 0; y < height; y += 4, a += 4 * a_stride, b += 4 * b_stride)
         UNROLLED for (int i = 0; i < 4; i += rows)
             sums[i & 1] += _mm_sad_epu8(low_lane(load_sixteen(a + i * a_stride, a_stride, width)),
                                         low_lane(load_sixteen(b + i * b_stride, b_stride, width)));

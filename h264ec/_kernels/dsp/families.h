@@ -9,7 +9,7 @@
 
 typedef void InitFamily(Dsp *dsp);
 InitFamily init_mc, init_mc_vector, init_mc_avx2;
-InitFamily init_intra, init_intra_avx2;
+InitFamily init_intra, init_intra_vector, init_intra_avx2;
 InitFamily init_transform, init_transform_vector, init_transform_avx2;
 InitFamily init_strengths, init_strengths_vector, init_strengths_avx2;
 InitFamily init_loop_filter, init_loop_filter_vector, init_loop_filter_avx2;

@@ -16,11 +16,12 @@ INLINE int sum_samples(const uint8_t *from, ptrdiff_t step, int count)
     return sum;
 }
 
-/* The rounded mean of `size` samples from each side that is not NULL. */
-INLINE int mean_of_sides(const uint8_t *left, const uint8_t *top, ptrdiff_t stride, int size)
+/* The rounded mean of `size` samples from each side that is used. */
+INLINE int mean_of_sides(const uint8_t *left, bool use_left, const uint8_t *top, bool use_top, ptrdiff_t stride,
+                         int size)
 {
-    unsigned sum = (left ? sum_samples(left, stride, size) : 0) + (top ? sum_samples(top, 1, size) : 0);
-    unsigned count = size * (!!left + !!top);
+    unsigned sum = (use_left ? sum_samples(left, stride, size) : 0) + (use_top ? sum_samples(top, 1, size) : 0);
+    unsigned count = size * (use_left + use_top);
     return count ? (int)((sum + count / 2) / count) : 128;
 }
 
@@ -40,18 +41,21 @@ INLINE void horizontal(uint8_t *dst, ptrdiff_t stride, int size)
 
 INLINE void dc(uint8_t *dst, ptrdiff_t stride, int size, bool left, bool top)
 {
-    fill(dst, stride, size, mean_of_sides(left ? dst - 1 : NULL, top ? dst - stride : NULL, stride, size));
+    fill(dst, stride, size, mean_of_sides(dst - 1, left, dst - stride, top, stride, size));
 }
 
 /* 8.3.4.1 to 8.3.4.3: the blocks off the diagonal prefer the side that they touch. */
 INLINE void chroma_dc(uint8_t *dst, ptrdiff_t stride, bool has_left, bool has_top)
 {
-    for (int y = 0; y < 8; y += 4)
-        for (int x = 0; x < 8; x += 4) {
-            const uint8_t *left = has_left && !(has_top && x > y) ? dst + y * stride - 1 : NULL;
-            const uint8_t *top = has_top && !(has_left && y > x) ? dst - stride + x : NULL;
-            fill(dst + y * stride + x, stride, 4, mean_of_sides(left, top, stride, 4));
-        }
+    uint32_t means[4];
+#pragma GCC unroll 4
+    for (int block = 0; block < 4; block++) {
+        int x = 4 * (block & 1), y = 4 * (block >> 1);
+        bool left = has_left && !(has_top && x > y), top = has_top && !(has_left && y > x);
+        means[block] = 0x01010101u * mean_of_sides(dst + y * stride - 1, left, dst - stride + x, top, stride, 4);
+    }
+    for (int y = 0; y < 8; y++)
+        store64(dst + y * stride, means[y >> 2 << 1] | (uint64_t)means[y >> 2 << 1 | 1] << 32);
 }
 
 INLINE void plane(uint8_t *dst, ptrdiff_t stride, int size)

@@ -73,13 +73,12 @@ INLINE void plane(uint8_t *dst, ptrdiff_t stride, int size)
     }
 }
 
-static void plane_16x16(uint8_t *dst, ptrdiff_t stride) { plane(dst, stride, 16); }
-static void plane_chroma(uint8_t *dst, ptrdiff_t stride) { plane(dst, stride, 8); }
+static InitFamily enter_planes;
+DEFINE_PLANES(enter_planes)
 
 void init_intra_avx2(Dsp *dsp)
 {
     EACH_DIRECTION(ENTER_DIRECTION)
-    dsp->intra16x16[I16_PLANE] = plane_16x16;
-    dsp->intra_chroma[CHROMA_PLANE] = plane_chroma;
+    enter_planes(dsp);
 }
 #endif

@@ -17,3 +17,9 @@ INLINE Plane fit_plane(const uint8_t *dst, ptrdiff_t stride, int size)
     int a = 16 * (left[(size - 1) * stride] + top[size - 1]), b = (gain * h + 32) >> 6, c = (gain * v + 32) >> 6;
     return (Plane){a + 16 - middle * (b + c), b, c};
 }
+
+/* Turns a file's generic `plane` into the two kernels. */
+#define DEFINE_PLANES(init) \
+    static void plane_16x16(uint8_t *dst, ptrdiff_t stride) { plane(dst, stride, 16); } \
+    static void plane_chroma(uint8_t *dst, ptrdiff_t stride) { plane(dst, stride, 8); } \
+    void init(Dsp *dsp) { dsp->intra16x16[I16_PLANE] = plane_16x16, dsp->intra_chroma[CHROMA_PLANE] = plane_chroma; }

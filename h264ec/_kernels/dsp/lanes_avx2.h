@@ -37,9 +37,17 @@ BINARY(Words, weigh_pairs, Bytes, maddubs_epi16)
 
 #define BOTH_LANES(...) ((Bytes){__VA_ARGS__, __VA_ARGS__})
 
-INLINE Bytes weights(int first, int second) { return (Bytes)_mm256_set1_epi16((int16_t)((first & 255) + 256 * second)); }
+INLINE Bytes weights(int first, int second)
+{
+    return (Bytes)_mm256_set1_epi16((int16_t)((first & 255) + 256 * second));
+}
+
 INLINE Words abs_words(Words a) { return (Words)_mm256_abs_epi16((__m256i)a); }
-INLINE Words round_shift(Words a, int bits) { return (Words)_mm256_mulhrs_epi16((__m256i)a, _mm256_set1_epi16(1 << (15 - bits))); }
+
+INLINE Words round_shift(Words a, int bits)
+{
+    return (Words)_mm256_mulhrs_epi16((__m256i)a, _mm256_set1_epi16(1 << (15 - bits)));
+}
 
 INLINE Bytes choose(Bytes mask, Bytes set, Bytes clear)
 {

@@ -42,11 +42,16 @@ BINARY(Words, summed_distances, Bytes, sad_epu8, vpaddlq_u8(vabdq_u8(a, b)))
 BINARY(Ints, summed_products, Words, madd_epi16, vmlal_high_s16(vmull_s16(vget_low_s16(a), vget_low_s16(b)), a, b))
 #undef BINARY
 
-INLINE Bytes zip8_low(Bytes a, Bytes b) { return PICK(Bytes, a, b, 0, 16, 1, 17, 2, 18, 3, 19, 4, 20, 5, 21, 6, 22, 7, 23); }
+INLINE Bytes zip8_low(Bytes a, Bytes b)
+{
+    return PICK(Bytes, a, b, 0, 16, 1, 17, 2, 18, 3, 19, 4, 20, 5, 21, 6, 22, 7, 23);
+}
+
 INLINE Bytes zip8_high(Bytes a, Bytes b)
 {
     return PICK(Bytes, a, b, 8, 24, 9, 25, 10, 26, 11, 27, 12, 28, 13, 29, 14, 30, 15, 31);
 }
+
 INLINE Words zip16_low(Words a, Words b) { return PICK(Words, a, b, 0, 8, 1, 9, 2, 10, 3, 11); }
 INLINE Words zip16_high(Words a, Words b) { return PICK(Words, a, b, 4, 12, 5, 13, 6, 14, 7, 15); }
 INLINE Words zip32_low(Words a, Words b) { return (Words)PICK(Ints, a, b, 0, 4, 1, 5); }

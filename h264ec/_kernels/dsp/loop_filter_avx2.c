@@ -11,7 +11,8 @@ INLINE Bytes merge(Bytes luma, Bytes chroma) { return BLEND32(luma, chroma, 0xF0
 
 INLINE LineLimits line_limits(const uint8_t bs[4], const EdgeLimits limits[2], bool with_chroma)
 {
-    const Bytes segments = {0, 0, 0, 0, 1, 1, 1, 1, 2, 2, 2, 2, 3, 3, 3, 3, 0, 0, 1, 1, 2, 2, 3, 3, 0, 0, 1, 1, 2, 2, 3, 3};
+    const Bytes segments = {0, 0, 0, 0, 1, 1, 1, 1, 2, 2, 2, 2, 3, 3, 3, 3,
+                            0, 0, 1, 1, 2, 2, 3, 3, 0, 0, 1, 1, 2, 2, 3, 3};
     Bytes table = merge(load_repeated(&limits[0], 8), load_repeated(&limits[1], 8));
     Bytes line_bs = shuffle(load_repeated(bs, 4), with_chroma ? segments : segments | ~LUMA_LANE);
     return (LineLimits){shuffle(table, splat(offsetof(EdgeLimits, alpha))) & ~is_zero(line_bs),
@@ -40,11 +41,10 @@ INLINE void filter_left_edge(Samples at, const uint8_t bs[4], const EdgeLimits l
 /* The left edge, given the macroblock's columns. Their chroma lane starts four columns further left. */
 INLINE void filter_left_of_columns(Samples at, Bytes column[16], const uint8_t bs[4], const EdgeLimits limits[2])
 {
-    Bytes v[8];
-    UNROLLED for (int y = 0; y < 4; y++)
-        v[y] = zip8_low(zip8_low(load_repeated(luma_row(at, y) - 4, 4), load_repeated(luma_row(at, y + 8) - 4, 4)),
-                        zip8_low(load_repeated(luma_row(at, y + 4) - 4, 4), load_repeated(luma_row(at, y + 12) - 4, 4)));
-    riffle(v, 4, 2);
+    Bytes v[16];
+    UNROLLED for (int y = 0; y < 16; y++)
+        v[y] = load_repeated(luma_row(at, y) - 4, 4);
+    riffle(v, 16, 4);
     v[2] = merge(v[2], column[2]), v[3] = merge(v[3], column[3]);
     v[4] = merge(column[0], column[4]), v[5] = merge(column[1], column[5]), v[6] = column[2], v[7] = column[3];
     filter_edge(v + 4, line_limits(bs, limits, true), LUMA_LANE, bs[0] == 4);

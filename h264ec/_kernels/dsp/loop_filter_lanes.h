@@ -10,7 +10,8 @@ INLINE Bytes at_least(Bytes a, Bytes b) { return is_zero(sub_saturated(b, a)); }
 INLINE Bytes is_real_edge(const Bytes *q, LineLimits limits)
 {
     Bytes roughness = max_bytes(distance(q[-2], q[-1]), distance(q[1], q[0]));
-    return is_zero(min_bytes(sub_saturated(limits.alpha, distance(q[-1], q[0])), sub_saturated(limits.beta, roughness)));
+    Bytes step = distance(q[-1], q[0]);
+    return is_zero(min_bytes(sub_saturated(limits.alpha, step), sub_saturated(limits.beta, roughness)));
 }
 
 INLINE Bytes move_towards(Bytes from, Bytes to, Bytes limit)
@@ -28,7 +29,8 @@ INLINE void filter_normal(Bytes *q, LineLimits limits, Bytes luma)
     /* delta is (q0 - p0 + (p1 - q1 >> 2) + 1) >> 1. Each term is held plus 128, and saturates only far beyond tc. */
     Bytes step = sub_saturated(add_saturated(splat(128), sub_saturated(q0, p0)), sub_saturated(p0, q0));
     Bytes delta = mean_up(step, mean_up(mean_up(p1, ~q1), splat(127)));
-    Bytes rise = min_bytes(sub_saturated(delta, splat(128)), tc), fall = min_bytes(sub_saturated(splat(128), delta), tc);
+    Bytes rise = min_bytes(sub_saturated(delta, splat(128)), tc);
+    Bytes fall = min_bytes(sub_saturated(splat(128), delta), tc);
     q[-1] = sub_saturated(add_saturated(p0, rise), fall);
     q[0] = sub_saturated(add_saturated(q0, fall), rise);
 

@@ -41,7 +41,8 @@ INLINE void filter_luma_rows(uint8_t *at, ptrdiff_t stride, const uint8_t bs[4],
         store_piece(at + y * stride, q[y], 16, 0);
 }
 
-INLINE void filter_chroma_rows(uint8_t *cb, uint8_t *cr, ptrdiff_t stride, const uint8_t bs[4], const EdgeLimits *limits)
+INLINE void filter_chroma_rows(uint8_t *cb, uint8_t *cr, ptrdiff_t stride, const uint8_t bs[4],
+                               const EdgeLimits *limits)
 {
     Bytes rows[8] = {0}, *q = rows + 4;
     UNROLLED for (int y = -2; y < 2; y++)

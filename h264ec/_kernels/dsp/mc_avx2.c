@@ -12,7 +12,8 @@ INLINE Bytes adjacent_pairs(Bytes row, int first)
 
 INLINE Words six_taps(Bytes first, Bytes second, Bytes third)
 {
-    return weigh_pairs(first, weights(1, -5)) + weigh_pairs(second, weights(20, 20)) + weigh_pairs(third, weights(-5, 1));
+    return weigh_pairs(first, weights(1, -5)) + weigh_pairs(second, weights(20, 20)) +
+           weigh_pairs(third, weights(-5, 1));
 }
 
 /* Two rows of 16 values, as columns 0 to 7 and 8 to 15. Narrow blocks never use `right`, so it costs them nothing. */

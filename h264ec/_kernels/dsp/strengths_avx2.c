@@ -17,7 +17,8 @@ INLINE Bytes vectors_differ(const Macroblock *mb, const Macroblock *left, const 
                                 far_apart(lower, vectors_to_the_left(lower, left->mv + 8)),
                                 far_apart(upper, load_lanes(top->mv + 12, mb->mv)),
                                 far_apart(lower, load_vector(mb->mv + 4)));
-    return shuffle((Bytes)_mm256_permutevar8x32_epi32((__m256i)rows, _mm256_setr_epi32(0, 4, 1, 5, 2, 6, 3, 7)), by_edge);
+    __m256i in_raster_order = _mm256_permutevar8x32_epi32((__m256i)rows, _mm256_setr_epi32(0, 4, 1, 5, 2, 6, 3, 7));
+    return shuffle((Bytes)in_raster_order, by_edge);
 }
 
 /* The neighbours' values of a field with one byte for each 8x8 block, each in its own lane, then the macroblock's. */
@@ -26,8 +27,11 @@ INLINE Bytes gather_quadrants(const void *own, const void *left, const void *top
     return BLEND32(BLEND32(load_repeated(left, 4), load_repeated(top, 4), 0x10), load_repeated(own, 4), 0xEE);
 }
 
-#define BEFORE_EDGE (Bytes){1, 1, 3, 3, 4, 4, 6, 6, 4, 4, 6, 6, 5, 5, 7, 7, 2, 2, 3, 3, 4, 4, 5, 5, 4, 4, 5, 5, 6, 6, 7, 7}
-#define AFTER_EDGE (Bytes){4, 4, 6, 6, 4, 4, 6, 6, 5, 5, 7, 7, 5, 5, 7, 7, 4, 4, 5, 5, 4, 4, 5, 5, 6, 6, 7, 7, 6, 6, 7, 7}
+/* Where in that vector the two blocks of each edge segment are. */
+static const Bytes before_edge = {1, 1, 3, 3, 4, 4, 6, 6, 4, 4, 6, 6, 5, 5, 7, 7,
+                                  2, 2, 3, 3, 4, 4, 5, 5, 4, 4, 5, 5, 6, 6, 7, 7};
+static const Bytes after_edge = {4, 4, 6, 6, 4, 4, 6, 6, 5, 5, 7, 7, 5, 5, 7, 7,
+                                 4, 4, 5, 5, 4, 4, 5, 5, 6, 6, 7, 7, 6, 6, 7, 7};
 
 INLINE Bytes has_coefficients(uint32_t coded)
 {
@@ -40,9 +44,9 @@ INLINE Bytes has_coefficients(uint32_t coded)
 INLINE Bytes inter_strengths(const Macroblock *mb, const Macroblock *left, const Macroblock *top)
 {
     Bytes slots = gather_quadrants(mb->slot, left->slot, top->slot);
-    Bytes moved = vectors_differ(mb, left, top) | (shuffle(slots, BEFORE_EDGE) ^ shuffle(slots, AFTER_EDGE));
+    Bytes moved = vectors_differ(mb, left, top) | (shuffle(slots, before_edge) ^ shuffle(slots, after_edge));
     Bytes bs = max_bytes(min_bytes(moved, splat(1)), has_coefficients(coded_edges(mb, left, top)) & 2);
-    return choose(shuffle(gather_quadrants(mb->ref, left->ref, top->ref), BEFORE_EDGE), splat(4), bs);
+    return choose(shuffle(gather_quadrants(mb->ref, left->ref, top->ref), before_edge), splat(4), bs);
 }
 
 static unsigned edge_strengths(Strengths *strengths, const Macroblock *mb, const Macroblock *left,

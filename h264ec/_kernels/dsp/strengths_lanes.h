@@ -7,7 +7,8 @@
 INLINE uint32_t coded_edges(const Macroblock *mb, const Macroblock *left, const Macroblock *top)
 {
     uint32_t own = mb->coded_blocks;
-    return own | (own << 1 & 0xEEEE) | (left->coded_blocks >> 3 & 0x1111) | (own | own << 4 | top->coded_blocks >> 12) << 16;
+    uint32_t vertical = own | (own << 1 & 0xEEEE) | (left->coded_blocks >> 3 & 0x1111);
+    return vertical | (own | own << 4 | top->coded_blocks >> 12) << 16;
 }
 
 /* Not 0 in each component where two vectors are a whole sample or more apart. */

@@ -12,7 +12,8 @@ INLINE Words load_rows(const uint8_t *dst, ptrdiff_t stride)
 INLINE void add_rows(uint8_t *dst, ptrdiff_t stride, const Words residual[4])
 {
     UNROLLED for (int y = 0; y < 4; y += 2, dst += 2 * stride) {
-        Bytes rows = pack_pixels(load_rows(dst, stride) + residual[y], load_rows(dst + stride, stride) + residual[y + 1]);
+        Bytes rows = pack_pixels(load_rows(dst, stride) + residual[y],
+                                 load_rows(dst + stride, stride) + residual[y + 1]);
         store_lanes(dst, dst + 4 * stride, rows, 8);
         store_piece(dst + stride, low_lane(rows), 8, 1);
         store_piece(dst + 5 * stride, high_lane(rows), 8, 1);
@@ -22,7 +23,8 @@ INLINE void add_rows(uint8_t *dst, ptrdiff_t stride, const Words residual[4])
 /* Each block's value across its four columns. */
 INLINE Words spread_dc(const int16_t dc[4])
 {
-    const Bytes order = {0, 1, 0, 1, 0, 1, 0, 1, 2, 3, 2, 3, 2, 3, 2, 3, 4, 5, 4, 5, 4, 5, 4, 5, 6, 7, 6, 7, 6, 7, 6, 7};
+    const Bytes order = {0, 1, 0, 1, 0, 1, 0, 1, 2, 3, 2, 3, 2, 3, 2, 3,
+                         4, 5, 4, 5, 4, 5, 4, 5, 6, 7, 6, 7, 6, 7, 6, 7};
     return (Words)shuffle(load_repeated(dc, 8), order);
 }
 

@@ -17,7 +17,9 @@ INLINE int block_neighbours(int mb_flags, int x, int y)
 
 INLINE bool intra4x4_allowed(int mode, int flags)
 {
-    static const uint8_t needs[9] = {HAS_TOP, HAS_LEFT, 0, HAS_TOP, HAS_CORNER, HAS_CORNER, HAS_CORNER, HAS_TOP, HAS_LEFT};
+    static const uint8_t needs[9] = {
+        HAS_TOP, HAS_LEFT, 0, HAS_TOP, HAS_CORNER, HAS_CORNER, HAS_CORNER, HAS_TOP, HAS_LEFT,
+    };
     return !(needs[mode] & ~flags);
 }
 

@@ -25,11 +25,12 @@ INLINE const int16_t *add_intra16x16_residual(const Dsp *dsp, uint8_t *dst, ptrd
     scale_luma_dc(dc, levels, qp);
     levels += 16;
     for (int quadrant = 0; quadrant < 4; quadrant++) {
+        uint8_t *at = quadrant_at(dst, stride, quadrant);
         if (cbp >> quadrant & 1) {
-            dsp->add_residual_8x8(quadrant_at(dst, stride, quadrant), stride, levels, level_scale[qp], dc + 4 * quadrant);
+            dsp->add_residual_8x8(at, stride, levels, level_scale[qp], dc + 4 * quadrant);
             levels += 64;
         } else {
-            dsp->add_dc_8x8(quadrant_at(dst, stride, quadrant), stride, dc + 4 * quadrant);
+            dsp->add_dc_8x8(at, stride, dc + 4 * quadrant);
         }
     }
     return levels;

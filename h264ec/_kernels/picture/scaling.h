@@ -3,9 +3,9 @@
 
 #include "common.h"
 
+#define SCALE_HALF(even, odd, mixed) even, mixed, even, mixed, mixed, odd, mixed, odd
 #define SCALE_ROW(shift, even, odd, mixed) \
-    {even << shift, mixed << shift, even << shift, mixed << shift, mixed << shift, odd << shift, mixed << shift, odd << shift, \
-     even << shift, mixed << shift, even << shift, mixed << shift, mixed << shift, odd << shift, mixed << shift, odd << shift}
+    {SCALE_HALF(even << shift, odd << shift, mixed << shift), SCALE_HALF(even << shift, odd << shift, mixed << shift)}
 #define SCALE_OCTAVE(shift) \
     SCALE_ROW(shift, 10, 16, 13), SCALE_ROW(shift, 11, 18, 14), SCALE_ROW(shift, 13, 20, 16), \
     SCALE_ROW(shift, 14, 23, 18), SCALE_ROW(shift, 16, 25, 20), SCALE_ROW(shift, 18, 29, 23)

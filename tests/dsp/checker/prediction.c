@@ -29,4 +29,8 @@ CHECK(intra4x4, "v h dc ddl ddr vr hd vl hu dc_left dc_top dc_128")
 }
 
 CHECK(intra16x16, "v h dc plane dc_left dc_top dc_128") { dsp->intra16x16[variant](work->plane[0] + ORIGIN, STRIDE); }
-CHECK(intra_chroma, "dc h v plane dc_left dc_top dc_128") { dsp->intra_chroma[variant](work->plane[0] + ORIGIN, STRIDE); }
+
+CHECK(intra_chroma, "dc h v plane dc_left dc_top dc_128")
+{
+    dsp->intra_chroma[variant](work->plane[0] + ORIGIN, STRIDE);
+}

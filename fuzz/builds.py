@@ -95,7 +95,8 @@ def fuzzer_build() -> Build:
         raise ToolError("this needs atheris; install it with: pip install -e '.[fuzz]'")
     preload = {"LD_PRELOAD": str(Path(atheris.origin).parents[1] / "asan_with_fuzzer.so"), "PYTHONMALLOC": "malloc"}
     # Tracing each comparison would slow the pixel loops several times, and streams are not byte-aligned anyway.
-    flags = f"{SANITIZERS} -fsanitize-coverage=inline-8bit-counters,pc-table"
+    guidance = "-fsanitize-coverage=inline-8bit-counters,pc-table -fsanitize-coverage-ignorelist=fuzz/unguided.txt"
+    flags = f"{SANITIZERS} {guidance}"
     return Build("fuzz", require_program("clang"), flags, SANITIZER_OPTIONS | preload)
 
 

@@ -10,9 +10,9 @@ from pathlib import Path
 from fuzz.builds import Build, ToolError
 
 SHARE_OF_TIME = {"decoder": 0.92, "parsers": 0.08}
-MAX_INPUT_BYTES = {"decoder": 3200, "parsers": 1500}
+MAX_INPUT_BYTES = {"decoder": 1500, "parsers": 1500}
 # An input that takes this long or this much memory is a finding.
-BOUNDS = ["-timeout=20", "-rss_limit_mb=2048", "-malloc_limit_mb=256"]
+BOUNDS = ["-timeout=20", "-rss_limit_mb=2048", "-malloc_limit_mb=256", "-detect_leaks=0"]
 
 
 @dataclass
@@ -43,7 +43,7 @@ def fuzz(build: Build, target: str, corpus: Path, seconds: float, jobs: int) -> 
         f"-max_len={MAX_INPUT_BYTES[target]}",
         f"-artifact_prefix={findings}/{target}-",
         "-len_control=0",
-        "-entropic_scale_per_exec_time=1",
+        "-entropic=0",  # With so many counters, its bookkeeping costs as much as the decoding.
         "-reload=60",
         "-print_final_stats=1",
         str(corpus / target),

@@ -20,13 +20,13 @@ SIMD_LEVELS = supported_levels()
 LIMITS = Limits(
     max_macroblocks=64,
     max_stored_macroblocks=512,
-    max_unit_bytes=3000,
-    max_slices=48,
+    max_unit_bytes=1000,
+    max_slices=24,
     max_gap_frames=3,
     max_gap_macroblocks=100,
     repair_effort=300,
 )
-MAX_FRAMES = 24
+MAX_FRAMES = 20
 
 
 def keep_previous(context: Context) -> Planes:

@@ -5,9 +5,9 @@ import tempfile
 import warnings
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from fractions import Fraction
 from pathlib import Path
 from types import SimpleNamespace
+from unittest import mock
 
 from h264ec import H264Error
 from h264ec.channel import read_trace
@@ -99,14 +99,18 @@ class _Sample(bytes):
     pts, is_discard = None, False
 
 
+def _nothing(_: object) -> None:
+    return None
+
+
 def container_samples(data: bytes) -> None:
     """avcC and length prefixes. PyAV's part is played by plain objects: its demuxers are FFmpeg's to fuzz."""
     configuration, *samples = data.split(SEPARATOR)
     context = SimpleNamespace(codec=SimpleNamespace(canonical_name="h264"), extradata=configuration)
-    rates = dict.fromkeys(("guessed_rate", "average_rate", "base_rate", "sample_aspect_ratio"), Fraction(1))
-    stream = SimpleNamespace(codec_context=context, frames=0, **rates)
-    container = SimpleNamespace(demux=lambda _: map(_Sample, samples))
-    assert all(unit.data for unit in containers.Demuxer(container, stream, MAX_UNIT_BYTES).units())
+    pyav = SimpleNamespace(packets=lambda *_: map(_Sample, samples), stream_rate=_nothing, stream_aspect=_nothing)
+    with mock.patch.object(containers, "pyav", pyav):
+        demuxer = containers.Demuxer(None, SimpleNamespace(codec_context=context), MAX_UNIT_BYTES)
+        assert all(unit.data for unit in demuxer.units())
 
 
 PARSERS: list[Callable[[bytes], None]] = [

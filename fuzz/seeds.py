@@ -20,12 +20,13 @@ from h264ec.testing.corruptions import draw_corruption
 from tests.support import rtp
 from tests.support.protected_streams import PROTECTIONS, encoded
 
-MAX_SEED_BYTES = 2500
+MAX_SEED_BYTES = 1400
 
 
 def decoder_streams() -> Iterator[bytes]:
-    for seed in range(300):
-        stream = random_stream(seed, max_mbs=(3, 3), max_pictures=6)
+    for seed in range(400):
+        max_mbs, max_pictures = ((3, 3), 5) if seed % 3 else ((2, 1), 20)
+        stream = random_stream(seed, max_mbs=max_mbs, max_pictures=max_pictures)
         yield (
             draw_corruption(Choices(Random(seed).randint), stream, Corruption.ALL, 3).data if seed % 2 else stream.data
         )
@@ -68,7 +69,7 @@ def parser_samples() -> Iterator[tuple[Callable[[bytes], None], bytes]]:
         yield from ((parsers.sequence_parameter_set, sps), (parsers.picture_parameter_set, pps))
     for unit in (units[2], checksum_unit(3, units), sei.sei_unit([sei.recovery_point(5)])):
         yield parsers.sei_messages, unit
-    header = b"YUV4MPEG2 W4 H2 F30000:1001 Ip A1:1 C420mpeg2 XCOLORRANGE=FULL XCICP=1/1/1\n"
+    header = b"YUV4MPEG2 W4 H2 F30000:1001 Ip A1:1 C420mpeg2 XCOLORRANGE=FULL XCICP=1,1,1\n"
     yield parsers.y4m_video, header + (b"FRAME\n" + bytes(12)) * 2
     for encoding in ("utf-8", "utf-16"):
         yield parsers.loss_trace, "lost\n0,1,0 # a comment\n0011\n".encode(encoding)

@@ -1,6 +1,7 @@
 """One libFuzzer process: worker.py TARGET, then libFuzzer's own arguments."""
 
 import sys
+from functools import lru_cache
 from importlib import import_module
 from random import Random
 
@@ -42,12 +43,20 @@ def mutate_bits(unit: bytes, random: Random) -> bytes:
     return int(digits, 2).to_bytes(len(digits) // 8)
 
 
+def remember_parameter_sets() -> None:
+    """Most mutations leave the SPS and PPS alone, and parsing them again would take a third of the time."""
+    for kind in (import_module("h264ec.syntax.sps").Sps, import_module("h264ec.syntax.pps").Pps):
+        kind.parse = lru_cache(4096)(kind.parse)
+
+
 def main() -> None:
     target = sys.argv.pop(1)
     for name in UNGUIDED[target]:
         import_module(f"h264ec.{name}")
     with atheris.instrument_imports(include=["h264ec"]):
         module = import_module(TARGETS[target])
+    if target == "decoder":
+        remember_parameter_sets()
     atheris.Setup(sys.argv, module.run, custom_mutator=mutate_units if target == "decoder" else None)
     atheris.Fuzz()
 

@@ -1,0 +1,38 @@
+"""The fuzzer's targets, on its seeds and on every input that once found a fault."""
+
+from itertools import count
+from pathlib import Path
+from unittest import mock
+
+import pytest
+
+from fuzz import decoder_target, parser_targets, seeds
+
+FINDINGS = sorted(Path(seeds.__file__).with_name("findings").iterdir())
+TARGETS = {"decoder": decoder_target, "parsers": parser_targets}
+
+
+@pytest.fixture(autouse=True)
+def restored_environment():
+    with mock.patch.dict("os.environ"):
+        yield
+
+
+@pytest.mark.parametrize("path", FINDINGS, ids=lambda path: path.name)
+def test_a_finding_stays_fixed(path):
+    """A target raises on a fault."""
+    TARGETS[path.name.partition("-")[0]].run(path.read_bytes())
+
+
+def test_every_parser_has_a_seed_that_it_accepts():
+    samples = list(seeds.parser_samples())
+    assert {parser for parser, _ in samples} == set(parser_targets.PARSERS)
+    for parser, data in samples:
+        parser(data)
+
+
+def test_the_decoder_target_notices_output_that_varies():
+    compared_twice = bytes([0, 0, 0xE0, 0]) + next(seeds.decoder_streams())
+    decoder_target.run(compared_twice)
+    with mock.patch("zlib.crc32", side_effect=count()), pytest.raises(AssertionError, match="depends on"):
+        decoder_target.run(compared_twice)

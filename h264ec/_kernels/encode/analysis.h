@@ -16,8 +16,9 @@ typedef struct {
     uint8_t x, y, width, height; /* in 4x4 blocks */
     uint8_t size;                /* SIZE_* */
     int8_t ref;
-    Mv mv, other;                /* `other` is the best vector whose x + y has the other parity */
-    int error, other_error;      /* their search costs, without the bits */
+    Mv mv;
+    int error;                   /* its search cost, without the bits */
+    int inherited;               /* the part of that which comes from Reference.propagated */
 } Partition;
 
 typedef struct {
@@ -38,6 +39,7 @@ typedef struct {
     uint8_t intra4x4_mode[16];
     Cost bare_cost;              /* inter only: of the prediction and its vectors, before any residual */
     Cost cost;
+    Cost parity_cost;            /* the part of that which PARITY_FULL added by changing a level */
 } Candidate;
 
 /* What holds for a whole task. */
@@ -79,6 +81,7 @@ typedef struct {
 INLINE int search_cost_of(const Analysis *analysis, int bits) { return bits * analysis->search_lambda >> 4; }
 INLINE bool above_bits(const Analysis *analysis, int cost, int bits) { return 16LL * cost > (int64_t)bits * analysis->search_lambda; }
 INLINE bool within(int cost, int best, int margin) { return 64LL * cost <= (int64_t)best * (64 + margin); }
+INLINE int with_margin(int cost, int margin) { return cost + (cost * margin >> 6); }
 INLINE int qp_delta_of(const Analysis *analysis) { return qp_delta_between(analysis->place.previous_qp, analysis->qp); }
 
 INLINE Samples samples_of_copy(uint8_t *copy)

@@ -17,14 +17,14 @@ typedef struct {
     int further_reference_bits;
     int partition_reference_margin;
     int split_bits;          /* below this, keep the macroblock whole */
-    int halves_margin;       /* try 16x8 and 8x16 if 8x8 is within this */
+    int half_types, halves_margin;       /* try 16x8 and 8x16 if 8x8 is within this */
     int subsplit_bits, subsplit_margin;
-    int trial_margin;        /* code a partitioning on trial if it is within this */
+    int trials, trial_margin;        /* code a partitioning on trial if it is within this */
     int refine_passes, refine_margin;
 
     int intra16x16_margin, intra4x4_margin, intra_bits;
     int intra_trials, intra_mode_margin;
-    int t0, t1, t2, t3;
+    int t0, t1, t2, t3, t4, t5, t6, t7;
 } Effort;
 
 extern const Effort preset_efforts[3];

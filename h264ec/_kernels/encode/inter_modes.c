@@ -4,6 +4,7 @@
 #include "encode/motion_search.h"
 #include "encode/offer.h"
 #include "encode/partitions.h"
+#include "encode/ranking.h"
 #include "picture/inter.h"
 
 INLINE void predict_partition(const Analysis *analysis, uint8_t *prediction, const Partition *part)
@@ -100,14 +101,14 @@ typedef struct {
     Cost cost;
 } Walk;
 
-static bool step_to(Analysis *analysis, Walk *walk, int index, Mv mv)
+static bool step_to(Analysis *analysis, Walk *walk, int index, const Partition *moved)
 {
     Motion motion;
     copy_motion(&motion, &walk->motion);
-    motion.parts[index].mv = mv;
+    motion.parts[index] = *moved;
     derive_differences(analysis, &motion);
     Cost cost = code_motion(analysis, &motion);
-    if (!motion.odd || analysis->task->parity != PARITY_MVD)
+    if (!breaks_parity(analysis, &motion))
         offer_trial(analysis);
     if (cost >= walk->cost)
         return false;
@@ -119,7 +120,7 @@ static bool step_to(Analysis *analysis, Walk *walk, int index, Mv mv)
 static bool step_partition(Analysis *analysis, Walk *walk, int index)
 {
     Partition part = walk->motion.parts[index];
-    Mv mvd = walk->motion.mvd[index], predicted = {{(int16_t)(part.mv.x - mvd.x), (int16_t)(part.mv.y - mvd.y)}};
+    Mv mvd = walk->motion.mvd[index], predicted = predicted_mv_of(&walk->motion, index);
     FourMvs here = four_times(part.mv), mvs[3] = {here + CROSS, here + CORNERS, here};
     if (part.size <= SIZE_8X8 && imax(abs(mvd.x), abs(mvd.y)) > 1)
         mvs[2][2] = predicted.x, mvs[2][3] = predicted.y;
@@ -130,8 +131,10 @@ static bool step_partition(Analysis *analysis, Walk *walk, int index)
     bool moved = false;
     for (int i = 0; i < 10; i++) {
         Mv mv = one_of(mvs[i >> 2], i & 3);
-        if (costs[i >> 2][i & 3] <= limit && mv.packed != part.mv.packed)
-            moved |= step_to(analysis, walk, index, mv);
+        if (costs[i >> 2][i & 3] > limit || mv.packed == one_of(here, 0).packed)
+            continue;
+        move_partition(analysis, &part, mv, predicted, costs[i >> 2][i & 3]);
+        moved |= step_to(analysis, walk, index, &part);
     }
     return moved;
 }
@@ -145,24 +148,46 @@ static void refine_by_cost(Analysis *analysis)
         unmoved = step_partition(analysis, &walk, visit % count) ? 0 : unmoved + 1;
 }
 
+static void offer_ranked(Analysis *analysis, const Ranking *ranking)
+{
+    for (int i = 0; i < ranking->count && ranking->motions[i]->cost <= ranking->limit; i++) {
+        code_motion(analysis, ranking->motions[i]);
+        offer_trial(analysis);
+    }
+}
+
+/* Where full parity took a costly change of level, a change of vector or of mode may be cheaper. */
+static void offer_variants(Analysis *analysis)
+{
+    Ranking ranking;
+    start_ranking(&ranking, MAX_RANKED, 32);
+    rank_variants(analysis, &ranking, &analysis->best->motion);
+    offer_ranked(analysis, &ranking);
+}
+
 int try_inter_modes(Analysis *analysis)
 {
     const Effort *effort = analysis->effort;
     Motion motions[MAX_MOTIONS];
-    int count = search_motions(analysis, motions), lowest = WORST_SEARCH_COST;
+    Ranking ranking;
+    int count = search_motions(analysis, motions), first = 0;
+    if (!count)
+        return WORST_SEARCH_COST;
+    for (int i = 1; i < count; i++)
+        first = motions[i].cost < motions[first].cost ? i : first;
+    start_ranking(&ranking, effort->trials, effort->trial_margin);
+    rank_motion(analysis, &ranking, &motions[first]);
     for (int i = 0; i < count; i++)
-        lowest = imin(lowest, motions[i].cost);
-    for (int i = 0; i < count; i++) {
-        if (within(motions[i].cost, lowest, effort->trial_margin)) {
-            code_motion(analysis, &motions[i]);
-            offer_trial(analysis);
-        }
-    }
+        if (i != first)
+            rank_motion(analysis, &ranking, &motions[i]);
+    offer_ranked(analysis, &ranking);
     if (analysis->best->cost == WORST_COST)
         return WORST_SEARCH_COST;
+    if (analysis->task->parity == PARITY_FULL && analysis->best->parity_cost > analysis->lambda * effort->t6)
+        offer_variants(analysis);
     if (effort->refine_passes)
         refine_by_cost(analysis);
     if (decision_quantiser(analysis) != effort->final_quantiser)
         choose_residual(analysis, analysis->best, effort->final_quantiser);
-    return lowest;
+    return motions[first].cost;
 }

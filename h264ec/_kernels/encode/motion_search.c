@@ -13,16 +13,20 @@ typedef struct {
     Probe probe;
     FourMvs lowest, highest;
     ProbeCosts *sad, *satd;
-    Match even, odd; /* the best by SATD, by the parity of x + y */
 } Search;
+
+INLINE bool any_set(FourMvs mask)
+{
+    typedef uint64_t Words __attribute__((vector_size(16)));
+    return ((Words)mask)[0] | ((Words)mask)[1];
+}
 
 INLINE FourMvs clamp_mvs(FourMvs mvs, FourMvs lowest, FourMvs highest)
 {
-    for (int i = 0; i < 8; i++) {
-        int16_t raised = mvs[i] < lowest[i] ? lowest[i] : mvs[i];
-        mvs[i] = raised > highest[i] ? highest[i] : raised;
-    }
-    return mvs;
+    FourMvs below = mvs < lowest, above = mvs > highest;
+    if (USUALLY(!any_set(below | above)))
+        return mvs;
+    return (mvs & ~(below | above)) | (lowest & below) | (highest & above);
 }
 
 INLINE bool start_search(Search *search, const Analysis *analysis, const Partition *part, Mv predicted)
@@ -40,29 +44,24 @@ INLINE bool start_search(Search *search, const Analysis *analysis, const Partiti
         {four_times(predicted), analysis->source + 4 * (MB_STRIDE * part->y + part->x), &setup->planes[part->ref],
          (16 * analysis->mb_y + 4 * part->y) * stride + 16 * analysis->mb_x + 4 * part->x, stride, analysis->search_lambda},
         four_times(analysis->lowest), four_times(highest),
-        setup->kernels.probe_sad[part->size], setup->kernels.probe_satd[part->size], NO_MATCH, NO_MATCH,
+        setup->kernels.probe_sad[part->size], setup->kernels.probe_satd[part->size],
     };
     return true;
 }
 
-INLINE Match try_whole(const Search *search, FourMvs mvs, Match best)
+INLINE Match try_four(const Search *search, ProbeCosts *measure, FourMvs mvs, Match best)
 {
     mvs = clamp_mvs(mvs, search->lowest, search->highest);
-    FourInts costs = search->sad(&search->probe, mvs);
+    FourInts costs = measure(&search->probe, mvs);
     return better(better(better(match_of(costs, mvs, 0), match_of(costs, mvs, 1)), best),
                   better(match_of(costs, mvs, 2), match_of(costs, mvs, 3)));
 }
 
-INLINE Match try_fractions(Search *search, FourMvs mvs)
+INLINE Match try_whole(const Search *search, FourMvs mvs, Match best) { return try_four(search, search->sad, mvs, best); }
+
+INLINE Match try_around(const Search *search, Match centre, FourMvs steps)
 {
-    mvs = clamp_mvs(mvs, search->lowest, search->highest);
-    FourInts costs = search->satd(&search->probe, mvs);
-    for (int i = 0; i < 4; i++) {
-        Match match = match_of(costs, mvs, i), odd = -((match ^ match >> 16) & 1);
-        search->even = better(search->even, match | odd);
-        search->odd = better(search->odd, match | ~odd);
-    }
-    return better(search->even, search->odd);
+    return try_four(search, search->satd, four_times(mv_of(centre)) + steps, centre);
 }
 
 INLINE Match descend(const Search *search, Match best, bool corners)
@@ -93,29 +92,28 @@ INLINE Mv search_whole_samples(const Analysis *analysis, const Search *search, c
 {
     Match best = NO_MATCH;
     for (int first = 0; first < plan->seed_count; first += 4) {
-        FourInts seeds;
-        for (int i = 0; i < 4; i++)
-            seeds[i] = (int)plan->seeds[first + i].packed;
-        best = try_whole(search, ((FourMvs)seeds + 2) & ~3, best);
+        FourMvs seeds = four_mvs(plan->seeds[first], plan->seeds[first + 1], plan->seeds[first + 2], plan->seeds[first + 3]);
+        best = try_whole(search, (seeds + 2) & ~3, best);
     }
-    best = descend(search, best, analysis->effort->corners);
+    best = descend(search, best, analysis->effort->corners & 4);
     if (plan->wide && above_bits(analysis, cost_of(best), analysis->effort->wide_search_bits))
         best = look_far(search, best);
     return mv_of(best);
 }
 
-INLINE void refine_fractions(const Effort *effort, Search *search, Match best, bool from_whole)
+INLINE Match refine_fractions(const Effort *effort, const Search *search, Match best, bool from_whole)
 {
-    if (from_whole || effort->corners)
-        best = try_fractions(search, four_times(mv_of(best)) + 2 * CROSS);
+    if (from_whole || effort->corners & 2)
+        best = try_around(search, best, 2 * CROSS);
     for (int step = 0; step < effort->quarter_steps; step++) {
         Match centre = best;
-        best = try_fractions(search, four_times(mv_of(centre)) + CROSS);
-        if (effort->corners && best == centre)
-            best = try_fractions(search, four_times(mv_of(centre)) + CORNERS);
+        best = try_around(search, centre, CROSS);
+        if (effort->corners & 1 && best == centre)
+            best = try_around(search, centre, CORNERS);
         if (best == centre)
             break;
     }
+    return best;
 }
 
 /* Keeps the vectors of an 8x8 block close enough together for MaxSubMbRectSize (A.3.3). */
@@ -134,23 +132,17 @@ int search_partition(const Analysis *analysis, Partition *part, Mv predicted, co
     if (part->size > SIZE_8X8)
         stay_near(&search, plan->seeds[0]);
     Mv whole = plan->seed_count ? search_whole_samples(analysis, &search, plan) : plan->seeds[3];
-    FourInts starts = {(int)plan->seeds[0].packed, (int)plan->seeds[1].packed, (int)plan->seeds[2].packed, (int)whole.packed};
-    Match best = try_fractions(&search, (FourMvs)starts);
+    Match best = try_four(&search, search.satd, four_mvs(plan->seeds[0], plan->seeds[1], plan->seeds[2], whole), NO_MATCH);
     if (cost_of(best) > plan->give_up)
         return WORST_SEARCH_COST;
-    refine_fractions(analysis->effort, &search, best, plan->seed_count && mv_of(best).packed == whole.packed);
-
-    best = better(search.even, search.odd);
-    Match other = search.even ^ search.odd ^ best;
-    part->mv = mv_of(best), part->other = mv_of(other);
-    int inherited = 0;
+    best = refine_fractions(analysis->effort, &search, best, plan->seed_count && mv_of(best).packed == whole.packed);
+    move_partition(analysis, part, mv_of(best), predicted, cost_of(best));
+    part->inherited = 0;
     if (analysis->task->references[part->ref].propagated) {
         Cost bits = inherited_cost(analysis, part) / analysis->lambda;
-        inherited = search_cost_of(analysis, bits < 4096 ? (int)bits : 4096);
+        part->error += part->inherited = search_cost_of(analysis, bits < 4096 ? (int)bits : 4096);
     }
-    part->error = cost_of(best) + inherited - search_cost_of(analysis, mvd_bits(part->mv, predicted));
-    part->other_error = cost_of(other) + inherited - search_cost_of(analysis, mvd_bits(part->other, predicted));
-    return cost_of(best) + inherited;
+    return cost_of(best) + part->inherited;
 }
 
 FourInts probe_partition(const Analysis *analysis, const Partition *part, Mv predicted, FourMvs *mvs)
@@ -159,7 +151,7 @@ FourInts probe_partition(const Analysis *analysis, const Partition *part, Mv pre
     if (!start_search(&search, analysis, part, predicted))
         return (FourInts){0} + WORST_SEARCH_COST;
     *mvs = clamp_mvs(*mvs, search.lowest, search.highest);
-    return search.satd(&search.probe, *mvs);
+    return search.satd(&search.probe, *mvs) + part->inherited;
 }
 
 Cost inherited_cost(const Analysis *analysis, const Partition *part)

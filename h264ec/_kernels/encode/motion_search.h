@@ -3,7 +3,7 @@
 
 #include "encode/analysis.h"
 
-enum { MAX_SEEDS = 12 };
+enum { MAX_SEEDS = 8 };
 
 typedef struct {
     Mv seeds[MAX_SEEDS]; /* the first three are also tried at their exact fractions */
@@ -12,7 +12,7 @@ typedef struct {
     int give_up;         /* do not refine a match that costs more than this */
 } SearchPlan;
 
-/* Sets the partition's vectors and errors, given its place and reference, and returns its cost with the vector's
+/* Sets the partition's vector and error, given its place and reference, and returns its cost with the vector's
  * bits. Returns WORST_SEARCH_COST if it gives up, or if the reference may not be used. Partitions smaller than 8x8
  * stay near seeds[0]. */
 int search_partition(const Analysis *analysis, Partition *part, Mv predicted, const SearchPlan *plan);
@@ -32,13 +32,20 @@ INLINE int clean_limit(const Analysis *analysis, const Partition *part)
     return clean_width <= 0 ? INT16_MIN : 4 * (clean_width - filter_reach - 16 * analysis->mb_x - 4 * (part->x + part->width));
 }
 
-INLINE FourMvs four_times(Mv mv)
+INLINE FourMvs four_mvs(Mv a, Mv b, Mv c, Mv d)
 {
-    int packed = (int)mv.packed;
-    return (FourMvs)(FourInts){packed, packed, packed, packed};
+    return (FourMvs)(FourInts){(int)a.packed, (int)b.packed, (int)c.packed, (int)d.packed};
 }
 
+INLINE FourMvs four_times(Mv mv) { return four_mvs(mv, mv, mv, mv); }
 INLINE Mv one_of(FourMvs mvs, int index) { return (Mv){.packed = (uint32_t)((FourInts)mvs)[index]}; }
 INLINE int mvd_bits(Mv mv, Mv predicted) { return se_length(mv.x - predicted.x) + se_length(mv.y - predicted.y); }
+
+/* `cost` is what probe_partition gave for the vector. */
+INLINE void move_partition(const Analysis *analysis, Partition *part, Mv mv, Mv predicted, int cost)
+{
+    part->mv = mv;
+    part->error = cost - search_cost_of(analysis, mvd_bits(mv, predicted));
+}
 
 static const FourMvs CROSS = {0, -1, -1, 0, 1, 0, 0, 1}, CORNERS = {-1, -1, 1, -1, -1, 1, 1, 1};

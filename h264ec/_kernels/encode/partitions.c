@@ -6,6 +6,7 @@
 typedef struct {
     Mv mv[MAX_REFERENCES];
     int cost[MAX_REFERENCES];
+    int lowest;
     unsigned promising; /* the references that partitions try */
 } WholeMatches;
 
@@ -50,43 +51,6 @@ void derive_differences(Analysis *analysis, Motion *motion)
     motion->cost = error + search_cost_of(analysis, motion->bits + ue_length(motion->type - MB_P16X16));
 }
 
-INLINE void swap_vectors(Partition *part)
-{
-    Partition old = *part;
-    part->mv = old.other, part->error = old.other_error;
-    part->other = old.mv, part->other_error = old.error;
-}
-
-/* Moves the one vector that makes the sum even at the least cost. The last one always can, as no difference depends on
- * it. Returns false if its search found no vector of the other parity. */
-static bool make_sum_even(Analysis *analysis, Motion *motion)
-{
-    int lowest = WORST_SEARCH_COST / 2, chosen = -1, before = motion->cost, slack = search_cost_of(analysis, analysis->effort->t0);
-    for (int i = motion->count - 1; i >= 0; i--) {
-        Partition *part = &motion->parts[i];
-        if (before + part->other_error - part->error - slack >= lowest)
-            continue;
-        swap_vectors(part);
-        derive_differences(analysis, motion);
-        if (!motion->odd && motion->cost < lowest)
-            lowest = motion->cost, chosen = i;
-        if (motion->count == 1)
-            return chosen == 0;
-        swap_vectors(part);
-    }
-    if (chosen < 0)
-        return false;
-    swap_vectors(&motion->parts[chosen]);
-    derive_differences(analysis, motion);
-    return true;
-}
-
-static bool complete(Analysis *analysis, Motion *motion)
-{
-    derive_differences(analysis, motion);
-    return !motion->odd || analysis->task->parity != PARITY_MVD || make_sum_even(analysis, motion);
-}
-
 INLINE Mv scale_mv(Mv mv, int to, int from)
 {
     if (to == from)
@@ -124,19 +88,18 @@ static void seed_first_reference(const Analysis *analysis, Mv seeds[8])
     seeds[7] = seed_from(analysis, previous, address + has_below * width, 1);
 }
 
-INLINE int with_margin(int cost, int margin) { return cost + (cost >> 6) * margin; }
-
-static bool search_whole(Analysis *analysis, Motion *motion, WholeMatches *matches)
+/* Finds one motion in each reference that is worth it, and returns their number. */
+static int search_whole(Analysis *analysis, Motion *motions, WholeMatches *matches)
 {
     const Effort *effort = analysis->effort;
     const int *distances = analysis->setup->distances;
-    int lowest = WORST_SEARCH_COST, lowest_cost = WORST_SEARCH_COST, searched = 0;
-    Motion trial;
-    trial.type = MB_P16X16, trial.sub_types = 0, trial.count = 1;
+    int lowest = WORST_SEARCH_COST, searched = 0, count = 0;
     for (int ref = 0; ref < analysis->task->reference_count; ref++, searched++) {
         if (ref && !above_bits(analysis, lowest, effort->further_reference_bits))
             break;
-        Partition *part = &trial.parts[0];
+        Motion *motion = &motions[count];
+        motion->type = MB_P16X16, motion->sub_types = 0, motion->count = 1;
+        Partition *part = &motion->parts[0];
         *part = WHOLE_MACROBLOCK, part->ref = (int8_t)ref;
         Mv predicted = predict_partition_mv(analysis, part);
         int ref_cost = search_cost_of(analysis, ref_bits(analysis, ref));
@@ -151,16 +114,15 @@ static bool search_whole(Analysis *analysis, Motion *motion, WholeMatches *match
         bool found = matches->cost[ref] < WORST_SEARCH_COST;
         matches->mv[ref] = found ? part->mv : plan.seeds[1];
         lowest = imin(lowest, matches->cost[ref]);
-        if (found && matches->cost[ref] < lowest_cost && complete(analysis, &trial) && trial.cost < lowest_cost) {
-            copy_motion(motion, &trial);
-            lowest_cost = trial.cost;
-        }
+        if (found)
+            derive_differences(analysis, &motions[count++]);
     }
     matches->promising = 0;
     for (int ref = 0; ref < searched; ref++)
         if (matches->cost[ref] < WORST_SEARCH_COST && (!ref || within(matches->cost[ref], lowest, effort->partition_reference_margin)))
             matches->promising |= 1u << ref;
-    return lowest_cost < WORST_SEARCH_COST;
+    matches->lowest = lowest + search_cost_of(analysis, 1);
+    return count;
 }
 
 /* Searches a partition in one more reference, and keeps the better result. `plan` lacks seeds[1]. */
@@ -192,7 +154,7 @@ static bool search_quadrants(Analysis *analysis, Motion *motion, const WholeMatc
         int lowest = WORST_SEARCH_COST;
         for (unsigned refs = matches->promising; refs; refs &= refs - 1) {
             int ref = __builtin_ctz(refs);
-            SearchPlan plan = {{matches->mv[ref], [2] = cached_mv(analysis, part, -1, 0), cached_mv(analysis, part, 0, -1)}, .seed_count = analysis->effort->t1 ? 0 : 4};
+            SearchPlan plan = {{matches->mv[ref], [2] = cached_mv(analysis, part, -1, 0), cached_mv(analysis, part, 0, -1)}, .seed_count = analysis->effort->t5 ? 0 : 4};
             lowest = try_reference(analysis, part, lowest, ref, &plan);
         }
         if (lowest == WORST_SEARCH_COST)
@@ -202,26 +164,34 @@ static bool search_quadrants(Analysis *analysis, Motion *motion, const WholeMatc
     return true;
 }
 
-/* Each half starts from the two quadrants that it covers. */
-static bool search_halves(Analysis *analysis, Motion *motion, int type, const Partition quadrants[4], const WholeMatches *matches)
+/* Each half starts from the two quadrants that it covers. Gives up once their errors show that it cannot stay below
+ * `limit`. */
+static bool search_halves(Analysis *analysis, Motion *motion, int type, const Partition quadrants[4], const WholeMatches *matches, int limit)
 {
     bool wide = type == MB_P16X8;
+    int least = search_cost_of(analysis, analysis->effort->t2);
+    for (int quadrant = 0; quadrant < 4; quadrant++)
+        least += quadrants[quadrant].error;
     motion->type = (uint8_t)type, motion->sub_types = 0, motion->count = 2;
     for (int half = 0; half < 2; half++) {
         const Partition *first = &quadrants[half << wide], *second = first + (wide ? 1 : 2);
+        if (least > limit)
+            return false;
         Partition *part = &motion->parts[half];
         *part = (Partition){.x = first->x, .y = first->y, .width = wide ? 4 : 2, .height = wide ? 2 : 4, .size = wide ? SIZE_16X8 : SIZE_8X16};
         int lowest = WORST_SEARCH_COST;
         for (unsigned refs = 1u << first->ref | 1u << second->ref; refs; refs &= refs - 1) {
             int ref = __builtin_ctz(refs);
-            SearchPlan plan = {{first->mv, [2] = second->mv, matches->mv[ref]}, .seed_count = analysis->effort->corners ? 4 : 0};
+            SearchPlan plan = {{first->mv, [2] = second->mv, matches->mv[ref]}, .seed_count = analysis->effort->corners & 8 ? 4 : 0};
             lowest = try_reference(analysis, part, lowest, ref, &plan);
         }
         if (lowest == WORST_SEARCH_COST)
             return false;
         remember(analysis, part);
+        least += lowest - first->error - second->error - search_cost_of(analysis, (analysis->effort->t2 - 3) / 2);
     }
-    return complete(analysis, motion);
+    derive_differences(analysis, motion);
+    return true;
 }
 
 INLINE int sub_count(int sub_type) { return sub_type == SUB_4X4 ? 4 : sub_type == SUB_8X8 ? 1 : 2; }
@@ -275,7 +245,20 @@ static bool search_sub_partitions(Analysis *analysis, Motion *motion, const Part
         for (int i = 0; i < sub_count(sub_type); i++)
             remember(analysis, &motion->parts[motion->count++]);
     }
-    return motion->sub_types && complete(analysis, motion);
+    derive_differences(analysis, motion);
+    return motion->sub_types;
+}
+
+INLINE int difference(const Partition *a, const Partition *b)
+{
+    return mvd_bits(a->mv, b->mv) + 4 * (a->ref != b->ref);
+}
+
+static int likelier_halves(const Partition quadrants[4])
+{
+    int across = difference(&quadrants[0], &quadrants[1]) + difference(&quadrants[2], &quadrants[3]);
+    int down = difference(&quadrants[0], &quadrants[2]) + difference(&quadrants[1], &quadrants[3]);
+    return across <= down ? MB_P16X8 : MB_P8X16;
 }
 
 int search_motions(Analysis *analysis, Motion motions[MAX_MOTIONS])
@@ -283,20 +266,17 @@ int search_motions(Analysis *analysis, Motion motions[MAX_MOTIONS])
     const Effort *effort = analysis->effort;
     WholeMatches matches;
     load_motion_cache(&analysis->motion, &analysis->near);
-    if (!search_whole(analysis, &motions[0], &matches))
-        return 0;
-    int whole = motions[0].cost, count = 1;
-    if (!above_bits(analysis, whole, effort->split_bits) || !search_quadrants(analysis, &motions[1], &matches))
+    int count = search_whole(analysis, motions, &matches), whole = matches.lowest;
+    if (!count || !above_bits(analysis, whole, effort->split_bits) || !search_quadrants(analysis, &motions[count], &matches))
         return count;
-    Partition quadrants[4];
-    memcpy(quadrants, motions[1].parts, sizeof quadrants);
-    derive_differences(analysis, &motions[1]);
-    int split = motions[1].cost;
-    if (within(split, whole, effort->trial_margin))
-        count += !motions[1].odd || analysis->task->parity != PARITY_MVD || make_sum_even(analysis, &motions[1]);
-    if (within(split - search_cost_of(analysis, effort->t2), whole, effort->halves_margin)) {
-        count += search_halves(analysis, &motions[count], MB_P16X8, quadrants, &matches);
-        count += search_halves(analysis, &motions[count], MB_P8X16, quadrants, &matches);
+    derive_differences(analysis, &motions[count]);
+    const Partition *quadrants = motions[count].parts;
+    int split = motions[count++].cost;
+    int lowest = imin(whole, split), first_type = likelier_halves(quadrants);
+    for (int i = 0; i < effort->half_types; i++) {
+        int type = i ? MB_P16X8 + MB_P8X16 - first_type : first_type;
+        if (search_halves(analysis, &motions[count], type, quadrants, &matches, with_margin(lowest, effort->halves_margin)))
+            lowest = imin(lowest, motions[count++].cost);
     }
     if (effort->subsplit_bits < UNLIMITED && within(split, whole, effort->subsplit_margin))
         count += search_sub_partitions(analysis, &motions[count], quadrants);

@@ -3,9 +3,9 @@
 
 #include "encode/analysis.h"
 
-enum { MAX_MOTIONS = 5 };
+enum { MAX_MOTIONS = MAX_REFERENCES + 4 };
 
-/* Returns how many it found, each with an even sum under PARITY_MVD. */
+/* Returns how many it found. */
 int search_motions(Analysis *analysis, Motion motions[MAX_MOTIONS]);
 
 /* Sets the vector differences, and the parity, bits and cost that follow. Leaves the vectors in analysis->motion. */
@@ -14,6 +14,12 @@ void derive_differences(Analysis *analysis, Motion *motion);
 INLINE Mv predict_partition_mv(const Analysis *analysis, const Partition *part)
 {
     return predict_mv(&analysis->motion, part->x, part->y, part->width, part->height, part->ref);
+}
+
+INLINE Mv predicted_mv_of(const Motion *motion, int index)
+{
+    Mv mv = motion->parts[index].mv, mvd = motion->mvd[index];
+    return (Mv){{(int16_t)(mv.x - mvd.x), (int16_t)(mv.y - mvd.y)}};
 }
 
 static const Partition WHOLE_MACROBLOCK = {.width = 4, .height = 4, .size = SIZE_16X16};

@@ -42,7 +42,7 @@ static void make_setup(Setup *setup, const Dsp *dsp, int preset)
         setup->lambdas[qp] = coder_lambda(qp);
         for (int method = QUANTISE_PLAIN; method <= QUANTISE_RDO; method++)
             for (int intra = 0; intra < 2; intra++)
-                make_quantisers(&setup->quantisers[qp][method][intra], &setup->effort, qp, method, intra);
+                make_quantisers(&setup->quantisers[qp][method][intra], qp, method, intra);
     }
     prepare_block_prices();
 }

@@ -58,12 +58,24 @@ static bool block_fits(const int16_t levels[16], int dc, int qp)
     return peak <= TRANSFORM_LIMIT;
 }
 
-/* DC values themselves always fit: they exceed a block's mean times 64 by a few steps at most. */
+static bool luma_dc_fits(const int16_t levels[16], int qp)
+{
+    int values[16], peak = 0;
+    for (int i = 0; i < 16; i++)
+        values[i] = levels[i];
+    hadamard_4x4(values);
+    for (int i = 0; i < 16; i++)
+        peak = imax(peak, abs(values[i]));
+    return peak * level_scale[qp][0] / 4 < TRANSFORM_LIMIT;
+}
+
+/* Chroma DC alone always fits: any part of its four coefficients gives at most 1.5 times the largest residual. */
 static bool residual_fits(const Analysis *analysis, const MacroblockSyntax *syntax, const int16_t *packed)
 {
     int16_t dc[16] = {0};
     bool fits = true;
     if (syntax->type == MB_I16X16) {
+        fits = luma_dc_fits(packed, analysis->qp);
         scale_luma_dc(dc, packed, analysis->qp);
         packed += 16;
     }

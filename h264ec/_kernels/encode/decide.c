@@ -6,6 +6,7 @@
 #include "encode/inter_modes.h"
 #include "encode/intra_modes.h"
 #include "encode/levels.h"
+#include "encode/motion_search.h"
 #include "encode/offer.h"
 #include "picture/scaling.h"
 
@@ -58,14 +59,14 @@ INLINE void locate_neighbours(Analysis *analysis, int width_mbs)
 static void set_quality(Analysis *analysis, int qp)
 {
     const CodingTask *task = analysis->task;
-    const Effort *effort = analysis->effort;
-    double lambda = analysis->setup->lambdas[qp] * (task->reference_count ? effort->lambda_percent : effort->intra_picture_lambda_percent) / 100;
+    /* Below the usual value, as later pictures inherit what a bit buys; most of all from an intra picture. */
+    double lambda = analysis->setup->lambdas[qp] * (task->reference_count ? 0.8 : 0.3);
     if (task->weights)
         lambda /= fmin(fmax(task->weights[analysis->address], 1.0 / 64), 64);
     analysis->qp = qp;
     analysis->chroma_qp = chroma_qp(qp, task->chroma_qp_offset);
     analysis->lambda = (Cost)(lambda * COST_OF_ERROR) + 1;
-    analysis->search_lambda = (int)(0.16 * effort->search_lambda_percent * sqrt(lambda)) + 1;
+    analysis->search_lambda = (int)(15 * sqrt(lambda)) + 1;
 }
 
 /* Vectors stay inside the half-sample planes and the level's range (Table A-1). */
@@ -120,6 +121,8 @@ static Candidate *as_skip(Analysis *analysis)
 enum { PCM_BITS = 8 * PCM_BYTES + 16 };
 _Static_assert(PCM_BITS + 2 * BLOCK_COUNT < MAX_MACROBLOCK_BITS, "I_PCM must take over below the limit");
 
+enum { HEAVY_INHERITANCE_BITS = 30 };
+
 static Candidate *choose(Analysis *analysis)
 {
     int inter_cost = WORST_SEARCH_COST;
@@ -128,6 +131,9 @@ static Candidate *choose(Analysis *analysis)
             return as_skip(analysis);
         bound_vectors(analysis);
         inter_cost = try_inter_modes(analysis);
+        /* Search costs understate inherited error, so with much of it intra modes are always coded on trial. */
+        if (inherited_cost(analysis, &analysis->skip->motion.parts[0]) > analysis->lambda * HEAVY_INHERITANCE_BITS)
+            inter_cost = WORST_SEARCH_COST;
     }
     try_intra_modes(analysis, inter_cost);
     if (cost_to_beat(analysis) > analysis->lambda * PCM_BITS)

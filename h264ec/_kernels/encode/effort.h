@@ -1,30 +1,40 @@
-/* What the presets differ in. A margin is in 64ths of the best cost so far; "bits" are costs divided by lambda. */
+/* What the presets differ in. A margin is in 64ths of the best cost so far, and "bits" are a cost divided by the cost
+ * of one bit, so that every setting means the same at every QP. */
 #pragma once
 
+#include "common.h"
+
+/* QUANTISE_PLAIN rounds with a dead zone. QUANTISE_RDO starts from the nearest levels and lowers those that do not pay
+ * for their bits. Both drop a block that does not pay. */
+enum { QUANTISE_PLAIN, QUANTISE_RDO };
+
 typedef struct {
-    int lambda_percent, intra_picture_lambda_percent, search_lambda_percent;
-    int inter_threshold, inter_rounding, intra_threshold, intra_rounding, rdo_threshold, rdo_rounding;
-    int decision_quantiser, final_quantiser; /* QUANTISE_* */
-    int level_passes, chroma_percent, level_bias, quadrant_bias, skip_bias;
+    int decision_quantiser;         /* while inter candidates compete */
+    int final_quantiser;            /* for their winner, and for intra candidates */
 
-    int sure_skip_bits;      /* below this, skip without a look at the residual */
-    int likely_skip_bits;    /* below this, skip if no residual is worth coding */
-    int late_skip_bits;
+    int sure_skip_bits;             /* below this, skip without a look at the residual */
+    int likely_skip_bits;           /* below this, skip if no residual is worth coding */
 
-    int wide_search_bits;    /* above this, look far for a 16x16 vector */
-    int quarter_steps, corners;
-    int reference_margin;    /* refine a vector in a further reference only within this */
-    int further_reference_bits;
-    int partition_reference_margin;
-    int split_bits;          /* below this, keep the macroblock whole */
-    int half_types, halves_margin;       /* try 16x8 and 8x16 if 8x8 is within this */
-    int subsplit_bits, subsplit_margin;
-    int trials, trial_margin;        /* code a partitioning on trial if it is within this */
-    int refine_passes, refine_margin;
+    bool corners;                   /* search diagonally too */
+    bool thorough;                  /* never leave out the whole-sample or the half-sample stage */
+    int quarter_steps;
+    int wide_search_bits;           /* above this, look far for a 16x16 vector */
+    int further_reference_bits;     /* above this, search another reference */
+    int reference_margin;           /* refine a vector in a further reference only within this */
+    int partition_reference_margin; /* partitions search the references whose 16x16 match is within this */
 
-    int intra16x16_margin, intra4x4_margin, intra_bits;
-    int intra_trials, intra_mode_margin;
-    int t0, t1, t2, t3, t4, t5, t6, t7;
+    int split_bits;                 /* above this, search 8x8 blocks */
+    int halves_margin;              /* search 16x8 and 8x16 while they can end within this */
+    int subsplit_bits;              /* above this, split an 8x8 block further, */
+    int subsplit_margin;            /* if the four of them are within this of 16x16 */
+
+    int trials, trial_margin;       /* so many motions are coded on trial, if within this */
+    int refine_passes;              /* then each vector moves by true cost so often, */
+    int refine_margin;              /* to neighbours whose search cost is within this */
+
+    int intra_bits;                 /* above this, look at intra modes */
+    int intra16x16_margin, intra4x4_margin; /* code them if Intra 16x16's search cost is within this of inter's */
+    int intra_trials, intra_mode_margin;    /* so many Intra 4x4 modes are coded on trial, if within this */
 } Effort;
 
 extern const Effort preset_efforts[3];

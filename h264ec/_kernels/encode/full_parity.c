@@ -83,9 +83,10 @@ static void list_changes(const Analysis *analysis, Candidate *candidate, int blo
     for (int index = shape == SHAPE_AC; index < (shape == SHAPE_CHROMA_DC ? 4 : 16); index++) {
         int coefficient = candidate->coefficients[block][index], sign = coefficient < 0 ? -1 : 1;
         int level = abs(level_at(syntax, block, index));
-        for (int other = level ? level - 1 : 1; other <= imin(level + 1, MAX_LEVEL); other += 2) {
+        /* A new level may take either sign, and one of the two flips the parity. */
+        for (int other = level - 1; other <= imin(level + 1, MAX_LEVEL); other += 2) {
             Cost cost = opening + level_gain(quantiser, index, coefficient, level) - level_gain(quantiser, index, coefficient, other);
-            if (other > level && cost >= list->limit)
+            if (abs(other) > level && cost >= list->limit)
                 continue;
             set_level(syntax, block, index, sign * other);
             cost += analysis->lambda * (block_bits(syntax->levels[block], syntax->nonzero[block], table, shape) - bits);

@@ -82,17 +82,16 @@ bool try_skip(Analysis *analysis)
         return false;
     predict_partition(analysis, skip->prediction, part);
     Cost error = prediction_cost(analysis, skip);
-    skip->cost = error + (analysis->lambda * effort->skip_bias >> 2);
+    skip->cost = error + analysis->lambda / 2; /* its share of mb_skip_run */
     if (analysis->rules & RULE_SKIP || error < analysis->lambda * effort->sure_skip_bits)
         return true;
     if (error >= analysis->lambda * effort->likely_skip_bits)
         return false;
-    if (analysis->task->references[0].propagated && inherited_cost(analysis, part) > analysis->lambda * effort->sure_skip_bits)
+    if (inherited_cost(analysis, part) > analysis->lambda * effort->sure_skip_bits)
         return false;
     Samples samples = samples_of_copy(skip->prediction);
     clear_residual(analysis, &skip->syntax);
-    Cost worth = -analysis->lambda * effort->late_skip_bits, gain = code_inter_luma(analysis, skip, QUANTISE_PLAIN);
-    return gain >= worth && gain + code_chroma(analysis, skip, &samples, QUANTISE_PLAIN, false) >= worth;
+    return !code_inter_luma(analysis, skip, QUANTISE_PLAIN) && !code_chroma(analysis, skip, &samples, QUANTISE_PLAIN, false);
 }
 
 /* A walk over neighbouring vectors by true cost. It may pass through odd sums, and offers the even ones on its way. */
@@ -121,15 +120,16 @@ static bool step_partition(Analysis *analysis, Walk *walk, int index)
 {
     Partition part = walk->motion.parts[index];
     Mv mvd = walk->motion.mvd[index], predicted = predicted_mv_of(&walk->motion, index);
+    /* The eight neighbours, then the vector itself and its prediction. */
     FourMvs here = four_times(part.mv), mvs[3] = {here + CROSS, here + CORNERS, here};
     if (part.size <= SIZE_8X8 && imax(abs(mvd.x), abs(mvd.y)) > 1)
         mvs[2][2] = predicted.x, mvs[2][3] = predicted.y;
     FourInts costs[3];
     for (int group = 0; group < 3; group++)
         costs[group] = probe_partition(analysis, &part, predicted, &mvs[group]);
-    int limit = costs[2][0] + (costs[2][0] * analysis->effort->refine_margin >> 6) + search_cost_of(analysis, analysis->effort->t3);
+    int limit = with_margin(costs[2][0], analysis->effort->refine_margin);
     bool moved = false;
-    for (int i = 0; i < 10; i++) {
+    for (int i = 0; i < 4 + 4 + 2; i++) {
         Mv mv = one_of(mvs[i >> 2], i & 3);
         if (costs[i >> 2][i & 3] > limit || mv.packed == one_of(here, 0).packed)
             continue;
@@ -156,11 +156,13 @@ static void offer_ranked(Analysis *analysis, const Ranking *ranking)
     }
 }
 
+enum { VARIANT_MARGIN = 32 };
+
 /* Where full parity took a costly change of level, a change of vector or of mode may be cheaper. */
 static void offer_variants(Analysis *analysis)
 {
     Ranking ranking;
-    start_ranking(&ranking, MAX_RANKED, 32);
+    start_ranking(&ranking, MAX_RANKED, VARIANT_MARGIN);
     rank_variants(analysis, &ranking, &analysis->best->motion);
     offer_ranked(analysis, &ranking);
 }
@@ -183,7 +185,7 @@ int try_inter_modes(Analysis *analysis)
     offer_ranked(analysis, &ranking);
     if (analysis->best->cost == WORST_COST)
         return WORST_SEARCH_COST;
-    if (analysis->task->parity == PARITY_FULL && analysis->best->parity_cost > analysis->lambda * effort->t6)
+    if (analysis->task->parity == PARITY_FULL && analysis->best->parity_cost > 0)
         offer_variants(analysis);
     if (effort->refine_passes)
         refine_by_cost(analysis);

@@ -233,6 +233,8 @@ static void try_intra4x4(Intra *intra)
     finish_trial(intra, cost);
 }
 
+enum { LEAST_INTRA4X4_BITS = 30 };
+
 void try_intra_modes(Analysis *analysis, int inter_cost)
 {
     const Effort *effort = analysis->effort;
@@ -244,6 +246,6 @@ void try_intra_modes(Analysis *analysis, int inter_cost)
         for (int mode = 0; mode < 4; mode++)
             if (within(costs[mode], lowest, effort->intra_mode_margin / 4))
                 try_intra16x16(&intra, mode);
-    if (within(lowest, inter_cost, effort->intra4x4_margin) && cost_to_beat(analysis) > analysis->lambda * 30)
+    if (within(lowest, inter_cost, effort->intra4x4_margin) && cost_to_beat(analysis) > analysis->lambda * LEAST_INTRA4X4_BITS)
         try_intra4x4(&intra);
 }

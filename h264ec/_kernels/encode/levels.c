@@ -46,7 +46,7 @@ Cost code_inter_luma(const Analysis *analysis, Candidate *candidate, int method)
     for (; busy; busy &= busy - 1) {
         int quadrant = __builtin_ctz(busy);
         Cost cost = code_four_blocks(&rules, candidate, 4 * quadrant, large[quadrant]);
-        if (cost + (rules.lambda * analysis->effort->quadrant_bias >> 2) < 0) {
+        if (cost < 0) {
             candidate->syntax.cbp |= 1 << quadrant;
             total += cost;
         } else {
@@ -58,7 +58,8 @@ Cost code_inter_luma(const Analysis *analysis, Candidate *candidate, int method)
 
 static const uint64_t ALL_BUT_DC = 0xFFFEFFFEFFFEFFFE;
 
-/* AC blocks are coded all together or not at all. Returns 0 for the latter. */
+/* AC blocks are coded all together or not at all. Returns 0 for the latter. `flag_bits` is about what
+ * announcing them adds to the header. */
 INLINE Cost code_ac_blocks(const BlockRules *rules, Candidate *candidate, int first, const uint64_t *large, int groups,
                            int flag_bits)
 {
@@ -91,22 +92,12 @@ INLINE unsigned find_large(const int16_t *coefficients, int count, int limit)
     return large;
 }
 
-INLINE void hadamard_four(int *values, int step)
-{
-    int a = values[0] + values[step], b = values[0] - values[step];
-    int c = values[2 * step] + values[3 * step], d = values[2 * step] - values[3 * step];
-    values[0] = a + c, values[step] = a - c, values[2 * step] = b - d, values[3 * step] = b + d;
-}
-
 static void transform_luma_dc(Candidate *candidate)
 {
     int dc[16];
     for (int block = 0; block < 16; block++)
         dc[block_raster[block]] = candidate->coefficients[block][0];
-    for (int i = 0; i < 4; i++)
-        hadamard_four(dc + i, 4);
-    for (int i = 0; i < 4; i++)
-        hadamard_four(dc + 4 * i, 1);
+    hadamard_4x4(dc);
     for (int index = 0; index < 16; index++)
         candidate->coefficients[BLOCK_LUMA_DC][index] = (int16_t)(dc[zigzag[index]] / 2);
 }
@@ -114,8 +105,8 @@ static void transform_luma_dc(Candidate *candidate)
 Cost code_intra16x16_luma(const Analysis *analysis, Candidate *candidate, int method)
 {
     const QuantiserPair *quantisers = &analysis->setup->quantisers[analysis->qp][method][true];
-    BlockRules ac = {&quantisers->ac, analysis->lambda, SHAPE_AC, analysis->task->parity, analysis->effort->level_bias};
-    BlockRules dc = {&quantisers->dc, analysis->lambda, SHAPE_WHOLE, PARITY_OFF, 0};
+    BlockRules ac = {&quantisers->ac, analysis->lambda, SHAPE_AC, analysis->task->parity};
+    BlockRules dc = {&quantisers->dc, analysis->lambda, SHAPE_WHOLE, PARITY_OFF};
     uint64_t large[4], any = 0;
     for (int quadrant = 0; quadrant < 4; quadrant++)
         any |= large[quadrant] = transform_quadrant(analysis, candidate, analysis->samples.luma,
@@ -152,13 +143,14 @@ Cost code_chroma(const Analysis *analysis, Candidate *candidate, const Samples *
     if (!(any_ac | large_dc[0] | large_dc[1]))
         return 0;
 
-    BlockRules ac = {&quantisers->ac, analysis->lambda, SHAPE_AC, PARITY_OFF, analysis->effort->level_bias};
-    BlockRules dc = {&quantisers->dc, analysis->lambda, SHAPE_CHROMA_DC, PARITY_OFF, 0};
+    BlockRules ac = {&quantisers->ac, analysis->lambda, SHAPE_AC, PARITY_OFF};
+    BlockRules dc = {&quantisers->dc, analysis->lambda, SHAPE_CHROMA_DC, PARITY_OFF};
     Cost ac_cost = any_ac ? code_ac_blocks(&ac, candidate, BLOCK_CHROMA_AC, large, 2, 1) : 0;
     Cost cost = ac_cost + code_dc_block(&dc, candidate, BLOCK_CHROMA_DC, large_dc[0]) +
                 code_dc_block(&dc, candidate, BLOCK_CHROMA_DC + 1, large_dc[1]);
     MacroblockSyntax *syntax = &candidate->syntax;
-    if (cost + analysis->lambda * (intra ? 0 : 2) < 0) {
+    int pattern_bits = intra ? 0 : 2;
+    if (cost + analysis->lambda * pattern_bits < 0) {
         syntax->cbp |= ac_cost ? 32 : 16;
         return cost;
     }

@@ -13,7 +13,7 @@ INLINE void clear_residual(const Analysis *analysis, MacroblockSyntax *syntax)
 INLINE BlockRules luma_rules(const Analysis *analysis, int method, bool intra)
 {
     return (BlockRules){&analysis->setup->quantisers[analysis->qp][method][intra].ac, analysis->lambda, SHAPE_WHOLE,
-                        analysis->task->parity, analysis->effort->level_bias};
+                        analysis->task->parity};
 }
 
 /* Records a block's levels in the masks and counts. */
@@ -34,6 +34,21 @@ INLINE Cost header_cost(const Analysis *analysis, const MacroblockSyntax *syntax
     int references = analysis->task->reference_count;
     return analysis->lambda * ((references > 0) + header_bits(syntax, references) +
                                (has_qp_delta(syntax) ? se_length(qp_delta_of(analysis)) : 0));
+}
+
+INLINE void hadamard_four(int *values, int step)
+{
+    int a = values[0] + values[step], b = values[0] - values[step];
+    int c = values[2 * step] + values[3 * step], d = values[2 * step] - values[3 * step];
+    values[0] = a + c, values[step] = a - c, values[2 * step] = b - d, values[3 * step] = b + d;
+}
+
+INLINE void hadamard_4x4(int values[16])
+{
+    for (int i = 0; i < 4; i++)
+        hadamard_four(values + i, 4);
+    for (int i = 0; i < 4; i++)
+        hadamard_four(values + 4 * i, 1);
 }
 
 /* Writes a block's levels in raster order over zeros, and returns the sum of their magnitudes. */

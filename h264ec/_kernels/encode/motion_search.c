@@ -95,7 +95,7 @@ INLINE Mv search_whole_samples(const Analysis *analysis, const Search *search, c
         FourMvs seeds = four_mvs(plan->seeds[first], plan->seeds[first + 1], plan->seeds[first + 2], plan->seeds[first + 3]);
         best = try_whole(search, (seeds + 2) & ~3, best);
     }
-    best = descend(search, best, analysis->effort->corners & 4);
+    best = descend(search, best, analysis->effort->corners);
     if (plan->wide && above_bits(analysis, cost_of(best), analysis->effort->wide_search_bits))
         best = look_far(search, best);
     return mv_of(best);
@@ -103,12 +103,12 @@ INLINE Mv search_whole_samples(const Analysis *analysis, const Search *search, c
 
 INLINE Match refine_fractions(const Effort *effort, const Search *search, Match best, bool from_whole)
 {
-    if (from_whole || effort->corners & 2)
+    if (from_whole || effort->thorough)
         best = try_around(search, best, 2 * CROSS);
     for (int step = 0; step < effort->quarter_steps; step++) {
         Match centre = best;
         best = try_around(search, centre, CROSS);
-        if (effort->corners & 1 && best == centre)
+        if (effort->corners && best == centre)
             best = try_around(search, centre, CORNERS);
         if (best == centre)
             break;

@@ -154,7 +154,7 @@ static bool search_quadrants(Analysis *analysis, Motion *motion, const WholeMatc
         int lowest = WORST_SEARCH_COST;
         for (unsigned refs = matches->promising; refs; refs &= refs - 1) {
             int ref = __builtin_ctz(refs);
-            SearchPlan plan = {{matches->mv[ref], [2] = cached_mv(analysis, part, -1, 0), cached_mv(analysis, part, 0, -1)}, .seed_count = analysis->effort->t5 ? 0 : 4};
+            SearchPlan plan = {{matches->mv[ref], [2] = cached_mv(analysis, part, -1, 0), cached_mv(analysis, part, 0, -1)}, .seed_count = 4};
             lowest = try_reference(analysis, part, lowest, ref, &plan);
         }
         if (lowest == WORST_SEARCH_COST)
@@ -164,12 +164,14 @@ static bool search_quadrants(Analysis *analysis, Motion *motion, const WholeMatc
     return true;
 }
 
+enum { LEAST_HALF_BITS = 4 };
+
 /* Each half starts from the two quadrants that it covers. Gives up once their errors show that it cannot stay below
  * `limit`. */
 static bool search_halves(Analysis *analysis, Motion *motion, int type, const Partition quadrants[4], const WholeMatches *matches, int limit)
 {
     bool wide = type == MB_P16X8;
-    int least = search_cost_of(analysis, analysis->effort->t2);
+    int least = search_cost_of(analysis, ue_length(type - MB_P16X16) + 2 * LEAST_HALF_BITS);
     for (int quadrant = 0; quadrant < 4; quadrant++)
         least += quadrants[quadrant].error;
     motion->type = (uint8_t)type, motion->sub_types = 0, motion->count = 2;
@@ -182,13 +184,13 @@ static bool search_halves(Analysis *analysis, Motion *motion, int type, const Pa
         int lowest = WORST_SEARCH_COST;
         for (unsigned refs = 1u << first->ref | 1u << second->ref; refs; refs &= refs - 1) {
             int ref = __builtin_ctz(refs);
-            SearchPlan plan = {{first->mv, [2] = second->mv, matches->mv[ref]}, .seed_count = analysis->effort->corners & 8 ? 4 : 0};
+            SearchPlan plan = {{first->mv, [2] = second->mv, matches->mv[ref]}, .seed_count = analysis->effort->thorough ? 4 : 0};
             lowest = try_reference(analysis, part, lowest, ref, &plan);
         }
         if (lowest == WORST_SEARCH_COST)
             return false;
         remember(analysis, part);
-        least += lowest - first->error - second->error - search_cost_of(analysis, (analysis->effort->t2 - 3) / 2);
+        least += lowest - first->error - second->error - search_cost_of(analysis, LEAST_HALF_BITS);
     }
     derive_differences(analysis, motion);
     return true;
@@ -273,7 +275,7 @@ int search_motions(Analysis *analysis, Motion motions[MAX_MOTIONS])
     const Partition *quadrants = motions[count].parts;
     int split = motions[count++].cost;
     int lowest = imin(whole, split), first_type = likelier_halves(quadrants);
-    for (int i = 0; i < effort->half_types; i++) {
+    for (int i = 0; i < 2; i++) {
         int type = i ? MB_P16X8 + MB_P8X16 - first_type : first_type;
         if (search_halves(analysis, &motions[count], type, quadrants, &matches, with_margin(lowest, effort->halves_margin)))
             lowest = imin(lowest, motions[count++].cost);

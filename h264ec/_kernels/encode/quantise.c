@@ -5,8 +5,13 @@
 #include "bitstream/parity.h"
 #include "picture/scaling.h"
 
-static void make_quantiser(Quantiser *quantiser, int qp, bool dc, int threshold)
+static void make_quantiser(Quantiser *quantiser, int qp, bool dc, int method, bool intra)
 {
+    /* In 256ths of a step: where level 1 starts, and what is added before the larger ones are rounded down. */
+    int threshold = method == QUANTISE_RDO ? 150 : intra ? 156 : 188;
+    quantiser->rounding = method == QUANTISE_RDO ? 128 : intra ? 100 : 80;
+    quantiser->lowers_levels = method == QUANTISE_RDO;
+
     /* By how many of a position's coordinates are odd: the transform's gain, and 64 * that / its squared norm. */
     static const int gain[3] = {16, 20, 25}, weight[3] = {4, 2, 1};
     for (int index = 0; index < 16; index++) {
@@ -19,14 +24,10 @@ static void make_quantiser(Quantiser *quantiser, int qp, bool dc, int threshold)
     }
 }
 
-void make_quantisers(QuantiserPair *pair, const Effort *effort, int qp, int method, bool intra)
+void make_quantisers(QuantiserPair *pair, int qp, int method, bool intra)
 {
-    bool rdo = method == QUANTISE_RDO;
-    int threshold = rdo ? effort->rdo_threshold : intra ? effort->intra_threshold : effort->inter_threshold;
-    make_quantiser(&pair->ac, qp, false, threshold);
-    make_quantiser(&pair->dc, qp, true, threshold);
-    pair->ac.rounding = pair->dc.rounding = rdo ? effort->rdo_rounding : intra ? effort->intra_rounding : effort->inter_rounding;
-    pair->ac.passes = pair->dc.passes = rdo ? effort->level_passes : 0;
+    make_quantiser(&pair->ac, qp, false, method, intra);
+    make_quantiser(&pair->dc, qp, true, method, intra);
 }
 
 /* For each set of nonzero positions: their number, and the bits of total_zeros and run_before. Chroma DC comes last.
@@ -152,7 +153,7 @@ INLINE void drop_ones(Draft *draft)
         unsigned fewer = draft->nonzero ^ 1u << index;
         int bits = price(draft->levels, fewer, 0, draft->table, draft->rules->shape);
         Cost loss = gain_at(draft, index, 1);
-        int64_t pays = -(int64_t)(loss < draft->rules->lambda * (draft->bits - bits) + (draft->rules->lambda * draft->rules->bias >> 3));
+        int64_t pays = -(int64_t)(loss < draft->rules->lambda * (draft->bits - bits));
         draft->nonzero ^= (unsigned)pays & 1u << index;
         draft->bits += (int)pays & (bits - draft->bits);
         draft->gain -= pays & loss;
@@ -171,7 +172,7 @@ INLINE void lower_levels(Draft *draft)
             continue;
         set_level(draft, index, level - 1);
         int bits = draft_bits(draft);
-        if (loss < lambda * (draft->bits - bits) + (level == 1 ? lambda * draft->rules->bias >> 3 : 0))
+        if (loss < lambda * (draft->bits - bits))
             draft->bits = bits, draft->gain -= loss;
         else
             set_level(draft, index, level);
@@ -230,7 +231,7 @@ BlockResult quantise_block(const BlockRules *rules, int16_t levels[16], const in
         draft.gain += level_gain(quantiser, index, coefficient, level);
     } while (large &= large - 1);
     draft.bits = draft_bits(&draft);
-    for (int pass = 0; pass < quantiser->passes; pass++) {
+    if (quantiser->lowers_levels) {
         if (draft.big)
             lower_levels(&draft);
         else
@@ -238,7 +239,7 @@ BlockResult quantise_block(const BlockRules *rules, int16_t levels[16], const in
     }
     if (RARELY(rules->parity >= PARITY_FEW))
         draft = obey_block_parity(draft);
-    Cost cost = draft_cost(&draft) + (rules->lambda * rules->bias >> 3) * patterns[draft.nonzero].count, empty = rules->lambda * empty_block_bits(table);
+    Cost cost = draft_cost(&draft), empty = rules->lambda * empty_block_bits(table);
     unsigned nonzero = draft.nonzero & -(unsigned)(cost < empty);
     return (BlockResult){cost < empty ? cost : empty, (uint16_t)nonzero, patterns[nonzero].count};
 }

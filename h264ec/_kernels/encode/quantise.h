@@ -9,9 +9,6 @@ typedef int64_t Cost;
 enum { COST_OF_ERROR = 1 << 14 };
 #define WORST_COST (INT64_MAX / 1024)
 
-/* QUANTISE_RDO starts from the nearest levels and lowers those that do not pay for their bits. */
-enum { QUANTISE_PLAIN, QUANTISE_RDO };
-
 /* All by scan index. */
 typedef struct {
     int16_t limits[16] ALIGNED(32); /* a coefficient no larger than this gets no level */
@@ -19,14 +16,14 @@ typedef struct {
     int32_t step[16];               /* in 64ths */
     int32_t weight[16];             /* see level_gain */
     int rounding;                   /* in 256ths of a step */
-    int passes;
+    bool lowers_levels;
 } Quantiser;
 
 /* `dc` is for the Hadamard transform of chroma DC, or half that of luma DC. */
 typedef struct { Quantiser ac, dc; } QuantiserPair;
-void make_quantisers(QuantiserPair *pair, const Effort *effort, int qp, int method, bool intra);
+void make_quantisers(QuantiserPair *pair, int qp, int method, bool intra);
 
-/* How much of the error a level of this magnitude removes. */
+/* How much of the error a level of this magnitude removes; a negative one stands for the wrong sign. */
 INLINE Cost level_gain(const Quantiser *quantiser, int index, int coefficient, int level)
 {
     return (Cost)level * quantiser->weight[index] * (128 * abs(coefficient) - (Cost)level * quantiser->step[index]);
@@ -39,7 +36,6 @@ typedef struct {
     Cost lambda;
     int shape;
     int parity; /* PARITY_FEW or PARITY_RBW make the levels obey that rule */
-    int bias;
 } BlockRules;
 
 /* `cost` is lambda times the block's bits, less the error that its levels remove. */

@@ -38,7 +38,7 @@ static void enter_nudges(Analysis *analysis, Ranking *ranking, const Motion *mot
         FourMvs mvs = four_times(part->mv) + CROSS;
         FourInts costs = probe_partition(analysis, part, predicted, &mvs);
         for (int i = 0; i < 4; i++) {
-            if (others + costs[i] - search_cost_of(analysis, analysis->effort->t1) >= ranking->limit)
+            if (others + costs[i] >= ranking->limit)
                 continue;
             move_partition(analysis, &variant.parts[index], one_of(mvs, i), predicted, costs[i]);
             enter_if_even(analysis, ranking, &variant);
@@ -103,10 +103,12 @@ static void enter_splits(Analysis *analysis, Ranking *ranking, const Motion *mot
     enter_if_even(analysis, ranking, &quadrants);
 }
 
+enum { LEAST_SPLIT_BITS = 4 };
+
 void rank_variants(Analysis *analysis, Ranking *ranking, const Motion *motion)
 {
     enter_nudges(analysis, ranking, motion);
-    if (motion->cost + search_cost_of(analysis, analysis->effort->t4) < ranking->limit)
+    if (motion->cost + search_cost_of(analysis, LEAST_SPLIT_BITS) < ranking->limit)
         enter_splits(analysis, ranking, motion);
 }
 

@@ -14,6 +14,7 @@ HEADERS = sorted(str(path) for path in KERNELS.rglob("*.h"))
 BUILD_DIR = Path(os.environ.get("H264EC_BUILD_DIR", "build"))
 # Arithmetic on damaged data may wrap, and records are read as wider words.
 FLAGS = ["-std=gnu11", "-fwrapv", "-fno-strict-aliasing", "-fvisibility=hidden", "-ffp-contract=off", "-pthread"]
+FLAGS += ["-Wno-psabi"]  # wide vectors are passed only to functions that are inlined
 AVX2_FLAGS = ["-mavx2", "-mbmi", "-mbmi2", "-mlzcnt", "-mpopcnt"]
 IS_X86 = any(name in sysconfig.get_platform() for name in ("x86_64", "amd64"))
 

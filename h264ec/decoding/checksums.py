@@ -1,57 +1,66 @@
 """Checking and correcting a picture's slices against the checksums sent before them."""
 
 import zlib
-from collections.abc import Iterator
+from itertools import product
 
+from h264ec._kernels.decode.assembler import score_slices
+from h264ec._kernels.decode.builder import Builder
 from h264ec._kernels.decode.coded_slice import Slice
 from h264ec._kernels.decode.parameters import ParameterTable
+from h264ec.errors import LimitError
 from h264ec.syntax.crc import explaining_flips, flip_bits
 from h264ec.syntax.protection import Checksums
 
-# After lost slices the next checksum is not the slice's own.
-_MAX_CANDIDATES = 6
+# After lost slices the next checksum is not the slice's own. Each one tried adds to the chance of a false match.
+_CHECKSUMS_TRIED = {1: 32, 2: 4}
 
 
 class SliceChecker:
-    def __init__(self, checksums: Checksums) -> None:
-        self._frame_num, self._crcs = checksums
+    def __init__(self, checksums: Checksums, builder: Builder, may_correct: bool) -> None:
+        self._picture_number, self._crcs = checksums
+        self._builder, self._may_correct = builder, may_correct
         self._places = {crc: place for place, crc in enumerate(self._crcs)}
-        self._matched: set[int] = set()
+        self._unmatched = set(self._crcs)
         self._next = 0
 
-    def check(self, piece: Slice, table: ParameterTable, may_correct: bool) -> Slice:
+    def check(self, piece: Slice, table: ParameterTable) -> Slice:
         """Returns the slice with its verdict, or a corrected one."""
         if piece.is_truncated:
             return piece
-        if (place := self._places.get(zlib.crc32(piece.unit))) is not None:
-            return self._verified(piece, place)
-        if len(self._matched) == len(self._places):
+        if (crc := zlib.crc32(piece.unit)) in self._places:
+            return self._verified(piece, crc)
+        if not self._unmatched:
             return piece
+        corrected = self._correct(piece.unit, table)
+        if corrected and self._may_correct:
+            return self._verified(corrected, zlib.crc32(corrected.unit))
         # When the next picture's checksums are lost, its good slices meet this picture's.
-        is_ours = piece.frame_num == self._frame_num and (bool(self._matched) or not piece.is_idr)
-        for place, unit, flips in self._corrections(piece.unit):
-            corrected = Slice(unit, table)
-            if corrected.frame_num == self._frame_num and (piece.frame_num != self._frame_num or is_ours or len(unit) < 1024):
-                if not may_correct:
-                    is_ours = True
-                    break
-                corrected.flipped_bits = flips
-                return self._verified(corrected, place)
-        piece.fails_checksum = is_ours
-        self._next += is_ours
+        piece.fails_checksum = corrected is not None or piece.picture_number == self._picture_number
+        self._next += piece.fails_checksum
         return piece
 
-    def _verified(self, piece: Slice, place: int) -> Slice:
+    def _verified(self, piece: Slice, crc: int) -> Slice:
         piece.is_verified = True
-        self._matched.add(self._crcs[place])
-        self._next = place + 1
+        self._unmatched.discard(crc)
+        self._next = self._places[crc] + 1
         return piece
 
-    def _corrections(self, unit: bytes) -> Iterator[tuple[int, bytes, tuple[int, ...]]]:
-        places = range(min(self._next, len(self._crcs) - 1), len(self._crcs))[:_MAX_CANDIDATES]
-        # A flip that zeroes the last byte makes the framing drop it.
-        for received in (unit, unit + b"\0"):
-            for place in places:
-                if self._crcs[place] not in self._matched:
-                    for flips in explaining_flips(received, self._crcs[place]):
-                        yield place, flip_bits(received, flips), flips
+    def _correct(self, unit: bytes, table: ParameterTable) -> Slice | None:
+        """The one slice within two flips that has a checksum of this picture and parses."""
+        start = min(self._next, len(self._crcs) - 1)
+        for count, tried in _CHECKSUMS_TRIED.items():
+            # A flip that zeroes the last byte makes the framing drop it.
+            for received, crc in product((unit, unit + b"\0"), self._crcs[start : start + tried]):
+                found = explaining_flips(received, crc, count) if crc in self._unmatched else []
+                slices = [piece for flips in found if (piece := self._parsed(received, flips, table))]
+                if slices:
+                    return slices[0] if len(slices) == 1 else None
+        return None
+
+    def _parsed(self, unit: bytes, flips: tuple[int, ...], table: ParameterTable) -> Slice | None:
+        try:
+            piece = Slice(flip_bits(unit, flips), table)
+        except LimitError:
+            return None
+        piece.flipped_bits = flips
+        return piece if piece.picture_number == self._picture_number and score_slices([piece], self._builder)[0] else None

@@ -91,7 +91,7 @@ class UnitRouter:
     def _add_slice(self, unit: bytes, is_truncated: bool) -> None:
         piece = Slice(unit, self._sets.table, is_truncated)
         if self._checker:
-            piece = self._checker.check(piece, self._sets.table, self._may_repair)
+            piece = self._checker.check(piece, self._sets.table)
         piece.index = self._slice_count
         self._slice_count += 1
         self._assembler.add_slice(piece)
@@ -109,7 +109,7 @@ class UnitRouter:
                 self._assembler.announce_parity(message.parity)
             else:
                 self._assembler.end_picture()
-                self._checker = SliceChecker(message)
+                self._checker = SliceChecker(message, self._builder, self._may_repair)
         for other in sei.read_messages(unit):
             if other.payload_type == sei.RECOVERY_POINT:
                 with suppress(InputError):

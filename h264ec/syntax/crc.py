@@ -1,12 +1,15 @@
 """Finding one or two flipped bits from a CRC-32 syndrome."""
 
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from functools import cache
 
+import numpy as np
+from numpy.typing import NDArray
+
 _POLYNOMIAL = 0xEDB88320
-# Longer units are checked but not corrected: they seldom hold so few errors, and pairs would match by chance.
-MAX_CORRECTABLE_BYTES = 8192
+# In longer data many pairs of bits explain any syndrome.
+MAX_CORRECTABLE_BYTES = 1 << 15
 
 
 def flip_bits(data: bytes, positions: Iterable[int]) -> bytes:
@@ -17,31 +20,28 @@ def flip_bits(data: bytes, positions: Iterable[int]) -> bytes:
     return bytes(flipped)
 
 
-def explaining_flips(data: bytes, crc: int) -> Iterator[tuple[int, ...]]:
-    """Each set of one or two bits whose flipping gives `data` this CRC, single bits first."""
+def explaining_flips(data: bytes, crc: int, count: int) -> list[tuple[int, ...]]:
+    """Every set of `count` bits, 1 or 2, whose flipping gives `data` this CRC."""
     if len(data) > MAX_CORRECTABLE_BYTES:
-        return
+        return []
     bits = 8 * len(data)
-    syndromes, distance_of = _syndromes(1 << max(bits, 4096).bit_length())
-    syndrome = zlib.crc32(data) ^ crc
-
-    def position(distance: int) -> int:
-        # The CRC takes each byte's least significant bit first.
-        return (bits - 1 - distance) ^ 7
-
-    if distance_of.get(syndrome, bits) < bits:
-        yield (position(distance_of[syndrome]),)
-    for match in sorted(distance_of.keys() & map(syndrome.__xor__, syndromes[:bits])):
-        near, far = distance_of[match ^ syndrome], distance_of[match]
-        if near < far < bits:
-            yield tuple(sorted((position(far), position(near))))
+    syndromes, order = _syndromes(1 << (bits - 1).bit_length())
+    syndrome = np.uint32(zlib.crc32(data) ^ crc)
+    if count == 1:
+        distances = np.flatnonzero(syndromes[:bits] == syndrome)[:, None]
+    else:
+        wanted = syndromes[:bits] ^ syndrome
+        partner = order[np.searchsorted(syndromes, wanted, sorter=order) % len(order)]
+        far = np.flatnonzero((syndromes[partner] == wanted) & (partner < np.arange(bits)))
+        distances = np.column_stack([far, partner[far]])
+    # The CRC takes each byte's least significant bit first.
+    return [tuple(sorted(positions)) for positions in ((bits - 1 - distances) ^ 7).tolist()]
 
 
 @cache
-def _syndromes(count: int) -> tuple[list[int], dict[int, int]]:
-    """The syndrome of one flipped bit at each distance from the end, and the reverse map."""
-    syndromes, value = [], 1
-    for _ in range(count):
-        value = value >> 1 ^ (_POLYNOMIAL if value & 1 else 0)
-        syndromes.append(value)
-    return syndromes, {syndrome: distance for distance, syndrome in enumerate(syndromes)}
+def _syndromes(count: int) -> tuple[NDArray[np.uint32], NDArray[np.intp]]:
+    """The syndrome of one flipped bit at each distance from the end, and the order that sorts them."""
+    syndromes, value = np.empty(count, np.uint32), 1
+    for distance in range(count):
+        syndromes[distance] = value = value >> 1 ^ (_POLYNOMIAL if value & 1 else 0)
+    return syndromes, np.argsort(syndromes)

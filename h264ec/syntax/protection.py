@@ -31,7 +31,7 @@ class Marker(NamedTuple):
 
 
 class Checksums(NamedTuple):
-    frame_num: int
+    picture_number: int
     slice_crcs: tuple[int, ...]
     """CRC-32 of each slice unit of the picture, in the order sent."""
 
@@ -40,8 +40,13 @@ def marker_unit(parity: Parity, parameter_set_units: Iterable[bytes] = ()) -> by
     return _unit(_MARKER, bytes([parity]) + _crcs(parameter_set_units))
 
 
-def checksum_unit(frame_num: int, slice_units: Sequence[bytes]) -> bytes:
-    return _unit(_CHECKSUMS, struct.pack(">H", frame_num) + _crcs(slice_units))
+def checksum_unit(frame_num: int, slice_units: Sequence[bytes], idr_pic_id: int | None = None) -> bytes:
+    return _unit(_CHECKSUMS, struct.pack(">H", picture_number(frame_num, idr_pic_id)) + _crcs(slice_units))
+
+
+def picture_number(frame_num: int, idr_pic_id: int | None) -> int:
+    """Tells a picture from those around it, also in a run of IDR pictures, which all have frame_num 0."""
+    return frame_num & 0x7FFF if idr_pic_id is None else 0x8000 | idr_pic_id
 
 
 def read_protection(unit: bytes) -> list[Marker | Checksums]:
@@ -82,7 +87,10 @@ def _corrected_payloads(unit: bytes) -> Iterator[bytes]:
     # A flip may have zeroed the trailing byte, which the framing then drops.
     for rest in (body[start + len(UUID) : -1], body[start + len(UUID) :]):
         yield UUID + rest
-        yield from (flip_bits(UUID + rest, flips) for flips in explaining_flips(UUID + rest, _CODE_WORD_CRC))
+        for count in (1, 2):
+            found = explaining_flips(UUID + rest, _CODE_WORD_CRC, count)
+            if len(found) == 1 and min(found[0]) >= 8 * len(UUID):
+                yield flip_bits(UUID + rest, found[0])
 
 
 def _parse(content: bytes) -> Marker | Checksums | None:

@@ -8,7 +8,7 @@ from h264ec._kernels.core cimport PARITY_OFF
 from h264ec._kernels.decode.builder cimport Builder
 from h264ec._kernels.decode.coded_slice cimport Slice
 from h264ec._kernels.decode.draft cimport Draft
-from h264ec._kernels.decode.header_search cimport ANY_FRAME_NUM, find_header_flip
+from h264ec._kernels.decode.header_search cimport NO_FLIP, find_header_flip
 from h264ec._kernels.decode.parameters cimport Parameters
 from h264ec._kernels.decode.timeline cimport Timeline
 
@@ -18,8 +18,9 @@ cdef enum:
     NOT_ANNOUNCED = -1
     # A picture may hold this many times the largest unit.
     UNITS_PER_PICTURE = 2
-    # Bit errors do not give so many slices in a row a tool outside Baseline.
-    MAX_FOREIGN_RUN = 16
+    # Bit errors break far more slices than they give a tool outside Baseline, so each broken one excuses a few.
+    MAX_FOREIGN_SLICES = 8
+    EXCUSED_BY_DAMAGE = 3
 
 
 cdef inline bint is_one_bit(int difference) noexcept:
@@ -42,7 +43,7 @@ cdef class Assembler:
     cdef int announced_parity, recovery_frames
     cdef object timestamp
 
-    cdef int parity, foreign_run
+    cdef int parity, foreign_slices
 
     def __cinit__(self, Builder builder not None, limits):
         self.builder, self.timeline = builder, builder.timeline
@@ -55,11 +56,12 @@ cdef class Assembler:
         return self.timeline.is_noisy or (self.draft is not None and not self.draft.is_plain)
 
     def add_slice(self, Slice piece not None):
-        if not piece.is_readable():
-            self.refuse_if_foreign(piece)
-        else:
-            self.foreign_run = 0
+        cdef bint is_foreign = not piece.is_readable() and piece.unsupported_tool is not None
+        if is_foreign:
+            self.refuse_unless_damaged(piece)
         self.route(piece)
+        if not (is_foreign or piece.is_clean() or piece.header.redundant_pic_cnt):
+            self.foreign_slices = max(self.foreign_slices - EXCUSED_BY_DAMAGE, 0)
         if self.draft is None:
             return
         if len(self.draft.slices) > self.max_slices:
@@ -119,9 +121,12 @@ cdef class Assembler:
         self.is_delimited = False
 
     cdef int route(self, Slice piece) except -1:
-        if self.draft is None:
-            if not self.is_surplus(piece):
-                self.open(piece)
+        if self.is_surplus(piece):
+            if self.draft is not None:
+                self.builder.discard(self.draft)
+            self.draft = self.stray = None
+        elif self.draft is None:
+            self.open(piece)
         elif self.continues_draft(piece):
             if self.stray is not None:
                 self.draft.add(self.stray)
@@ -138,8 +143,9 @@ cdef class Assembler:
         return 0
 
     cdef bint is_surplus(self, Slice piece) except -1:
-        """Whether the slice belongs to a picture that is already whole."""
-        if self.finished is None:
+        """Whether the slice belongs to a picture that is already whole, and so do any damaged ones since."""
+        if self.finished is None or (self.draft is not None and (self.draft.has_clean_slice() or self.draft.is_delimited
+                                                                 or self.draft.has_key_of(piece))):
             return False
         return (self.timestamp is not None or self.finished.repeats(piece)
                 or (piece.header.redundant_pic_cnt and self.finished.has_key_of(piece)))
@@ -164,14 +170,14 @@ cdef class Assembler:
         """Whether it is the draft's only header that is wrong."""
         cdef Draft draft = self.draft
         cdef bint is_near = key_distance(&draft.header.key, &piece.header.key) == 1
-        cdef bint is_weak = not draft.has_clean_slice() and draft.latest is not None
+        cdef bint is_weak = not draft.has_clean_slice()
         if not self.timeline.expects(&piece.header, piece.parameters):
             return False
         if self.timeline.expects(&draft.header, draft.parameters):
             if not (draft.header.key.frame_num == piece.header.key.frame_num
                     and (is_weak or (is_near and self.adjoins_draft(piece)))):
                 return False
-        elif not (is_near or is_weak) or draft.parameters.allows_gaps and draft.is_complete():
+        elif not (is_near or is_weak):
             return False
         draft.adopt(piece)
         draft.is_plain = False
@@ -193,8 +199,11 @@ cdef class Assembler:
         self.builder.supplies.scratch(piece.parameters).probe(piece)
         if not piece.is_clean():
             return False
-        return (self.draft.parameters is None or piece.is_verified or self.draft.is_taken(piece.header.first_mb)
-                or key_distance(&self.draft.header.key, &piece.header.key) > 1)
+        if self.draft.parameters is None or piece.is_verified:
+            return True
+        return self.lies_between(piece, None) and (
+            self.draft.is_taken(piece.header.first_mb) or key_distance(&self.draft.header.key, &piece.header.key) > 1
+        ) and not (self.draft.is_delimited and self.timeline.is_noisy)
 
     cdef int settle_stray(self, Slice following) except -1:
         cdef Slice stray = self.stray
@@ -220,8 +229,11 @@ cdef class Assembler:
                 return False
             return not (stray.is_readable() and draft.is_taken(stray.header.first_mb)
                         and self.lies_between(stray, following))
-        if not self.lies_between(stray, following):
+        if draft.is_delimited and self.timeline.is_noisy and following is None and not self.timeline.has_losses:
             return True
+        if not self.lies_between(stray, following):
+            # After a long loss the only sign may be that the stray takes the draft's macroblocks.
+            return not (following is None and draft.is_taken(stray.header.first_mb)) or self.timeline.is_noisy
         return self.adjoins_draft(stray) and (draft.is_delimited or self.timeline.is_noisy)
 
     cdef bint draft_has_reached_end(self) noexcept:
@@ -254,7 +266,7 @@ cdef class Assembler:
             draft.parity = self.parity
         self.is_delimited = self.follows_sps = False
         self.announced_parity = self.recovery_frames = NOT_ANNOUNCED
-        self.draft, self.finished = draft, None
+        self.draft = draft
         return draft.add(piece)
 
     cdef int close(self) except -1:
@@ -297,14 +309,20 @@ cdef class Assembler:
             return 0
         self.held = None
         cdef int mask = draft.parameters.max_frame_num - 1, expected = self.expected_frame_num(draft.parameters)
-        cdef int claimed = (draft.header.key.frame_num - expected) & mask, resumed
+        cdef int claimed = (draft.header.key.frame_num - expected) & mask, resumed = 0
         cdef bint is_wrong, is_extra
-        if following is not None and following.is_readable() and not following.header.key.is_idr:
+        cdef bint has_witness = following is not None and following.is_readable() and not following.header.key.is_idr
+        if has_witness:
             resumed = (following.header.key.frame_num - expected) & mask
+            has_witness = resumed <= 1 or resumed == (claimed + 1) & mask or not self.timeline.is_noisy
+        if has_witness:
             is_wrong = resumed <= 1 or resumed < claimed
             if resumed == (claimed + draft.header.key.is_reference) & mask and draft.is_complete():
                 is_wrong = False
-            is_extra = resumed == 0 or draft.supporters > 1
+            # Only a non-reference picture can come between two without using up a frame_num.
+            is_extra = draft.supporters > 1 or resumed == 0 and (
+                draft.header.key.is_reference or draft.parameters.c.redundant_pic_cnt_present
+                or draft.has_clean_slice() and not self.is_one_bit_off(draft))
         else:
             is_wrong = not draft.has_clean_slice() or (draft.supporters == 1 and self.is_one_bit_off(draft) and (
                 claimed > 2 or draft.is_delimited or self.timeline.is_noisy))
@@ -317,26 +335,27 @@ cdef class Assembler:
             draft.known_frame_num, draft.is_plain = expected, False
         return self.build(draft)
 
-    cdef int refuse_if_foreign(self, Slice piece) except -1:
+    cdef int refuse_unless_damaged(self, Slice piece) except -1:
         """Raises for a slice that uses a tool outside Baseline, unless damage is the likelier cause."""
-        tool = piece.unsupported_tool
-        if tool is None:
-            return 0
-        self.foreign_run += 1
-        if self.foreign_run < MAX_FOREIGN_RUN:
+        self.foreign_slices += 1
+        if self.foreign_slices < MAX_FOREIGN_SLICES:
             if self.is_noisy and self.timeline.has_started:
                 return 0
             if piece.parameters.unsupported_tool is None and not self.may_be_foreign(piece):
                 return 0
-        raise UnsupportedError(tool)
+        raise UnsupportedError(piece.unsupported_tool)
 
     cdef bint may_be_foreign(self, Slice piece) except -1:
-        cdef bint is_next = self.timeline.skipped(&piece.header, piece.parameters) <= self.timeline.announced_losses + 1
+        cdef int expected = self.expected_frame_num(piece.parameters), last = expected + (self.draft is not None)
+        cdef int mask = piece.parameters.max_frame_num - 1
+        cdef bint is_next = (piece.header.key.frame_num - expected) & mask <= last - expected
         if piece.parameters.sps.is_labelled_baseline and not is_next:
             return False
         piece.id = 1
-        return find_header_flip(piece, self.builder.supplies, piece.header.key.frame_num if is_next else ANY_FRAME_NUM,
-                                True) < 0
+        for frame_num in range(expected, last + 1):
+            if find_header_flip(piece, self.builder.supplies, frame_num, True) != NO_FLIP:
+                return False
+        return True
 
 
 def score_slices(list slices not None, Builder builder not None):
@@ -346,5 +365,10 @@ def score_slices(list slices not None, Builder builder not None):
     cdef int clean = 0
     for piece in slices:
         draft.add(piece)
-        clean += piece.is_placed
+        if piece.header.redundant_pic_cnt and draft.agrees(piece):
+            builder.supplies.scratch(piece.parameters).probe(piece)
+        clean += piece.is_clean()
+        piece.is_placed = False
+    if draft.space is not None:
+        builder.supplies.recycle(draft.space)
     return clean, draft.is_complete()

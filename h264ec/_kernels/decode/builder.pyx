@@ -51,6 +51,7 @@ cdef class Builder:
         buffer.is_idr, buffer.timestamp, buffer.coded_bytes = draft.header.key.is_idr, draft.timestamp, draft.coded_bytes
 
         cdef PictureBuffer shown = self.decode(draft)
+        self.timeline.is_disturbed = not buffer.is_intact or (self.timeline.is_disturbed and not buffer.is_idr)
         self.sources.add(&draft.header, buffer, parameters)
         self.emit(shown, draft.header.key.is_idr or draft.header.marking.has_reset
                   or (follows_loss and self.timeline.is_in_order()))
@@ -79,7 +80,10 @@ cdef class Builder:
     cdef bint bridge_gap(self, Draft draft) except -1:
         """Makes up for what is missing before the draft, and returns whether pictures were lost."""
         cdef Parameters parameters = draft.parameters
-        if self.ends_with_unread_picture and draft.header.key.is_idr and not self.timeline.announced_losses:
+        # frame_num shows neither a picture lost before an IDR picture nor a lost non-reference one.
+        if self.ends_with_unread_picture and not self.timeline.announced_losses and (
+            draft.header.key.is_idr or self.timeline.has_disposable_pictures
+        ):
             self.lose_picture()
         self.ends_with_unread_picture = False
         cdef Gap gap = self.timeline.gap_before(&draft.header, parameters, draft.follows_sps)
@@ -109,7 +113,7 @@ cdef class Builder:
     cdef int make_up_frames(self, int count) except -1:
         cdef int allowed = min(self.max_gap_frames, max(self.max_gap_macroblocks // self.parameters.macroblocks, 1))
         if count:
-            self.timeline.has_losses = True
+            self.timeline.has_losses = self.timeline.is_disturbed = True
             self.sources.references.is_trusted = False
             self.recovery_frame_num = -1
         for _ in range(min(count, allowed - self.made_up_count)):
@@ -202,7 +206,7 @@ cdef class Builder:
 
     cdef int emit(self, PictureBuffer buffer, bint starts_run) except -1:
         # On a noisy link a sudden reordering is more likely a damaged order count.
-        cdef bint ignores_order = self.timeline.is_noisy and self.timeline.is_in_order()
+        cdef bint ignores_order = self.timeline.is_noisy and self.timeline.is_disturbed and self.timeline.is_in_order()
         if starts_run or ignores_order:
             self.output.release_waiting()
         return self.output.enqueue(buffer, 0 if ignores_order else min(self.parameters.reorder_depth, self.max_reorder))

@@ -10,6 +10,7 @@ from h264ec._kernels.bitstream.slice_syntax cimport (
 from h264ec._kernels.core cimport REASON_HEADER, REASON_NONE
 
 from h264ec.errors import LimitError
+from h264ec.syntax.protection import picture_number
 
 # Bit positions are 32 bits wide.
 cdef size_t MAX_UNIT_BYTES = 1 << 28
@@ -49,9 +50,11 @@ cdef class Slice:
         return self.header.first_mb
 
     @property
-    def frame_num(self):
-        """None when the header cannot be read."""
-        return self.header.key.frame_num if self.is_readable() else None
+    def picture_number(self):
+        """What checksums call the slice's picture; None when the header cannot be read."""
+        if not self.is_readable():
+            return None
+        return picture_number(self.header.key.frame_num, self.header.key.idr_pic_code - 1 if self.is_idr else None)
 
     @property
     def is_idr(self):

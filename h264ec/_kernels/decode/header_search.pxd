@@ -2,7 +2,6 @@ from h264ec._kernels.decode.coded_slice cimport Slice
 from h264ec._kernels.decode.workspace cimport Supplies
 
 cdef enum:
-    ANY_FRAME_NUM = -1
     NO_FLIP = -1
     # Longer headers are long for their list and marking commands, where a flip is seldom worth the search.
     MAX_HEADER_SEARCH_BITS = 160

@@ -25,9 +25,11 @@ cdef int find_header_flip(Slice piece, Supplies supplies, int frame_num, bint mu
     """The flip that gives this frame_num, or an IDR picture, and lets the data parse furthest. Changes nothing."""
     cdef int position, best = NO_FLIP
     cdef unsigned reach, best_reach = 0
+    cdef bint is_reference = piece.header.key.is_reference
     for position in range(header_search_end(piece)):
-        if read_flipped_header(piece, position) and (
-            frame_num == ANY_FRAME_NUM or piece.header.key.frame_num == frame_num or piece.header.key.is_idr
+        # Dropping a reference picture by mistake costs more than keeping one.
+        if read_flipped_header(piece, position) and piece.header.key.is_reference >= is_reference and (
+            piece.header.key.is_idr or piece.header.key.frame_num == frame_num & (piece.parameters.max_frame_num - 1)
         ):
             supplies.scratch(piece.parameters).probe(piece)
             reach = ~0u if piece.outcome.reason == REASON_NONE else 0 if must_parse else piece.outcome.failed_position

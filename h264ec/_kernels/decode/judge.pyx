@@ -35,14 +35,14 @@ cdef class Judge:
     cdef bint elect_header(self, Draft draft) except -1:
         """Settles the picture's header. False when no slice can give one."""
         cdef Slice piece, winner = self.count_votes(draft)
-        if winner is not None and winner.is_clean() and draft.known_frame_num < 0:
+        if winner is not None:
             draft.adopt(winner)
-            return True
+            if winner.is_clean() and draft.known_frame_num < 0:
+                return True
         if self.search_header(draft):
             return True
         if winner is None or draft.known_frame_num >= 0:
             return False
-        draft.adopt(winner)
         for piece in draft.slices:
             draft.supporters += draft.agrees(piece)
         # One damaged slice's word is not enough to drop references.
@@ -73,7 +73,7 @@ cdef class Judge:
         cdef Slice piece
         cdef int position, frame_num = draft.known_frame_num
         cdef bint has_usable_header = draft.parameters is not None and frame_num < 0
-        if not self.timeline.has_started and has_usable_header:
+        if has_usable_header and draft.header.key.is_reference and not self.timeline.has_adaptive_marking:
             return False
         if frame_num < 0:
             frame_num = (draft.header.key.frame_num if has_usable_header

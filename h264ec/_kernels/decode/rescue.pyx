@@ -34,7 +34,7 @@ cdef object detection_of(Slice piece, object located):
     elif not piece.outcome.reason:
         detected = None
     return Detection(piece.index, Reason(reason), piece.header.first_mb, detected, located, piece.flipped_bits,
-                     piece.is_verified and bool(piece.flipped_bits))
+                     piece.is_verified and piece.is_clean() and bool(piece.flipped_bits))
 
 
 cdef void lose_record(Macroblock *mb, int reason) noexcept nogil:
@@ -167,6 +167,8 @@ cdef class Rescuer:
                 first_mb=piece.header.first_mb if piece.is_placed else found.first_mb, located_mb=located,
                 flipped_bits=piece.flipped_bits))
         self.repairer.end_picture()
+        if not self.judge.timeline.has_losses and any([not piece.is_placed for piece in suspects]):
+            reasons = reasons.replace(bytes([REASON_LOST_SLICE]), bytes([REASON_HEADER]))
         lose_free_records(space.picture, reasons)
         if guide is not None:
             draft.supplies.recycle(guide)

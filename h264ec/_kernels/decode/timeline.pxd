@@ -18,6 +18,7 @@ cdef class Timeline:
     cdef int announced_losses  # pictures known to be lost since the last one received
     cdef bint is_noisy  # bit errors have been seen
     cdef bint has_losses
+    cdef bint is_disturbed  # by any damage since the last whole IDR picture
     cdef bint has_disposable_pictures, has_adaptive_marking
 
     cdef int64_t pictures, reorderings

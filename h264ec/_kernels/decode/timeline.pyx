@@ -38,7 +38,7 @@ cdef class Timeline:
                 return Gap(max(frame_num - announced, 0), frame_num, True)
         if announced:
             return Gap(0 if parameters.allows_gaps else max(skipped - announced, 0), skipped, False)
-        counted = self.pictures_by_order_count(header, parameters) if skipped or self.has_losses else 0
+        counted = self.pictures_by_order_count(header, parameters) if skipped or self.is_disturbed else 0
         return Gap(counted if skipped <= counted <= 4 * skipped + 3 else skipped, skipped, False)
 
     cdef int pictures_by_order_count(self, const SliceHeader *header, Parameters parameters) noexcept:

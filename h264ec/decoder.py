@@ -15,7 +15,7 @@ from h264ec._kernels.decode.builder import Builder
 from h264ec._kernels.picture.buffer import PictureBuffer
 from h264ec.concealment import ConcealFunction
 from h264ec.decoding.router import UnitRouter
-from h264ec.errors import DamageError, H264Error, InputError, OptionError
+from h264ec.errors import DamageError, H264Error, InputError, LimitError, OptionError
 from h264ec.frame import DecodedFrame, Reason
 from h264ec.limits import Limits
 from h264ec.syntax.nal import UnitSplitter
@@ -85,7 +85,13 @@ class Decoder:
         """Takes any part of an Annex B stream. A unit is decoded once the start code after it has come."""
         data = _as_bytes(chunk)
         with self._exclusive():
+            allowed = self._builder.macroblocks_made + self._limits.max_returned_macroblocks
             for unit in self._splitter.feed(data):
+                if self._builder.macroblocks_made > allowed:
+                    raise LimitError(
+                        "this chunk holds more frames than max_returned_macroblocks "
+                        f"({self._limits.max_returned_macroblocks}): feed less at a time, or use h264ec.decode"
+                    )
                 self._router.push(unit)
             return self._collect()
 
@@ -220,7 +226,7 @@ def _checked_eraser(erase: Eraser) -> Callable[[int, tuple[int, int]], bytes | N
 def _refuse_damage(frame: DecodedFrame) -> None:
     if not frame.is_intact:
         address = int(np.flatnonzero(frame.status)[0])
-        cause = f"macroblock {address}: {Reason(frame.reason.flat[address]).name.lower().replace('_', ' ')}"
+        cause = f"macroblock {address}: {Reason(int(frame.reason.flat[address])).name.lower().replace('_', ' ')}"
     elif frame.detections:
         cause = f"slice {frame.detections[0].slice_index} cannot be read"
     elif frame.damaged:

@@ -42,9 +42,7 @@ class Reason(IntEnum):
     HEADER = 6
     PARITY = 7
     CHECKSUM = 8
-    PIXELS = 9
-    """The slice parsed, but did not fit the picture around it on a link known to flip bits."""
-    ERASED = 10
+    ERASED = 9
     """The caller's erasure mask."""
 
 

@@ -20,7 +20,9 @@ class Limits:
     max_gap_frames: int = 300
     """Frames made up for one run of lost pictures. A longer run is shortened, not refused."""
     max_gap_macroblocks: int = 1 << 19
-    """Macroblocks made up for one run of lost pictures, which shortens the run for large pictures."""
+    """Macroblocks made up for lost pictures, which shortens runs of large ones. A picture received earns four."""
+    max_returned_macroblocks: int = 1 << 21
+    """Macroblocks in the frames that one call of `Decoder.feed` returns together, at about 530 bytes each."""
     repair_effort: int = 60_000
     """Macroblocks that repair may parse or rebuild on trial in one picture. What is left is concealed."""
 

@@ -63,4 +63,5 @@ class SliceChecker:
         except LimitError:
             return None
         piece.flipped_bits = flips
-        return piece if piece.picture_number == self._picture_number and score_slices([piece], self._builder)[0] else None
+        is_plausible = piece.picture_number == self._picture_number and score_slices([piece], self._builder)[0]
+        return piece if is_plausible else None

@@ -16,6 +16,8 @@ from h264ec.errors import LimitError, UnsupportedError
 
 cdef enum:
     NOT_ANNOUNCED = -1
+    # A frame_num up to this many pictures before the last is a late unit, not a long loss.
+    MAX_LATENESS = 2
     # A picture may hold this many times the largest unit.
     UNITS_PER_PICTURE = 2
     # Bit errors break far more slices than they give a tool outside Baseline, so each broken one excuses a few.
@@ -25,6 +27,16 @@ cdef enum:
 
 cdef inline bint is_one_bit(int difference) noexcept:
     return difference != 0 and difference & (difference - 1) == 0
+
+
+cdef bint is_witness(Slice piece) noexcept:
+    """Whether the slice's frame_num says how many reference pictures came before it."""
+    return piece is not None and piece.is_readable() and not piece.header.key.is_idr
+
+
+cdef bint share_key(Slice piece, Slice other) noexcept:
+    return (other is not None and piece.is_readable() and other.is_readable()
+            and key_distance(&piece.header.key, &other.header.key) == 0)
 
 
 @cython.final
@@ -144,8 +156,11 @@ cdef class Assembler:
 
     cdef bint is_surplus(self, Slice piece) except -1:
         """Whether the slice belongs to a picture that is already whole, and so do any damaged ones since."""
-        if self.finished is None or (self.draft is not None and (self.draft.has_clean_slice() or self.draft.is_delimited
-                                                                 or self.draft.has_key_of(piece))):
+        cdef Draft draft = self.draft
+        if self.finished is None:
+            return False
+        if draft is not None and (draft.is_delimited or draft.has_key_of(piece)
+                                  or draft.space is not None and draft.space.covered):
             return False
         return (self.timestamp is not None or self.finished.repeats(piece)
                 or (piece.header.redundant_pic_cnt and self.finished.has_key_of(piece)))
@@ -217,24 +232,27 @@ cdef class Assembler:
         return 0
 
     cdef bint stray_ends_draft(self, Slice stray, Slice following) except -1:
+        """Whether the stray is a damaged slice of the draft, given that the slice after it is not the draft's."""
         cdef Draft draft = self.draft
-        cdef bint is_followed = following is not None and following.is_readable()
-        if (is_followed and stray.is_readable() and key_distance(&stray.header.key, &following.header.key) == 0
-                and following.header.first_mb > stray.header.first_mb):
+        cdef bint is_noisy = self.timeline.is_noisy, is_taken = draft.is_taken(stray.header.first_mb)
+        if share_key(stray, following) and (following.header.first_mb > stray.header.first_mb
+                                            or following.header.redundant_pic_cnt or not self.adjoins_draft(stray)):
             return False
         if not stray.is_clean():
             if draft.is_delimited and (following is None or not stray.is_readable()):
                 return True
             if stray.header.first_mb == 0 and self.draft_has_reached_end():
                 return False
-            return not (stray.is_readable() and draft.is_taken(stray.header.first_mb)
-                        and self.lies_between(stray, following))
-        if draft.is_delimited and self.timeline.is_noisy and following is None and not self.timeline.has_losses:
+            return not (stray.is_readable() and is_taken and self.lies_between(stray, following))
+        if draft.is_delimited and is_noisy and following is None and not self.timeline.has_losses:
             return True
+        if is_taken or stray.header.redundant_pic_cnt:
+            return False
         if not self.lies_between(stray, following):
-            # After a long loss the only sign may be that the stray takes the draft's macroblocks.
-            return not (following is None and draft.is_taken(stray.header.first_mb)) or self.timeline.is_noisy
-        return self.adjoins_draft(stray) and (draft.is_delimited or self.timeline.is_noisy)
+            # With no later frame_num to go by, a long loss looks the same.
+            return (is_witness(following) or is_noisy or stray.parameters.has_slice_groups
+                    or self.adjoins_draft(stray))
+        return self.adjoins_draft(stray) and (draft.is_delimited or is_noisy)
 
     cdef bint draft_has_reached_end(self) noexcept:
         """Whether the last slice added may be the picture's last."""
@@ -251,7 +269,7 @@ cdef class Assembler:
             return True
         cdef int mask = stray.parameters.max_frame_num - 1, start = self.draft.header.key.frame_num
         cdef int rise = (stray.header.key.frame_num - start) & mask
-        if following is None or not following.is_readable() or following.header.key.is_idr:
+        if not is_witness(following):
             return rise <= 2
         return rise + stray.header.key.is_reference <= (following.header.key.frame_num - start) & mask
 
@@ -311,7 +329,7 @@ cdef class Assembler:
         cdef int mask = draft.parameters.max_frame_num - 1, expected = self.expected_frame_num(draft.parameters)
         cdef int claimed = (draft.header.key.frame_num - expected) & mask, resumed = 0
         cdef bint is_wrong, is_extra
-        cdef bint has_witness = following is not None and following.is_readable() and not following.header.key.is_idr
+        cdef bint has_witness = is_witness(following)
         if has_witness:
             resumed = (following.header.key.frame_num - expected) & mask
             has_witness = resumed <= 1 or resumed == (claimed + 1) & mask or not self.timeline.is_noisy
@@ -326,8 +344,8 @@ cdef class Assembler:
         else:
             is_wrong = not draft.has_clean_slice() or (draft.supporters == 1 and self.is_one_bit_off(draft) and (
                 claimed > 2 or draft.is_delimited or self.timeline.is_noisy))
-            is_extra = claimed >= mask - 2 and not draft.follows_sps and not (is_wrong and draft.is_complete())
-            is_extra = is_extra and not (draft.is_complete() and claimed == mask)
+            is_extra = claimed >= mask - MAX_LATENESS and not draft.follows_sps and not (
+                draft.is_complete() and (is_wrong or claimed == mask or not draft.header.key.is_reference))
             is_wrong = is_wrong or is_extra
         if is_wrong and is_extra and not draft.is_delimited:
             return self.builder.discard(draft)
@@ -365,7 +383,7 @@ def score_slices(list slices not None, Builder builder not None):
     cdef int clean = 0
     for piece in slices:
         draft.add(piece)
-        if piece.header.redundant_pic_cnt and draft.agrees(piece):
+        if piece.header.redundant_pic_cnt:
             builder.supplies.scratch(piece.parameters).probe(piece)
         clean += piece.is_clean()
         piece.is_placed = False

@@ -28,9 +28,10 @@ cdef class Builder:
     cdef int max_reorder, max_gap_frames, max_gap_macroblocks
 
     cdef Parameters parameters  # of the last picture
-    cdef int64_t decode_index
+    cdef int64_t decode_index, macroblock_total
     cdef list made_up  # the last frames made for the current run of lost pictures
     cdef int made_up_count
+    cdef int gap_credit  # macroblocks that may still be made up
     cdef list stray_detections
     cdef bint ends_with_unread_picture
     cdef int recovery_frame_num  # the picture at which inherited damage ends; -1 for none

@@ -9,6 +9,8 @@ from h264ec._kernels.decode.kept_syntax import KeptSyntax
 
 cdef enum:
     MAX_REFERENCES = 16
+    # Frames that each picture received allows to be made up, so that a few bytes cannot buy endless output.
+    GAP_CREDIT_RATE = 4
 
 
 @cython.final
@@ -23,12 +25,18 @@ cdef class Builder:
         self.erase, self.propagates, self.max_reorder = erase, propagate, max_reorder
         self.is_parse_only, self.keeps_syntax = parse_only, keep_syntax or parse_only
         self.max_gap_frames, self.max_gap_macroblocks = limits.max_gap_frames, limits.max_gap_macroblocks
+        self.gap_credit = self.max_gap_macroblocks
         self.made_up, self.stray_detections = [], []
         self.recovery_frame_num = -1
 
     @property
     def has_pictures(self):
         return bool(self.output.ordered)
+
+    @property
+    def macroblocks_made(self):
+        """The total size of all pictures so far."""
+        return self.macroblock_total
 
     def take_pictures(self, bint wait):
         """The finished pictures that are due, in output order. Without `wait`, threads may still hold some back."""
@@ -48,10 +56,13 @@ cdef class Builder:
         cdef int64_t poc = self.order.count(&draft.header, &parameters.c, parameters.sps)
         self.timeline.advance(&draft.header, parameters, poc, follows_loss)
         self.describe(buffer, draft.header.key.frame_num, poc)
-        buffer.is_idr, buffer.timestamp, buffer.coded_bytes = draft.header.key.is_idr, draft.timestamp, draft.coded_bytes
+        buffer.is_idr, buffer.timestamp = draft.header.key.is_idr, draft.timestamp
+        buffer.coded_bytes = draft.coded_bytes
 
         cdef PictureBuffer shown = self.decode(draft)
         self.timeline.is_disturbed = not buffer.is_intact or (self.timeline.is_disturbed and not buffer.is_idr)
+        self.gap_credit = min(self.gap_credit + <int64_t>GAP_CREDIT_RATE * parameters.macroblocks,
+                              self.max_gap_macroblocks)
         self.sources.add(&draft.header, buffer, parameters)
         self.emit(shown, draft.header.key.is_idr or draft.header.marking.has_reset
                   or (follows_loss and self.timeline.is_in_order()))
@@ -111,12 +122,13 @@ cdef class Builder:
         return follows_loss
 
     cdef int make_up_frames(self, int count) except -1:
-        cdef int allowed = min(self.max_gap_frames, max(self.max_gap_macroblocks // self.parameters.macroblocks, 1))
+        cdef int allowed = min(self.max_gap_frames - self.made_up_count, self.gap_credit // self.parameters.macroblocks)
         if count:
             self.timeline.has_losses = self.timeline.is_disturbed = True
             self.sources.references.is_trusted = False
             self.recovery_frame_num = -1
-        for _ in range(min(count, allowed - self.made_up_count)):
+        for _ in range(min(count, allowed)):
+            self.gap_credit -= self.parameters.macroblocks
             self.make_up_frame()
         return 0
 
@@ -200,13 +212,15 @@ cdef class Builder:
         buffer.crop_left, buffer.crop_top = self.parameters.crop_left, self.parameters.crop_top
         buffer.decode_index = self.decode_index
         self.decode_index += 1
+        self.macroblock_total += self.parameters.macroblocks
         if self.stray_detections:
             buffer.detections, self.stray_detections = self.stray_detections, []
         return 0
 
     cdef int emit(self, PictureBuffer buffer, bint starts_run) except -1:
         # On a noisy link a sudden reordering is more likely a damaged order count.
-        cdef bint ignores_order = self.timeline.is_noisy and self.timeline.is_disturbed and self.timeline.is_in_order()
+        cdef bint ignores_order = (self.timeline.is_noisy and self.timeline.is_disturbed and self.timeline.is_in_order()
+                                   and not self.parameters.announces_reordering)
         if starts_run or ignores_order:
             self.output.release_waiting()
         return self.output.enqueue(buffer, 0 if ignores_order else min(self.parameters.reorder_depth, self.max_reorder))

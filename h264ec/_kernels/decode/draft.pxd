@@ -22,6 +22,7 @@ cdef class Draft:
     cdef int supporters  # slices with this header's key
 
     cdef bint is_plain  # every primary slice was placed on arrival
+    cdef bint has_clean_copy
     cdef bint is_delimited, follows_sps
     cdef int parity
     cdef int recovery_frames  # -1 when the picture is no recovery point

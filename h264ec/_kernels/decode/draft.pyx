@@ -23,6 +23,10 @@ cdef class Draft:
             self.adopt(piece)
         self.supporters += self.has_key_of(piece)
         if piece.header.redundant_pic_cnt and self.agrees(piece):
+            # A copy is parsed only if it is needed, or if it is all that speaks for the picture.
+            if not self.has_clean_slice():
+                self.space.probe(piece)
+                self.has_clean_copy = piece.is_clean()
             return 0
         self.by_start.setdefault(piece.header.first_mb, piece)
         self.latest = piece
@@ -38,6 +42,7 @@ cdef class Draft:
         else:
             self.space.clear()
         self.parameters, self.header, self.supporters = piece.parameters, piece.header, 0
+        self.has_clean_copy = False
         for other in self.slices:
             other.is_placed = False
         return 0
@@ -66,4 +71,4 @@ cdef class Draft:
         return self.space is not None and self.space.covered == self.space.macroblocks
 
     cdef bint has_clean_slice(self) noexcept:
-        return self.space is not None and self.space.covered > 0
+        return self.has_clean_copy or (self.space is not None and self.space.covered > 0)

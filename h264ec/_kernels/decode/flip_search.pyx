@@ -72,5 +72,6 @@ cdef bint rejoins(Reading reading, int index) noexcept nogil:
         return False
     cdef const SliceCursor *start = &reading.steps[index].cursor
     cdef const Step *before = reading.steps + index + 1
-    return (reading.parse.cursor.position == before.cursor.position and reading.parse.cursor.count == before.cursor.count
+    return (reading.parse.cursor.position == before.cursor.position
+            and reading.parse.cursor.count == before.cursor.count
             and reading.context_before(start, before.cursor.count - start.count) == before.context)

@@ -57,7 +57,8 @@ cdef class Judge:
         for piece in readable:
             draft.supplies.scratch(piece.parameters).probe(piece)
             choice = ballot(piece)
-            votes[choice] = votes.get(choice, 0) + 1 + piece.is_clean() + 4 * piece.is_verified
+            votes.setdefault(choice, 2 * self.timeline.expects(&piece.header, piece.parameters))
+            votes[choice] += 1 + piece.is_clean() + 4 * piece.is_verified
         best = None
         for piece in readable:
             rank = (votes[ballot(piece)], self.timeline.expects(&piece.header, piece.parameters),

@@ -8,7 +8,7 @@ cdef class Parameters:
     cdef SliceParameters c
     cdef readonly object sps, pps, format, unsupported_tool
     cdef int macroblocks, max_frame_num, reference_capacity, reorder_depth, crop_left, crop_top
-    cdef bint allows_gaps, has_slice_groups
+    cdef bint allows_gaps, announces_reordering, has_slice_groups
     cdef int scan_cycle
     cdef bytes scan
 

@@ -61,6 +61,7 @@ cdef class Parameters:
         self.reorder_depth = find_reorder_depth(sps, limits)
         self.crop_left, _, self.crop_top, _ = sps.crop
         self.allows_gaps = sps.gaps_in_frame_num_value_allowed_flag
+        self.announces_reordering = bool(sps.vui and sps.vui.max_num_reorder_frames)
         self.has_slice_groups = pps.num_slice_groups > 1
         self.scan_cycle = -1
 

@@ -51,7 +51,8 @@ cdef class Reading:
             if not grown:
                 raise MemoryError("no memory to examine a damaged slice")
             self.steps, self.capacity = grown, 2 * self.capacity + 64
-        self.steps[self.step_count] = Step(cursor=self.parse.cursor, misfit=misfit, suspicion=suspicion, context=0)
+        cdef Step *step = self.steps + self.step_count
+        step.cursor, step.misfit, step.suspicion, step.context = self.parse.cursor, misfit, suspicion, 0
         self.step_count += 1
         return 0
 
@@ -89,7 +90,7 @@ cdef class Reading:
     cdef unsigned long long context_before(self, const SliceCursor *start, int count) noexcept nogil:
         cdef int address = start.address, block
         cdef unsigned long long digest
-        for block in range(count - 1):
+        for _ in range(count - 1):
             address = address_after(self.parse.next_address, address)
         digest = self.parse.mbs[address].ref[0] < 0
         for block in range(24):

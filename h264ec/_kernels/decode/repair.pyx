@@ -1,7 +1,7 @@
 """What to keep of a damaged slice: a repair when one is convincing, or else the macroblocks before the damage."""
 
 cimport cython
-from libc.stdint cimport INT64_MAX, INT64_MIN, int32_t
+from libc.stdint cimport INT64_MIN, int32_t
 
 from h264ec._kernels.bitstream.slice_syntax cimport SliceCursor, address_after
 from h264ec._kernels.core cimport (

@@ -50,6 +50,14 @@ cdef void lose_free_records(Picture *picture, const uint8_t *reasons) noexcept n
             lose_record(picture.mbs + address, reasons[address] if reasons else REASON_LOST_SLICE)
 
 
+cdef bint has_only_intact_records(const Picture *picture) noexcept nogil:
+    cdef int address
+    for address in range(macroblock_count(picture)):
+        if picture.mbs[address].status:
+            return False
+    return True
+
+
 cdef bint has_holes(const Picture *picture) noexcept nogil:
     cdef int address
     for address in range(macroblock_count(picture)):
@@ -137,7 +145,7 @@ cdef class Rescuer:
             self.treat_suspects(draft, suspects)
         elif not draft.is_complete():
             self.judge.timeline.has_losses = True
-            space.buffer.is_intact = False
+        space.buffer.is_intact = has_only_intact_records(space.picture)
         return self.use_copies(draft, space)
 
     cdef int treat_suspects(self, Draft draft, list suspects) except -1:
@@ -146,7 +154,6 @@ cdef class Rescuer:
         if draft.is_complete():
             space.buffer.detections += [detection_of(piece, None) for piece in suspects if not piece.is_clean()]
             return 0
-        space.buffer.is_intact = False
         cdef bint has_bit_errors = any([not piece.is_truncated for piece in suspects])
         self.judge.timeline.is_noisy |= has_bit_errors
         if has_bit_errors and not self.is_parse_only:

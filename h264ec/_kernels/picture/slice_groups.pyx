@@ -65,20 +65,20 @@ cdef draw_boxes(uint8_t *cells, int width, int count, tuple top_left, tuple bott
 cdef void spiral_out(uint8_t *cells, int width, int height, int wanted, int reverse) noexcept nogil:
     """8.2.2.4, as whole sides of the growing box: a side at the picture's edge adds nothing."""
     cdef int left = (width - reverse) // 2, top = (height - reverse) // 2, right = left, bottom = top
-    cdef int side = 0, sign = -1 if reverse else 1
+    cdef int side = 0, sign = -1 if reverse else 1, down = sign * width
     memset(cells, 1, width * height)
     wanted -= claim(cells + top * width + left, 1, 1, wanted)
     while wanted > 0:
         # Clockwise the box grows left, up, right and down; counter-clockwise down, right, up and left.
         if side == 3 * reverse and left > 0:
             left -= 1
-            wanted -= claim(cells + (top if reverse else bottom) * width + left, -sign * width, bottom - top + 1, wanted)
+            wanted -= claim(cells + (top if reverse else bottom) * width + left, -down, bottom - top + 1, wanted)
         elif side == 1 + reverse and top > 0:
             top -= 1
             wanted -= claim(cells + top * width + (right if reverse else left), sign, right - left + 1, wanted)
         elif side == 2 - reverse and right < width - 1:
             right += 1
-            wanted -= claim(cells + (bottom if reverse else top) * width + right, sign * width, bottom - top + 1, wanted)
+            wanted -= claim(cells + (bottom if reverse else top) * width + right, down, bottom - top + 1, wanted)
         elif side == 3 - 3 * reverse and bottom < height - 1:
             bottom += 1
             wanted -= claim(cells + bottom * width + (left if reverse else right), -sign, right - left + 1, wanted)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from h264ec._kernels.encode.picture_coder import PictureCoder
 from h264ec._kernels.encode.rate_control import RateControl
+from h264ec._kernels.encode.stillness import Stillness
 from h264ec._kernels.picture.slice_groups import slice_group_map
 from h264ec.encoding.options import MAX_QP
 from h264ec.encoding.parameter_sets import make_pps, make_sps
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
     from h264ec._kernels.picture.buffer import PictureBuffer
 
 # primary_pic_type 0 allows I slices, and 1 also P slices.
-_IDR_DELIMITER, _P_DELIMITER = (make_unit(NalType.AUD, 0, bytes([kind << 5 | 0x10])) for kind in (0, 1))
+_I_DELIMITER, _P_DELIMITER = (make_unit(NalType.AUD, 0, bytes([kind << 5 | 0x10])) for kind in (0, 1))
 _FRAMING_BYTES = len(annex_b([b""]))
 # A scene cut: this share of a P picture came out intra, far more than in the picture before.
 _CUT_SHARE, _CUT_RISE = 0.6, 0.4
@@ -49,7 +50,7 @@ class Pipeline:
         self._group_map = None
         if settings.slice_groups:
             self._group_map = slice_group_map(self._pps, settings.width_mbs, settings.height_mbs)
-        self._rate = None
+        self._rate = self._stillness = None
         if settings.qp is None:
             self._rate = RateControl(
                 settings.picture_bits,
@@ -58,6 +59,7 @@ class Pipeline:
                 0 if settings.intra_refresh else settings.keyint,
                 settings.qp_offsets,
             )
+            self._stillness = Stillness(self._coder, math.ceil(settings.keyint / settings.layer_period))
         self._last_intra_share = 0.0
 
     def retune(self, settings: Settings) -> None:
@@ -90,19 +92,22 @@ class Pipeline:
         change_cycle = 0
         if pps.has_change_cycle:
             cycles = math.ceil(settings.width_mbs * settings.height_mbs / pps.slice_group_change_rate)
-            change_cycle = role.since_idr % cycles + 1
+            change_cycle = role.since_key % cycles + 1
             self._group_map = slice_group_map(pps, settings.width_mbs, settings.height_mbs, change_cycle)
         self._coder.begin(frame, role, self._group_map, change_cycle)
         if self._protector:
             self._protector.begin(role)
-        return self._attempt(role, self._rate.propose(role.since_idr) if self._rate else pps.pic_init_qp)
+        if self._stillness and not role.layer:
+            self._stillness.observe()
+        qp = self._rate.propose(role.since_key, role.is_stopgap) if self._rate else pps.pic_init_qp
+        return self._attempt(role, qp)
 
     def _is_scene_cut(self, role: Role) -> bool:
-        if role.is_idr:
+        if role.is_key:
             return False
         share, before = self._coder.intra_share(), self._last_intra_share
         self._last_intra_share = share
-        return share >= _CUT_SHARE and share - before >= _CUT_RISE and role.since_idr > 1
+        return share >= _CUT_SHARE and share - before >= _CUT_RISE and role.since_key > 1
 
     def _fitted(self, rate: RateControl, role: Role, attempt: _Attempt) -> _Attempt:
         while (qp := rate.revise(attempt.qp, 8 * len(attempt.data))) != attempt.qp:
@@ -115,16 +120,18 @@ class Pipeline:
         settings = self.settings
         # At a fixed QP, higher layers save their bits through mode decision alone.
         weight = 1.0 if self._rate or not role.layer else 2 ** (-settings.qp_offsets[1 + role.layer] / 3)
-        slices = self._coder.code(qp, weight, is_last_resort and not role.is_idr)
+        if self._stillness:
+            self._stillness.apply(qp, not role.layer and qp < MAX_QP)
+        slices = self._coder.code(qp, weight, is_last_resort and not role.is_key)
         protection = self._protector.protect(slices, qp, not is_last_resort) if self._protector else UNPROTECTED
         slice_units = [coded.unit for coded in (*slices, *protection.copies)]
         units = self._leading_units(role)
         if settings.checksum:
-            units.append(checksum_unit(role.since_idr % (1 << settings.log2_max_frame_num), slice_units))
+            units.append(checksum_unit(role.frame_num, slice_units))
         return _Attempt(qp, annex_b(units + slice_units), len(slices), protection)
 
     def _leading_units(self, role: Role) -> list[bytes]:
-        units = [_IDR_DELIMITER if role.is_idr else _P_DELIMITER] if self.settings.aud else []
+        units = [_I_DELIMITER if role.is_key else _P_DELIMITER] if self.settings.aud else []
         if role.recovery_frame_cnt is not None:
             units += [*self._parameter_sets, sei.sei_unit([sei.recovery_point(role.recovery_frame_cnt)]), self._marker]
         elif role.is_idr:
@@ -137,6 +144,7 @@ class Pipeline:
         copies = attempt.protection.copies
         return PictureReport(
             index=index,
+            is_key=role.is_key,
             is_idr=role.is_idr,
             is_recovery_point=role.recovery_frame_cnt is not None,
             layer=role.layer,

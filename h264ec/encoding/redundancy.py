@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from h264ec._kernels.encode.copy_choice import PictureRule, choose_copies
+from h264ec._kernels.encode.copy_choice import PictureRule, choose_copies, coarse_qp
 from h264ec._kernels.encode.loss_model import LossModel
 from h264ec._kernels.encode.picture_coder import PictureCoder
 from h264ec.encoding.link import slice_loss
@@ -15,20 +15,21 @@ from h264ec.encoding.schedule import Role
 from h264ec.encoding.settings import Settings
 from h264ec.encoding.slices import SECOND_COPY, Slice, exact_copy, relabel
 
-_COARSE_STEPS = (5, 11)  # QP above the primary's
 _HRP_STEP = 5
 _START_CODE_BYTES = 4
 _CRC_BYTES = 4
 # The squared error that a bit is worth at the base layer's QP 12, in a picture that nothing depends on.
-_BIT_PRICE = 2.0
+_BIT_PRICE = 4.0
+# Coding noise fades faster than the drift that the loss model is fitted to.
+_COPY_ERROR_WEIGHT = 0.5
+_LEAST_LOSS = 1e-9
 
 
 class Copy(NamedTuple):
     """A copy of one primary slice. A size limit may split a coarse one."""
 
     slices: list[Slice]
-    rank: int | None
-    """Its name in the loss model; None when exact."""
+    is_exact: bool
     bits: int
     loss: float
     can_pair: bool
@@ -52,17 +53,17 @@ class Protector:
         self._coder = coder
         self._model = LossModel(coder) if settings.is_lossy else None
         self._rule = PictureRule()
-        self._role = Role(0, 0)
+        self._role = Role(0, 0, 0)
         self._slices: list[Slice] = []
         self._picture_loss = 0.0
         self._is_first = True
 
     def begin(self, role: Role) -> None:
         settings, self._role = self.settings, role
-        if role.is_idr:
+        if role.is_key:
             self._rule.restart()
         if self._model:
-            pictures_left = settings.keyint - (0 if settings.intra_refresh else role.since_idr)
+            pictures_left = settings.keyint - (0 if settings.intra_refresh else role.since_key)
             bases_left = math.ceil(pictures_left / settings.layer_period) if settings.keyint else math.inf
             self._model.begin(role, bases_left, settings.loss_aware)
 
@@ -70,12 +71,13 @@ class Protector:
         self._slices = slices
         if self._model:
             self._model.assess()
-        chosen, decisions = self._choose(qp) if has_room and self.settings.sends_copies else ([()] * len(slices), ())
+        may_copy = has_room and self.settings.sends_copies and not self._role.is_idr
+        chosen, decisions = self._choose(qp) if may_copy else ([()] * len(slices), ())
         if self._model:
             for index, (primary, copies) in enumerate(zip(slices, chosen, strict=True)):
                 # Without the first picture there is no stream to speak of, so predictions take it as received.
                 loss = 0 if self._is_first else self._loss([primary])
-                self._model.expect(index, loss, [(copy.rank, copy.loss) for copy in copies])
+                self._model.expect(index, loss, [(copy.is_exact, copy.loss) for copy in copies])
         self._picture_loss = self._mean_loss() ** (1 + any(chosen))
         sent = [coded for copies in chosen if copies for coded in copies[0].slices]
         seconds = [coded for copies in chosen if len(copies) > 1 for coded in copies[1].slices]
@@ -98,21 +100,23 @@ class Protector:
             return self._choose_by_picture(self._model, qp)
         if strategy == "all":
             return [(copy,) for copy in self._exact_copies()], ()
-        if self._role.hrp_age or self._role.is_idr:
-            return [(copy,) for copy in self._coarse_copies(0, qp + _HRP_STEP, self._role.hrp_age)], ()
+        if self._role.hrp_age or self._role.is_key:
+            return [(copy,) for copy in self._coarse_copies(min(qp + _HRP_STEP, MAX_QP), self._role.hrp_age)], ()
         return [()] * len(self._slices), ()
 
     def _choose_by_slice(self, model: LossModel, qp: int) -> _Choice:
         settings, role = self.settings, self._role
-        offset = 0 if settings.qp is not None else settings.qp_offsets[0 if role.is_idr else 1 + role.layer]
+        offset = 0 if settings.qp is not None else settings.qp_offsets[0 if role.is_key else 1 + role.layer]
         bit_price = _BIT_PRICE * 2 ** ((qp - offset - 12) / 3)
-        coarse = [self._coarse_copies(rank, qp + step, 0) for rank, step in enumerate(_COARSE_STEPS) if qp < MAX_QP]
+        error_bits = _COPY_ERROR_WEIGHT * max(self._mean_loss(), _LEAST_LOSS) / bit_price
+        coarse_copies = self._coarse_copies(coarse_qp(model, qp, error_bits), 0, error_bits)
         chosen, decisions = [], []
-        for index, (primary, *offers) in enumerate(zip(self._slices, self._exact_copies(), *coarse, strict=True)):
-            best, cost_without, cost_with = choose_copies(model, index, self._loss([primary]), offers, bit_price)
+        for index, (primary, exact) in enumerate(zip(self._slices, self._exact_copies(), strict=True)):
+            loss = self._loss([primary])
+            best, cost_without, cost_with = choose_copies(model, index, loss, exact, coarse_copies[index], bit_price)
             chosen.append(best if cost_with < cost_without else ())
-            qps = tuple(copy.slices[0].qp for copy in chosen[-1])
-            decisions.append(Decision(primary.first_mb, primary.mb_count, qps, cost_without, cost_with))
+            sent = tuple("exact" if copy.is_exact else f"qp {copy.slices[0].qp}" for copy in chosen[-1])
+            decisions.append(Decision(primary.first_mb, primary.mb_count, sent, cost_without, cost_with))
         return chosen, tuple(decisions)
 
     def _choose_by_picture(self, model: LossModel, qp: int) -> _Choice:
@@ -121,19 +125,19 @@ class Protector:
         cost_without, cost_with = self._rule.costs(model, self._mean_loss(), qp, bits, copy_bits)
         pays = cost_with < cost_without
         macroblocks = self.settings.width_mbs * self.settings.height_mbs
-        decision = Decision(0, macroblocks, (qp,) if pays else (), cost_without, cost_with)
+        decision = Decision(0, macroblocks, ("exact",) if pays else (), cost_without, cost_with)
         return [(copy,) if pays else () for copy in copies], (decision,)
 
     def _exact_copies(self) -> list[Copy]:
-        return [self._offer([exact_copy(primary, self._coder.count_position)], None) for primary in self._slices]
+        return [self._offer([exact_copy(primary, self._coder.count_position)], True) for primary in self._slices]
 
-    def _coarse_copies(self, rank: int, qp: int, age: int) -> list[Copy]:
-        qp = min(qp, MAX_QP)
-        coded = self._model.try_copies(rank, qp, age) if self._model else self._coder.copies_from(qp, age)
-        return [self._offer(slices, rank) for slices in coded]
+    def _coarse_copies(self, qp: int, age: int, error_bits: float = 0) -> list[Copy]:
+        coded = self._model.try_copies(qp, age, error_bits) if self._model else self._coder.copies_from(qp, age)
+        return [self._offer(slices, False) for slices in coded]
 
-    def _offer(self, slices: list[Slice], rank: int | None) -> Copy:
-        return Copy(slices, rank, self._bits(slices), self._loss(slices), not any(coded.has_pcm for coded in slices))
+    def _offer(self, slices: list[Slice], is_exact: bool) -> Copy:
+        can_pair = not any(coded.has_pcm for coded in slices)
+        return Copy(slices, is_exact, self._bits(slices), self._loss(slices), can_pair)
 
     def _fits(self, copy: Slice) -> bool:
         """Shifting a slice's bits can, very rarely, add more escapes than there was room left for."""

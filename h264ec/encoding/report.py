@@ -9,8 +9,8 @@ class Decision:
 
     first_mb: int
     mb_count: int
-    copy_qps: tuple[int, ...]
-    """The QP of each copy sent. One at the picture's own QP is exact."""
+    copies: tuple[str, ...]
+    """Each copy sent: "exact", or a coarse one such as "qp 34"."""
     cost_without: float
     cost_with: float
     """With the best choice of copies, whether or not they were sent."""
@@ -19,12 +19,15 @@ class Decision:
 @dataclass(frozen=True, slots=True)
 class PictureReport:
     index: int
+    is_key: bool
+    """An intra picture that ends all dependence on earlier ones."""
     is_idr: bool
     is_recovery_point: bool
-    """A sweep of intra refresh starts here."""
+    """A key frame that is not an IDR picture, or the start of a sweep of intra refresh."""
     layer: int
     """The temporal layer. No picture is predicted from a higher one."""
     qp: int
+    """Under rate control, still macroblocks may have a lower one."""
     slices: int
     """Primary slices."""
     bytes: int

@@ -2,6 +2,10 @@
 
 Every picture is a reference picture in a sliding window, so a gap in frame_num shows any loss, and a reference is
 named by its age in pictures.
+
+FFmpeg's Annex B parser passes on redundant slices as a packet of their own, and its decoder drops all references at a
+packet with an IDR slice. So an IDR picture never gets a copy, and in a stream with copies the periodic key frames are
+intra pictures at a recovery point, which can have one.
 """
 
 from __future__ import annotations
@@ -15,14 +19,18 @@ _FILTER_REACH = 4  # luma samples that deblocking changes beside an edge, rounde
 
 @dataclass(slots=True)
 class Role:
-    since_idr: int
+    since_key: int
+    frame_num: int
     idr_pic_id: int
+    is_idr: bool = False
+    is_stopgap: bool = False
+    """A first picture that no other depends on, since the next is a key frame too."""
     layer: int = 0
     span: int = 1
     """Pictures up to the next of this layer or a lower one, this one included: those that depend on it alone."""
     is_referenced: bool = True
     ages: tuple[int, ...] = ()
-    """RefPicList0; empty in an IDR picture."""
+    """RefPicList0; empty in a key frame."""
     hrp_age: int = 0
     """The reference of this picture's hrp copy; 0 for none."""
     intra_columns: range = range(0)
@@ -32,8 +40,8 @@ class Role:
     recovery_frame_cnt: int | None = None
 
     @property
-    def is_idr(self) -> bool:
-        return self.since_idr == 0
+    def is_key(self) -> bool:
+        return self.since_key == 0
 
 
 class Schedule:
@@ -44,38 +52,44 @@ class Schedule:
     def role_after(self, last: Role | None, force_idr: bool) -> Role:
         settings = self._settings
         if last is None:
-            return Role(0, 0, span=settings.layer_period)
-        since_idr = last.since_idr + 1
-        if force_idr or (since_idr == settings.keyint and not settings.intra_refresh):
-            return Role(0, (last.idr_pic_id + 1) % 16, span=settings.layer_period)
-        span = self._span(since_idr)
-        role = Role(since_idr, last.idr_pic_id, (settings.layer_period // span).bit_length() - 1, span)
+            # An IDR picture gets no copy, and nothing can conceal the first, so it is not built upon.
+            is_stopgap = settings.redundancy == "adaptive" and settings.keyint != 1
+            return Role(0, 0, 0, is_idr=True, is_stopgap=is_stopgap, span=settings.layer_period)
+        since_key, frame_num = last.since_key + 1, (last.frame_num + 1) % (1 << settings.log2_max_frame_num)
+        is_due = last.is_stopgap or (since_key == settings.keyint and not settings.intra_refresh)
+        if force_idr or (is_due and not settings.has_copies):
+            return Role(0, 0, (last.idr_pic_id + 1) % 16, is_idr=True, span=settings.layer_period)
+        if is_due:
+            return Role(0, frame_num, last.idr_pic_id, span=settings.layer_period, recovery_frame_cnt=0)
+        span = self._span(since_key)
+        layer = (settings.layer_period // span).bit_length() - 1
+        role = Role(since_key, frame_num, last.idr_pic_id, layer=layer, span=span)
         role.is_referenced = span > 1 or settings.layer_period == 1
-        oldest = min(since_idr, settings.stored_pictures)
-        if settings.intra_refresh and since_idr >= settings.keyint:
+        oldest = min(since_key, settings.stored_pictures)
+        if settings.intra_refresh and since_key >= settings.keyint:
             oldest = min(oldest, self._refresh(role))
-        role.ages = self._ages(since_idr, oldest)
+        role.ages = self._ages(since_key, oldest)
         if settings.redundancy == "hrp":
-            role.hrp_age = min(self._hrp_age(since_idr), oldest)
+            role.hrp_age = min(self._hrp_age(since_key), oldest)
         return role
 
-    def _span(self, since_idr: int) -> int:
-        position = since_idr | self._settings.layer_period
+    def _span(self, since_key: int) -> int:
+        position = since_key | self._settings.layer_period
         return position & -position
 
-    def _ages(self, since_idr: int, oldest: int) -> tuple[int, ...]:
+    def _ages(self, since_key: int, oldest: int) -> tuple[int, ...]:
         """Only the pictures that this one depends on anyway: its first reference, that one's first, and so on."""
         ages: list[int] = []
-        age = self._span(since_idr)
+        age = self._span(since_key)
         while age <= oldest and len(ages) < self._settings.refs:
             ages.append(age)
-            age += self._span(since_idr - age)
+            age += self._span(since_key - age)
         return tuple(ages)
 
-    def _hrp_age(self, since_idr: int) -> int:
+    def _hrp_age(self, since_key: int) -> int:
         """The first picture of a group is predicted from that of the last group, and a midpoint from its start."""
         start, end = 0, self._settings.hrp_length
-        position = since_idr % end
+        position = since_key % end
         if position == 0:
             return end
         for _ in range(self._settings.hrp_depth):
@@ -87,7 +101,7 @@ class Schedule:
 
     def _refresh(self, role: Role) -> int:
         """Places the picture in its sweep, and returns the age of the oldest reference that it may use."""
-        step = role.since_idr % self._settings.keyint
+        step = role.since_key % self._settings.keyint
         if step >= self._sweep_length:
             return step - self._sweep_length + 1
         if step == 0:

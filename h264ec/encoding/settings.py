@@ -23,7 +23,7 @@ _MIN_SLICE_BYTES = 40
 _ERRORS_PER_SLICE = 0.25
 _LAYER_PERIOD = 4
 _LAYER_OFFSETS = {1: (0,), 2: (0, 3), 4: (0, 3, 4), 8: (0, 3, 4, 5)}
-_IDR_OFFSET = -4
+_KEY_OFFSET = -4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,9 +78,9 @@ class Settings:
 
     @property
     def qp_offsets(self) -> tuple[float, ...]:
-        """For IDR pictures and then each layer: the more that depends on a picture, the finer it is coded."""
+        """For key frames and then each layer: the more that depends on a picture, the finer it is coded."""
         layers = _LAYER_OFFSETS[self.layer_period]
-        return (0 if self.keyint == 1 else _IDR_OFFSET, *layers)
+        return (0 if self.keyint == 1 else _KEY_OFFSET, *layers)
 
     @property
     def log2_max_frame_num(self) -> int:

@@ -50,7 +50,13 @@ def test_noise_is_not_a_cut_in_every_picture():
 
 @pytest.mark.parametrize(
     ("keyint", "options"),
-    [(3, {}), (7, {"preset": "best"}), (12, {"preset": "fast"}), (4, {"loss_rate": 0.1}), (7, {"slice_mbs": 5})],
+    [
+        (3, {}),
+        (7, {"preset": "best"}),
+        (12, {"preset": "fast"}),
+        (4, {"loss_rate": 0.1, "redundancy": "all", "loss_aware": True}),
+        (7, {"slice_mbs": 5}),
+    ],
 )
 def test_a_receiver_that_joins_at_a_recovery_point_becomes_exact(keyint, options):
     coded = encode(scene(112, 64, 4 * keyint), keyint=keyint, intra_refresh=True, **options)

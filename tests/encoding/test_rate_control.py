@@ -81,3 +81,11 @@ def test_a_bitrate_beyond_the_level_brings_new_parameter_sets(start):
     assert [parameter_sets(coded.access_units[index])[0].level_idc for index in (0, 3)] == [10, 12]
     assert [frame.to_bytes() for frame in decode(coded.stream, strict=True)] == coded.reconstruction
     assert ffmpeg_decode(coded.access_units) == coded.reconstruction
+
+
+def test_still_macroblocks_get_a_finer_qp():
+    frames = scene(96, 64, 10, content="still")
+    for frame, moving in zip(frames, scene(96, 64, 10), strict=True):
+        frame.y[:, 48:] = moving.y[:, 48:]
+    qp = decode(encode(frames, bitrate=60, keyint=9).stream)[9].qp.astype(int)
+    assert qp[:, :3].mean() < qp[:, 3:].mean() - 2

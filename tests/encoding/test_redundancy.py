@@ -1,13 +1,16 @@
+import subprocess
+
 import numpy as np
 import pytest
-from h264ec.channel import damage
 
 from h264ec import Status
+from h264ec.channel import damage
 from h264ec.encoding.options import PARITIES
 from h264ec.encoding.slices import Slice, relabel
+from h264ec.io import open_video
 from h264ec.syntax.nal import annex_b, split_units
 from h264ec.syntax.protection import Checksums, read_protection
-from tests.support.encoding import decode, encode, jm_decode, parameter_sets, scene, units_with_headers
+from tests.support.encoding import decode, encode, ffmpeg_decode, jm_decode, parameter_sets, scene, units_with_headers
 
 
 def without_primaries(coded, relabelled=False):
@@ -54,7 +57,7 @@ def test_exact_copies_alone_give_the_same_pictures(parity, content, qp):
     coded = encode(scene(64, 48, 6, content=content), redundancy="all", qp=qp, parity=parity, slice_mbs=5, keyint=4)
     frames = decode(without_primaries(coded))
     assert [frame.to_bytes() for frame in frames] == coded.reconstruction
-    assert all((frame.status == Status.REDUNDANT).all() and not frame.detections for frame in frames)
+    assert all((frame.status == Status.REDUNDANT).all() and not frame.detections for frame in frames[1:])
 
 
 @pytest.mark.parametrize(
@@ -62,7 +65,7 @@ def test_exact_copies_alone_give_the_same_pictures(parity, content, qp):
     [
         {"redundancy": "all"},
         {"redundancy": "hrp", "hrp_length": 4, "hrp_depth": 1},
-        {"redundancy": "lardo", "loss_rate": 0.2},
+        {"redundancy": "lardo", "loss_rate": 0.5},
         {"loss_rate": 0.1},
         {"loss_rate": 0.3, "parity": "full", "slice_groups": "dispersed"},
     ],
@@ -75,6 +78,26 @@ def test_copies_decode_as_jm_decodes_them_relabelled(options, tmp_path):
     assert not any(frame.detections for frame in frames)
     expected = jm_decode(without_primaries(coded, relabelled=True), tmp_path)
     assert b"".join(frame.to_bytes() for frame in frames) == expected
+
+
+@pytest.mark.parametrize("redundancy", ["all", "hrp", "lardo", "adaptive"])
+def test_ffmpeg_plays_the_raw_stream(redundancy, program):
+    """Its parser cuts the copies off their picture, which a test by access units does not show."""
+    coded = encode(scene(96, 64, 25), redundancy=redundancy, loss_rate=0.2, keyint=12, slice_mbs=12)
+    arguments = ["-v", "quiet", "-f", "h264", "-i", "-", "-fps_mode", "passthrough", "-f", "rawvideo", "-"]
+    result = subprocess.run([program("ffmpeg"), *arguments], input=coded.stream, capture_output=True, check=True)
+    assert with_copies(coded)
+    assert result.stdout == b"".join(coded.reconstruction)
+
+
+def test_key_frames_with_copies_are_points_to_join_at():
+    coded = encode(scene(64, 48, 20), loss_rate=0.2, keyint=9)
+    keys = [report.index for report in coded.reports if report.is_key]
+    assert keys == [0, 1, 10, 19]
+    for start in keys:
+        joined = decode(b"".join(coded.access_units[start:]))
+        assert [frame.to_bytes() for frame in joined] == coded.reconstruction[start:]
+        assert ffmpeg_decode(coded.access_units[start:]) == coded.reconstruction[start:]
 
 
 def test_redundant_pictures_follow_the_primary_in_order_and_agree_with_it():
@@ -90,7 +113,7 @@ def test_redundant_pictures_follow_the_primary_in_order_and_agree_with_it():
     assert len(counts_seen) == 3
 
 
-@pytest.mark.parametrize(("depth", "expected"), [(0, [0, 8, 16]), (1, [0, 4, 8, 12, 16]), (2, list(range(0, 17, 2)))])
+@pytest.mark.parametrize(("depth", "expected"), [(0, [8, 16]), (1, [4, 8, 12, 16]), (2, list(range(2, 17, 2)))])
 def test_hrp_copies_stand_at_fixed_positions(depth, expected):
     assert with_copies(encode(scene(32, 32, 17), redundancy="hrp", hrp_length=8, hrp_depth=depth)) == expected
 
@@ -125,12 +148,12 @@ def test_lardo_follows_the_published_cost():
 def test_adaptive_sends_more_as_loss_rises_and_explains_itself():
     frames, shares = scene(96, 64, 24), []
     for loss in (0.001, 0.03, 0.3):
-        reports = encode(frames, loss_rate=loss, slice_mbs=12).reports
+        reports = encode(frames, loss_rate=loss, slice_mbs=12).reports[1:]
         shares.append(sum(report.redundant_bytes for report in reports) / sum(report.bytes for report in reports))
         for report in reports:
             assert [(decision.first_mb, decision.mb_count) for decision in report.decisions] == [(0, 12), (12, 12)]
-            assert all(bool(d.copy_qps) == (d.cost_with < d.cost_without) for d in report.decisions)
-            assert sum(len(decision.copy_qps) for decision in report.decisions) == report.redundant_slices
+            assert all(bool(d.copies) == (d.cost_with < d.cost_without) for d in report.decisions)
+            assert sum(len(decision.copies) for decision in report.decisions) == report.redundant_slices
     assert shares[0] < shares[1] < shares[2]
 
 
@@ -147,9 +170,9 @@ def test_copies_follow_the_loss_rate_and_stop_at_zero(redundancy):
 
 def test_a_lost_top_layer_picture_harms_no_other():
     coded = encode(scene(64, 48, 12), loss_rate=0.1, aud=True)
-    assert [report.layer for report in coded.reports[:5]] == [0, 2, 1, 2, 0]
-    frames = decode(b"".join(coded.access_units[:5] + coded.access_units[6:]))
-    assert [frame.index for frame in frames if frame.to_bytes() != coded.reconstruction[frame.index]] == [5]
+    assert [report.layer for report in coded.reports[:6]] == [0, 0, 2, 1, 2, 0]
+    frames = decode(b"".join(coded.access_units[:6] + coded.access_units[7:]))
+    assert [frame.index for frame in frames if frame.to_bytes() != coded.reconstruction[frame.index]] == [6]
 
 
 def test_checksums_cover_every_slice_and_ber_sizes_the_slices():
@@ -163,8 +186,6 @@ def test_checksums_cover_every_slice_and_ber_sizes_the_slices():
 
 
 def test_protection_pays_and_the_prediction_holds(clip):
-    from h264ec.io import open_video
-
     with open_video(clip("carphone_qcif"), frames=60) as video:
         frames = list(video)
     quality = {}

@@ -124,6 +124,6 @@ def test_output_does_not_depend_on_threads_or_simd(options, monkeypatch):
 
 def test_frame_num_wraps():
     coded = encode(scene(32, 32, 530), keyint=0, loss_rate=0.1, checksum=True, preset="fast")
-    assert sum(unit[0] & 31 == 7 for unit in split_units(coded.stream)) == 1
+    assert sum(unit[0] & 31 == 5 for unit in split_units(coded.stream)) == 1
     assert ffmpeg_decode(coded.access_units) == coded.reconstruction
     assert_decodes_cleanly(coded)

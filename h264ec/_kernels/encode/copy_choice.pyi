@@ -1,10 +1,9 @@
-from collections.abc import Sequence
-
 from h264ec._kernels.encode.loss_model import LossModel
 from h264ec.encoding.redundancy import Copy
 
+def coarse_qp(model: LossModel, primary_qp: int, error_bits: float) -> int: ...
 def choose_copies(
-    model: LossModel, index: int, loss: float, offers: Sequence[Copy], bit_price: float
+    model: LossModel, index: int, loss: float, exact: Copy, coarse: Copy, bit_price: float
 ) -> tuple[tuple[Copy, ...], float, float]: ...
 
 class PictureRule:

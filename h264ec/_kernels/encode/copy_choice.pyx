@@ -1,41 +1,45 @@
 """Decides which slices get redundant copies, by rate and expected distortion."""
 
-from libc.math cimport INFINITY, exp2
+from libc.math cimport INFINITY, exp2, log2, lround
 
-from h264ec._kernels.encode.loss_model cimport CONCEALED, FIRST_COARSE, PRIMARY, LossModel, SliceFate
+from h264ec._kernels.core cimport iclamp
+from h264ec._kernels.encode.coder cimport coder_lambda
+from h264ec._kernels.encode.loss_model cimport COARSE, CONCEALED, PRIMARY, LossModel, SliceFate
 
-
-cdef enum:
-    MOST_OFFERS = 3
 
 ctypedef struct Offer:
     double harm, price, loss
     bint can_pair
 
 
-def choose_copies(LossModel model not None, int index, double loss, offers, double bit_price):
-    """The best one or two of the copies on offer for a slice, finest first: (choice, cost without, cost with).
+def coarse_qp(LossModel model not None, int primary_qp, double error_bits):
+    """The QP whose lambda trades a copy's error against its bits at their real worth; see `try_copies`."""
+    return iclamp(lround(-3 * log2(coder_lambda(0) * error_bits * model.mean_reach)), primary_qp, 51)
 
-    The choice stands whether or not it pays. A copy is used when all that were sent before it are lost.
+
+def choose_copies(LossModel model not None, int index, double loss, exact, coarse, double bit_price):
+    """A slice's best one or two copies, whether or not they pay: (copies, cost without, cost with).
+
+    A copy is used when all that were sent before it are lost.
     """
     cdef const SliceFate *fates = model.risks[index].fate
-    cdef Offer known[MOST_OFFERS]
-    cdef int first, second, count = len(offers)
+    cdef Offer offers[2]
+    cdef int first, second
     cdef double cost, least = INFINITY, concealed = fates[<int>CONCEALED].harm
     cdef double arrived = (1 - loss) * fates[<int>PRIMARY].harm
-    for first, offer in enumerate(offers):
-        known[first] = Offer(fates[<int>PRIMARY if offer.rank is None else FIRST_COARSE + <int>offer.rank].harm,
-                             bit_price * offer.bits, offer.loss, offer.can_pair)
-    choice = ()
-    for first in range(count):
-        cost = known[first].price + loss * harm_with(&known[first], concealed)
+    copies, choice = (exact, coarse), ()
+    for first, copy in enumerate(copies):
+        offers[first] = Offer(fates[<int>(COARSE if first else PRIMARY)].harm, bit_price * copy.bits, copy.loss,
+                              copy.can_pair)
+    for first in range(2):
+        cost = offers[first].price + loss * harm_with(&offers[first], concealed)
         if cost < least:
-            least, choice = cost, (offers[first],)
-        for second in range(first, count):
-            cost = known[first].price + known[second].price
-            cost += loss * harm_with(&known[first], harm_with(&known[second], concealed))
-            if cost < least and known[first].can_pair and known[second].can_pair:
-                least, choice = cost, (offers[first], offers[second])
+            least, choice = cost, (copies[first],)
+        for second in range(first, 2):
+            cost = offers[first].price + offers[second].price
+            cost += loss * harm_with(&offers[first], harm_with(&offers[second], concealed))
+            if cost < least and offers[first].can_pair and offers[second].can_pair:
+                least, choice = cost, (copies[first], copies[second])
     return choice, arrived + loss * concealed, arrived + least
 
 

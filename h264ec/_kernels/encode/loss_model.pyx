@@ -6,7 +6,7 @@ large error costs less than many small ones of the same sum, so decisions use a 
 """
 
 cimport cython
-from libc.math cimport fmin, log1p, pow
+from libc.math cimport fmax, fmin, log1p, pow
 from libc.stdlib cimport calloc, free
 from libc.string cimport memcpy, memmove, memset
 
@@ -15,14 +15,15 @@ from h264ec._kernels.core cimport (
     REASON_LOST_PICTURE, REASON_LOST_SLICE, STATUS_CONCEALED, Macroblock, deblock_row, imin, is_intra,
     picture_copy_samples,
 )
+from h264ec._kernels.encode.coder cimport Reference, coder_lambda
 from h264ec._kernels.encode.drift cimport block_index, compare, inherit, macroblock_sum, survival
 from h264ec._kernels.encode.picture_coder cimport source_error
 
-cdef const double KNEE = 2.0  # errors up to about this many times the picture's own are felt in full
-cdef const double BASE_DRIFT_WEIGHT = 3.0  # drift let into a base picture stays longer than its coding error does
+cdef const double KNEE = 3.0  # errors up to about this many times the picture's own are felt in full
+cdef const double DRIFT_WEIGHT = 0.7  # against coding error, for each later base picture that it will reach
 cdef const double FIRST_PERSISTENCE = 0.9
 cdef const double PERSISTENCE_MEMORY = 0.85
-cdef const double MOST_BASES = 15.0  # how far ahead the past is trusted
+cdef const double MOST_BASES = 8.0  # how far ahead the past is trusted
 
 
 @cython.final
@@ -43,7 +44,7 @@ cdef class LossModel:
     cdef void allocate(self):
         cdef int index, scale, capacity = self.coder.capacity
         cdef size_t maps = (1 + SCALES) * FATES + SCALES * (capacity + 1) + capacity
-        self.memory = <float *>calloc(maps * self.blocks + (FATES + 2) * self.count, sizeof(float))
+        self.memory = <float *>calloc(maps * self.blocks + (FATES + 3) * self.count, sizeof(float))
         self.risks = <SliceRisk *>calloc(self.count, sizeof(SliceRisk))
         if not self.memory or not self.risks:
             raise MemoryError("no memory for the loss model")
@@ -59,19 +60,17 @@ cdef class LossModel:
         for index in range(capacity):
             self.weighted[index] = carve(&rest, self.blocks)
         self.persistence, self.reach = carve(&rest, self.count), carve(&rest, self.count)
+        self.copy_weights = carve(&rest, self.count)
 
     def begin(self, role, double bases_left, bint steers_modes):
         """`bases_left` counts the base pictures before the next refresh, this one included."""
-        cdef int index, block
-        cdef const float *felt
+        cdef Reference *reference
         self.is_base = role.layer == 0
         self.set_reach(role.span, bases_left)
-        cdef float weight = fmin(BASE_DRIFT_WEIGHT, bases_left) if self.is_base else 1
         for index in range(self.coder.task.reference_count if steers_modes else 0):
-            felt = self.stored[<int>FELT][self.coder.task.references[index].slot]
-            for block in range(self.blocks):
-                self.weighted[index][block] = weight * felt[block]
-            self.coder.task.references[index].propagated = self.weighted[index]
+            reference = &self.coder.task.references[index]
+            self.weigh(self.weighted[index], self.stored[<int>FELT][reference.slot], role.span)
+            reference.propagated = self.weighted[index]
 
     def assess(self):
         """Weighs the picture as coded, and the loss of each slice while those beside it arrive."""
@@ -91,22 +90,27 @@ cdef class LossModel:
             self.conceal(parity)
         self.total(CONCEALED)
 
-    def try_copies(self, int rank, int qp, int age):
-        """Codes and weighs a coarse copy of each slice; `rank` 0 or 1 names them. Age 0 keeps the references."""
+    def try_copies(self, int qp, int age, double error_bits):
+        """Codes and weighs a coarse copy of each slice. Age 0 keeps the references.
+
+        Unless it is 0, `error_bits` is the bits that a squared error in a copy is worth, for each picture it shows in.
+        """
         cdef int address
-        copies = self.coder.code_copies(&self.trial.picture, qp, age)
+        for address in range(self.count):
+            self.copy_weights[address] = error_bits * coder_lambda(qp) * self.reach[address]
+        copies = self.coder.code_copies(&self.trial.picture, qp, age, self.copy_weights if error_bits else NULL)
         with nogil:
             for address in range(self.count):
-                self.observe(FIRST_COARSE + rank, &self.trial.picture, address)
-            self.total(FIRST_COARSE + rank)
+                self.observe(COARSE, &self.trial.picture, address)
+            self.total(COARSE)
         return copies
 
     def expect(self, int index, double loss, copies):
-        """Sets the chances of a slice's fates, from its loss rate and the (rank, loss rate) of each copy sent."""
+        """Sets the chances of a slice's fates, from its loss rate and the (is exact, loss rate) of each copy."""
         cdef SliceFate *fates = self.risks[index].fate
         fates[<int>PRIMARY].chance = 1 - loss
-        for rank, copy_loss in copies:
-            fates[<int>PRIMARY if rank is None else FIRST_COARSE + <int>rank].chance += loss * (1 - copy_loss)
+        for is_exact, copy_loss in copies:
+            fates[<int>(PRIMARY if is_exact else COARSE)].chance += loss * (1 - copy_loss)
             loss *= copy_loss
         fates[<int>CONCEALED].chance = loss
 
@@ -129,9 +133,21 @@ cdef class LossModel:
     cdef void set_reach(self, int span, double bases_left) noexcept nogil:
         cdef int address
         cdef double kept, bases = fmin(bases_left, MOST_BASES)
+        self.mean_reach = 0
         for address in range(self.count):
             kept = self.persistence[address]
             self.reach[address] = span * (1 - pow(kept, bases)) / (1 - kept) if self.is_base else span
+            self.mean_reach += self.reach[address] / self.count
+
+    cdef void weigh(self, float *weighted, const float *felt, int span) noexcept nogil:
+        """A finer QP already stands for the pictures of the span, so only the reach beyond it counts."""
+        cdef int address, block, index
+        cdef float weight
+        for address in range(self.count):
+            weight = 1 + DRIFT_WEIGHT * (self.reach[address] / span - 1)
+            for block in range(16):
+                index = block_index(self.coder.task.picture, address, block)
+                weighted[index] = weight * felt[index]
 
     cdef void conceal(self, int parity):
         """Loses every other slice, as a decoder would meet it."""
@@ -161,6 +177,8 @@ cdef class LossModel:
         maps.source_error[address] = source_error(self.coder.dsp, &self.coder.task, picture, address)
         if fate != PRIMARY:
             compare(self.coder.dsp, maps.error, picture, self.coder.task.picture, address)
+            discount(maps.error, picture, address,
+                     maps.source_error[address] - self.fates[<int>PRIMARY].source_error[address])
         for scale in range(SCALES):
             inherit(maps.inherited[scale], picture, address, self.stored[scale])
 
@@ -213,6 +231,15 @@ cdef class LossModel:
             mb = &self.coder.task.picture.mbs[address]
             kept = 0 if is_intra(mb) else (survival(mb.mv[0]) + survival(mb.mv[15])) / 2
             self.persistence[address] += (1 - PERSISTENCE_MEMORY) * (kept - self.persistence[address])
+
+
+cdef void discount(float *errors, const Picture *picture, int address, double added) noexcept nogil:
+    """Keeps only what a macroblock adds to the error against the source: other coding noise does no harm."""
+    cdef int block
+    cdef double total = macroblock_sum(errors, picture, address)
+    cdef float factor = fmin(fmax(added, 0) / fmax(total, 1), 1)
+    for block in range(16):
+        errors[block_index(picture, address, block)] *= factor
 
 
 cdef float *carve(float **rest, int count) noexcept nogil:

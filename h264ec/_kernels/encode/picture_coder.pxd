@@ -37,7 +37,7 @@ cdef class PictureCoder:
     cdef void set_rules(self, bint skip)
     cdef list run(self, CodingTask *task, int redundant_pic_cnt)
     cdef void number_slices(self)
-    cdef list code_copies(self, Picture *target, int qp, int age)
+    cdef list code_copies(self, Picture *target, int qp, int age, const float *weights)
 
 
 cdef inline int source_error(const Dsp *dsp, const CodingTask *task, const Picture *picture,

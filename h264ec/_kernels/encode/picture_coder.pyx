@@ -72,7 +72,7 @@ cdef class PictureCoder:
         self.link(self.task.picture)
         self.set_references(&self.task, role.ages)
         self.header.nal_ref_idc = 3 if self.task.reference_count == 0 else 2 if role.layer == 0 else 1
-        self.header.frame_num = role.since_idr % (1 << self.header.frame_num_bits)
+        self.header.is_idr, self.header.frame_num = role.is_idr, role.frame_num
         self.header.idr_pic_id, self.header.change_cycle = role.idr_pic_id, change_cycle
         self.count_position = write_header(&self.task, &self.header, 0)
 
@@ -98,7 +98,7 @@ cdef class PictureCoder:
     def copies_from(self, int qp, int age):
         """For each primary slice, redundant slices predicted from the picture of that age alone."""
         cdef PictureBuffer target = self.pool.take()
-        return self.code_copies(&target.picture, qp, age)
+        return self.code_copies(&target.picture, qp, age, NULL)
 
     def intra_share(self):
         cdef int address, intra = 0
@@ -179,7 +179,7 @@ cdef class PictureCoder:
                 self.slice_of[address] = index
                 address = next_address(&self.task, address)
 
-    cdef list code_copies(self, Picture *target, int qp, int age):
+    cdef list code_copies(self, Picture *target, int qp, int age, const float *weights):
         """Codes each slice again, as near as it gets to the primary's samples. Age 0 keeps the references."""
         cdef CodingTask task = self.task
         cdef Picture *goal = &self.unfiltered.picture
@@ -187,7 +187,8 @@ cdef class PictureCoder:
             task.source[plane] = goal.plane[plane]
             task.source_stride[plane] = goal.chroma_stride if plane else goal.luma_stride
         task.width, task.height = 16 * goal.width_mbs, 16 * goal.height_mbs
-        task.picture, task.qp, task.slice_mbs = target, qp, 0
+        task.picture, task.qp, task.weights, task.slice_mbs = target, qp, weights, 0
+        task.qp_offsets = NULL
         if age:
             self.set_references(&task, (age,))
         write_header(&task, &self.header, FIRST_COPY)

@@ -5,7 +5,7 @@ buffer, which drains one share a picture. And since any picture may be the last,
 at every length from SETTLED pictures on.
 """
 
-from libc.math cimport ceil, exp2, fabs, fmax, fmin, log2, lround
+from libc.math cimport ceil, exp2, fabs, fmax, fmin, log2, lround, sqrt
 
 from h264ec._kernels.core cimport iclamp, imax, imin
 
@@ -19,6 +19,7 @@ cdef enum:
 cdef const double QP_PER_HALVING = 5.5
 cdef const double MOST_OVER = 0.019
 cdef const double MOST_UNDER = 0.02
+cdef const double STOPGAP_OFFSET = 10  # it is shown once
 cdef const double INTRA_OVER_INTER = 12  # bits at one QP, until a P picture has been seen
 cdef const double INTRA_BITS_PER_MB = 9000  # at QP 0 on the model's slope, until a picture has been seen
 
@@ -34,9 +35,10 @@ cdef class RateControl:
     cdef double fullness
     cdef long long count
     cdef int kind, attempts
+    cdef double extra_qp
 
     def __init__(self, double picture_bits, double buffer_pictures, int macroblocks, int keyint, offsets):
-        """`keyint` is 0 when no IDR is scheduled. `offsets` has the QP offset of IDR pictures and of each layer."""
+        """`keyint` is 0 when no key frame is scheduled. `offsets` has the QP offset of key frames and of each layer."""
         self.share, self.buffer, self.keyint = picture_bits, buffer_pictures, keyint
         self.period = 1 << (len(offsets) - 2)
         for kind, offset in enumerate(offsets):
@@ -54,10 +56,11 @@ cdef class RateControl:
         """What the buffer holds once the last picture's share has drained."""
         return self.fullness * self.share
 
-    def propose(self, long long since_idr):
+    def propose(self, long long since_key, bint is_stopgap):
         """The QP for the next picture."""
-        self.kind, self.attempts = self.kind_at(since_idr), 0
-        cdef double wanted = self.balanced_qp(since_idr)
+        self.kind, self.attempts = self.kind_at(since_key), 0
+        self.extra_qp = STOPGAP_OFFSET if is_stopgap else 0
+        cdef double wanted = self.balanced_qp(since_key)
         # Bits answer a step in QP more steeply than they do in the long run, so steps are kept small.
         cdef double step = 1 + fabs(wanted - self.base_qp) / 3
         self.base_qp = wanted if self.count == 0 else fmin(fmax(wanted, self.base_qp - step), self.base_qp + step)
@@ -106,15 +109,15 @@ cdef class RateControl:
         cdef int kind
         for kind in range(1, KINDS):
             if self.evidence[kind] == 0:
-                self.complexity[kind] = self.complexity[INTRA] / INTRA_OVER_INTER / (1 if kind == 1 else 2)
+                self.complexity[kind] = self.complexity[INTRA] / INTRA_OVER_INTER * sqrt(self.period >> (kind - 1))
 
-    cdef int kind_at(self, long long since_idr) noexcept nogil:
+    cdef int kind_at(self, long long since_key) noexcept nogil:
         if self.keyint:
-            since_idr %= self.keyint
-        if since_idr == 0:
+            since_key %= self.keyint
+        if since_key == 0:
             return INTRA
         cdef int kind = 1, span = self.period
-        while since_idr % span:
+        while since_key % span:
             kind, span = kind + 1, span // 2
         return kind
 
@@ -130,31 +133,31 @@ cdef class RateControl:
         return fmax(fmin(self.buffer - self.fullness, allowed - self.debt + 1), 0.1)
 
     cdef int fitting_qp(self) noexcept nogil:
-        cdef double excess = self.shares_at(self.kind, self.base_qp) / (0.9 * self.room())
-        cdef double qp = self.base_qp + self.offset[self.kind] + QP_PER_HALVING * log2(fmax(excess, 1))
-        return iclamp(lround(qp), 0, MAX_QP)
+        cdef double qp = self.base_qp + self.extra_qp
+        cdef double excess = self.shares_at(self.kind, qp) / (0.9 * self.room())
+        return iclamp(lround(qp + self.offset[self.kind] + QP_PER_HALVING * log2(fmax(excess, 1))), 0, MAX_QP)
 
-    cdef int horizon(self, long long since_idr) noexcept nogil:
-        """Pictures in which to settle the debt. They end just before a costly picture: a base picture or an IDR."""
+    cdef int horizon(self, long long since_key) noexcept nogil:
+        """Pictures in which to settle the debt. They end just before a costly picture: a base picture or a key frame."""
         cdef double wanted = fmax(SETTLED / 2 - self.count, fmin(4 + self.count / 10.0, MAX_HORIZON))
         cdef int length = <int>fmax(fmin(wanted, 1.5 * self.buffer - 1), 1)
-        cdef long long to_idr = self.keyint - since_idr
+        cdef long long to_key = self.keyint - since_key
         if self.keyint and self.keyint <= length:
-            return length + (self.keyint - (since_idr + length) % self.keyint) % self.keyint
-        if self.keyint and to_idr <= 2 * length:
-            return <int>to_idr
-        return length + (self.period - (since_idr + length) % self.period) % self.period
+            return length + (self.keyint - (since_key + length) % self.keyint) % self.keyint
+        if self.keyint and to_key <= 2 * length:
+            return <int>to_key
+        return length + (self.period - (since_key + length) % self.period) % self.period
 
-    cdef double balanced_qp(self, long long since_idr) noexcept nogil:
+    cdef double balanced_qp(self, long long since_key) noexcept nogil:
         """The base QP at which the horizon ends with half the next picture's surplus saved up."""
-        cdef int length = self.horizon(since_idr), ahead, kind
+        cdef int length = self.horizon(since_key), ahead, kind
         cdef double shares[KINDS]
         cdef double expected = 0
         for kind in range(KINDS):
             shares[kind] = self.shares_at(kind, self.base_qp)
         for ahead in range(length):
-            expected += shares[self.kind_at(since_idr + ahead)]
-        cdef double surplus = shares[self.kind_at(since_idr + length)] * length / expected - 1
+            expected += shares[self.kind_at(since_key + ahead)]
+        cdef double surplus = shares[self.kind_at(since_key + length)] * length / expected - 1
         cdef double tolerance = MOST_UNDER * fmax(self.count + length, SETTLED)
         cdef double saved = fmin(fmin(0.6 * surplus + 0.2, tolerance), self.most_credit())
         cdef double budget = fmax(length - self.debt - saved, 0.3 * length)

@@ -16,6 +16,7 @@ cdef enum:
 
 ctypedef struct HeaderFields:
     int nal_ref_idc
+    bint is_idr
     int frame_num, frame_num_bits
     int idr_pic_id
     bint has_redundant_pic_cnt
@@ -57,11 +58,11 @@ cdef inline void put_reference_list(HeaderBits *bits, const CodingTask *task, in
 cdef inline int write_header(CodingTask *task, const HeaderFields *fields, int redundant_pic_cnt) noexcept nogil:
     """Returns how many bits lie between first_mb_in_slice and redundant_pic_cnt."""
     cdef HeaderBits *bits = &task.before_qp
-    cdef bint is_idr = task.reference_count == 0
+    cdef bint is_idr = fields.is_idr
     memset(bits, 0, sizeof(HeaderBits))
     memset(&task.after_qp, 0, sizeof(HeaderBits))
     task.nal_header = fields.nal_ref_idc << 5 | (IDR_UNIT if is_idr else NON_IDR_UNIT)
-    put_ue(bits, I_SLICE if is_idr else P_SLICE)
+    put_ue(bits, P_SLICE if task.reference_count else I_SLICE)
     put_ue(bits, 0)  # pic_parameter_set_id
     put_bits(bits, fields.frame_num_bits, fields.frame_num)
     if is_idr:
@@ -69,7 +70,7 @@ cdef inline int write_header(CodingTask *task, const HeaderFields *fields, int r
     cdef int count_position = bits.count
     if fields.has_redundant_pic_cnt:
         put_ue(bits, redundant_pic_cnt)
-    if not is_idr:
+    if task.reference_count:
         put_reference_list(bits, task, fields.default_reference_count)
     put_bits(bits, 2 if is_idr else 1, 0)  # dec_ref_pic_marking: the sliding window
     put_bits(&task.after_qp, fields.change_cycle_bits, fields.change_cycle)

@@ -1,0 +1,65 @@
+"""Gives a finer QP to the macroblocks that change little, since their coding error is shown for longest.
+
+With no lookahead, the change between recent base pictures stands in for the change to come.
+"""
+
+cimport cython
+from libc.math cimport exp2, fmin, log2, lround
+from libc.stdint cimport int8_t
+from libc.stdlib cimport calloc, free
+from libc.string cimport memcpy
+
+from h264ec._kernels.core cimport luma_at
+from h264ec._kernels.encode.coder cimport CodingTask
+from h264ec._kernels.encode.picture_coder cimport PictureCoder, source_error
+from h264ec._kernels.picture.buffer cimport PictureBuffer
+
+cdef const double STRENGTH = 2.0  # QP for each doubling of the time that an error stays
+cdef const double LONGEST_STAY = 16.0  # in base pictures
+cdef const double NOISE_AT_QP_28 = 2500.0  # a macroblock's squared coding error
+cdef const double MEMORY = 0.6
+
+
+@cython.final
+cdef class Stillness:
+    cdef PictureCoder coder
+    cdef PictureBuffer earlier  # the last base picture's source luma
+    cdef bint has_earlier, has_change
+    cdef double longest_stay
+    cdef float *change  # by macroblock: the recent mean of squared differences
+    cdef int8_t *offsets
+
+    def __cinit__(self, PictureCoder coder not None, int key_interval):
+        """`key_interval` counts base pictures, and is 0 when there is none."""
+        self.longest_stay = fmin(LONGEST_STAY, key_interval / 2.0) if key_interval else LONGEST_STAY
+        self.coder, self.earlier = coder, coder.pool.take()
+        self.change = <float *>calloc(coder.count, sizeof(float))
+        self.offsets = <int8_t *>calloc(coder.count, 1)
+        if not self.change or not self.offsets:
+            raise MemoryError("no memory for the encoder")
+
+    def __dealloc__(self):
+        free(self.change)
+        free(self.offsets)
+
+    def observe(self):
+        """Takes in the coder's source, which is a base picture."""
+        cdef const CodingTask *task = &self.coder.task
+        cdef int address, row
+        cdef double change, weight = 1 - MEMORY if self.has_change else 1
+        with nogil:
+            for address in range(self.coder.count if self.has_earlier else 0):
+                change = source_error(self.coder.dsp, task, &self.earlier.picture, address)
+                self.change[address] += weight * (change - self.change[address])
+            for row in range(task.height):
+                memcpy(luma_at(&self.earlier.picture, 0, row), task.source[0] + row * task.source_stride[0], task.width)
+        self.has_change, self.has_earlier = self.has_earlier, True
+
+    def apply(self, int qp, bint is_wanted):
+        """Sets the coder's QP offsets. Change well below the coding noise goes uncoded, so the error stays."""
+        cdef int address
+        cdef double stay, noise = NOISE_AT_QP_28 * exp2((qp - 28) / 4.0)
+        self.coder.task.qp_offsets = self.offsets if is_wanted and self.has_change and self.longest_stay > 1 else NULL
+        for address in range(self.coder.count if self.coder.task.qp_offsets else 0):
+            stay = 1 + 1 / (self.change[address] / noise + 1 / self.longest_stay)
+            self.offsets[address] = -lround(STRENGTH * log2(stay))

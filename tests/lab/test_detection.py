@@ -39,7 +39,7 @@ def test_detections_are_matched_by_received_index():
     detections = [
         Detection(0, Reason.SYNTAX, 0, 6, 2, (45,)),
         Detection(1, Reason.PARITY, 0, 6, 4, (70,)),
-        Detection(3, Reason.PIXELS, 0, 0, 0),
+        Detection(3, Reason.HEADER, 0, 0, 0),
     ]
     assert score_detections(DamageLog(Channel(), 1, 2, 5, tuple(hits)), detections, units, layouts) == {
         "detected_slices": 2,

@@ -171,6 +171,8 @@ cdef class Assembler:
             return True
         if not piece.is_readable() or piece.header.first_mb in draft.by_start:
             return False
+        if piece.header.first_mb == 0 and not (draft.has_clean_slice() or draft.is_delimited):
+            return False
         if draft.parameters is None:
             return draft.is_delimited or self.timeline.expects(&piece.header, piece.parameters)
         if not draft.parameters.has_size_of(piece.parameters):
@@ -319,7 +321,10 @@ cdef class Assembler:
         return (self.timeline.next_frame_num + self.timeline.announced_losses) & (parameters.max_frame_num - 1)
 
     cdef bint is_one_bit_off(self, Draft draft) noexcept:
-        return is_one_bit(draft.header.key.frame_num ^ self.expected_frame_num(draft.parameters))
+        """From the next frame_num or, for a redundant slice, from that of the picture that it may follow."""
+        cdef int expected = self.expected_frame_num(draft.parameters), frame_num = draft.header.key.frame_num
+        return is_one_bit(frame_num ^ expected) or (
+            draft.latest is None and is_one_bit(frame_num ^ (expected - 1) & (draft.parameters.max_frame_num - 1)))
 
     cdef int release_held(self, Slice following) except -1:
         cdef Draft draft = self.held

@@ -52,7 +52,7 @@ INLINE int side_mismatch(const Picture *picture, int plane, int mb_x, int mb_y, 
     return side.dy ? edge_mismatch(corner, -side.dy * stride, 1, size) : edge_mismatch(corner, -side.dx, stride, size);
 }
 
-static void weigh_edges(int *signs, const Evidence *evidence, int mb_x, int mb_y)
+static void weigh_edges(int *signs, const EvidenceSource *evidence, int mb_x, int mb_y)
 {
     static const Side sides[4] = {{-1, 0}, {0, -1}, {1, 0}, {0, 1}};
     const Picture *picture = evidence->picture, *guide = evidence->guide;
@@ -95,7 +95,7 @@ static Steps measure_steps(const uint8_t *samples, ptrdiff_t stride)
     return (Steps){sums[0], sums[1]};
 }
 
-static void weigh_samples(int *signs, const Evidence *evidence, int mb_x, int mb_y)
+static void weigh_samples(int *signs, const EvidenceSource *evidence, int mb_x, int mb_y)
 {
     static const uint8_t black[8] = {0};
     const Picture *picture = evidence->picture, *guide = evidence->guide;
@@ -118,7 +118,7 @@ static void weigh_samples(int *signs, const Evidence *evidence, int mb_x, int mb
     signs[SIGN_DETAIL_CHANGE] = abs(signs[SIGN_ADDED_DETAIL]);
 }
 
-static void weigh_syntax(int *signs, const Evidence *evidence, int address, int previous_qp)
+static void weigh_syntax(int *signs, const EvidenceSource *evidence, int address, int previous_qp)
 {
     const Macroblock *mb = evidence->picture->mbs + address, *guessed = evidence->guide->mbs + address;
     int largest = 0, motion = 0, count = mb->type == MB_PCM ? 0 : level_count(mb);
@@ -135,7 +135,7 @@ static void weigh_syntax(int *signs, const Evidence *evidence, int address, int 
     signs[SIGN_CONSTANT] = ONE;
 }
 
-Verdict weigh_macroblock(const Evidence *evidence, int address, int previous_qp)
+Verdict weigh_macroblock(const EvidenceSource *evidence, int address, int previous_qp)
 {
     int mb_x = address % evidence->picture->width_mbs, mb_y = address / evidence->picture->width_mbs;
     Verdict verdict = {0};

@@ -11,7 +11,7 @@ typedef struct {
     const int16_t *levels;
     bool has_steady_qp;     /* no good slice changes its QP */
     bool is_p_slice;
-} Evidence;
+} EvidenceSource;
 
 /* Scores in 1/256 nat; higher is worse. */
 typedef struct {
@@ -27,4 +27,4 @@ INLINE int log2_of(unsigned value)
 }
 
 /* `previous_qp` is that of the slice's macroblock before, or of its header. */
-Verdict weigh_macroblock(const Evidence *evidence, int address, int previous_qp);
+Verdict weigh_macroblock(const EvidenceSource *evidence, int address, int previous_qp);

@@ -8,7 +8,7 @@ from h264ec._kernels.decode.workspace cimport Workspace
 
 
 cdef extern from "decode/evidence.h" nogil:
-    ctypedef struct Evidence:
+    ctypedef struct EvidenceSource:
         const Dsp *dsp
         const Picture *picture
         const Picture *guide
@@ -19,7 +19,7 @@ cdef extern from "decode/evidence.h" nogil:
         int misfit, suspicion
 
     int log2_of(unsigned value)
-    Verdict weigh_macroblock(const Evidence *evidence, int address, int previous_qp)
+    Verdict weigh_macroblock(const EvidenceSource *evidence, int address, int previous_qp)
 
 
 # The state before a skip run and its macroblock, with the scores of all macroblocks before it.
@@ -33,7 +33,7 @@ ctypedef struct Step:
 cdef class Reading:
     cdef Slice piece
     cdef Workspace space
-    cdef Evidence evidence  # without a guide, nothing is reconstructed and every score is 0
+    cdef EvidenceSource evidence  # without a guide, nothing is reconstructed and every score is 0
     cdef SliceParse parse
     cdef Step *steps  # the last is where the reading stops
     cdef int step_count, capacity

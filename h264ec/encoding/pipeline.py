@@ -127,7 +127,7 @@ class Pipeline:
         slice_units = [coded.unit for coded in (*slices, *protection.copies)]
         units = self._leading_units(role)
         if settings.checksum:
-            units.append(checksum_unit(role.frame_num, slice_units))
+            units.append(checksum_unit(role.frame_num, slice_units, role.idr_pic_id if role.is_idr else None))
         return _Attempt(qp, annex_b(units + slice_units), len(slices), protection)
 
     def _leading_units(self, role: Role) -> list[bytes]:

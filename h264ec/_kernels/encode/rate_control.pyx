@@ -138,7 +138,7 @@ cdef class RateControl:
         return iclamp(lround(qp + self.offset[self.kind] + QP_PER_HALVING * log2(fmax(excess, 1))), 0, MAX_QP)
 
     cdef int horizon(self, long long since_key) noexcept nogil:
-        """Pictures in which to settle the debt. They end just before a costly picture: a base picture or a key frame."""
+        """Pictures in which to settle the debt. They end just before a costly one: a base picture or a key frame."""
         cdef double wanted = fmax(SETTLED / 2 - self.count, fmin(4 + self.count / 10.0, MAX_HORIZON))
         cdef int length = <int>fmax(fmin(wanted, 1.5 * self.buffer - 1), 1)
         cdef long long to_key = self.keyint - since_key

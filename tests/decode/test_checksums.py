@@ -27,7 +27,7 @@ def test_the_syndrome_names_the_flipped_bits(data, count, draw):
 
 
 @pytest.mark.parametrize("count", [1, 2])
-@pytest.mark.parametrize("options", [{}, {"slice_mbs": None, "keyint": 1, "qp": 4}], ids=str)
+@pytest.mark.parametrize("options", [{}, {"slice_mbs": None, "keyint": 1, "qp": 34}], ids=str)
 def test_one_or_two_flips_come_back_exactly(options, count):
     stream = sent(checksum=True, **options)
     for seed in range(60):

@@ -62,7 +62,7 @@ def test_macroblocks_reported_undamaged_are_exact(row):
     frames = stream.received(lost=[stream.slice_of(2, row)])
     assert (frames[2].damaged[row] == Damage.DIRECT).all()
     assert (frames[3].damaged == Damage.INHERITED).any() and not frames[1].damaged
-    assert (frames[3].damaged == Damage.NONE).any()
+    assert (frames[2].damaged == Damage.NONE).any()
     for frame, clean in zip(frames, stream.frames, strict=True):
         differs = (frame.y != clean.y).reshape(ROWS, 16, COLUMNS, 16).any((1, 3))
         assert not (differs & (frame.damaged == Damage.NONE)).any()

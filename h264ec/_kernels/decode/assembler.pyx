@@ -169,9 +169,11 @@ cdef class Assembler:
         cdef Draft draft = self.draft
         if self.timestamp is not None or draft.has_key_of(piece):
             return True
-        if not piece.is_readable() or piece.header.first_mb in draft.by_start:
+        if not piece.is_readable():
             return False
-        if piece.header.first_mb == 0 and not (draft.has_clean_slice() or draft.is_delimited):
+        if not piece.header.redundant_pic_cnt and (piece.header.first_mb in draft.by_start or (
+            piece.header.first_mb == 0 and not (draft.has_clean_slice() or draft.is_delimited)
+        )):
             return False
         if draft.parameters is None:
             return draft.is_delimited or self.timeline.expects(&piece.header, piece.parameters)

@@ -8,6 +8,7 @@
 #include "encode/levels.h"
 #include "encode/motion_search.h"
 #include "encode/offer.h"
+#include "encode/prefetch.h"
 #include "picture/scaling.h"
 
 void start_analysis(Analysis *analysis, const Setup *setup)
@@ -91,6 +92,7 @@ INLINE void enter_macroblock(Analysis *analysis, int address, SlicePlace place)
     load_plane(analysis->source, task, 0, analysis->mb_x, analysis->mb_y);
     load_plane(analysis->source + CB_START, task, 1, analysis->mb_x, analysis->mb_y);
     load_plane(analysis->source + CR_START, task, 2, analysis->mb_x, analysis->mb_y);
+    prefetch_source_and_target(analysis);
     locate_neighbours(analysis, width_mbs);
     load_count_cache(&analysis->counts, &analysis->near);
     if (qp != analysis->qp || task->weights)

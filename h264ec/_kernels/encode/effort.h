@@ -16,14 +16,13 @@ typedef struct {
     int likely_skip_bits;           /* below this, skip if no residual is worth coding */
 
     bool corners;                   /* search diagonally too */
-    bool thorough;                  /* never leave out the whole-sample or the half-sample stage */
     int quarter_steps;
     int wide_search_bits;           /* above this, look far for a 16x16 vector */
-    int further_reference_bits;     /* above this, search another reference */
+    int further_reference_bits[2];  /* above this, search another reference; by whether a neighbour went as far */
     int reference_margin;           /* refine a vector in a further reference only within this */
     int partition_reference_margin; /* partitions search the references whose 16x16 match is within this */
 
-    int split_bits;                 /* above this, search 8x8 blocks */
+    int split_bits[2];              /* above this, search 8x8 blocks; by whether a neighbour is split */
     int halves_margin;              /* search 16x8 and 8x16 while they can end within this */
     int subsplit_bits;              /* above this, split an 8x8 block further, */
     int subsplit_margin;            /* if the four of them are within this of 16x16 */

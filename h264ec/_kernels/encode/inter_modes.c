@@ -4,6 +4,7 @@
 #include "encode/motion_search.h"
 #include "encode/offer.h"
 #include "encode/partitions.h"
+#include "encode/prefetch.h"
 #include "encode/ranking.h"
 #include "picture/inter.h"
 
@@ -76,6 +77,8 @@ bool try_skip(Analysis *analysis)
     Candidate *skip = analysis->skip;
     Partition *part = &skip->motion.parts[0];
     *part = WHOLE_MACROBLOCK, part->mv = predict_skip_mv(&analysis->near);
+    prefetch_reference(analysis, 0, part->mv);
+    prefetch_records(analysis->task->references[0].picture, analysis->address + analysis->task->picture->width_mbs);
     skip->motion.count = 1;
     skip->cost = WORST_COST;
     if (RARELY(analysis->rules & RULE_CONFINED) && part->mv.x > clean_limit(analysis, part))

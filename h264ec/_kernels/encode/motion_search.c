@@ -103,7 +103,7 @@ INLINE Mv search_whole_samples(const Analysis *analysis, const Search *search, c
 
 INLINE Match refine_fractions(const Effort *effort, const Search *search, Match best, bool from_whole)
 {
-    if (from_whole || effort->thorough)
+    if (from_whole)
         best = try_around(search, best, 2 * CROSS);
     for (int step = 0; step < effort->quarter_steps; step++) {
         Match centre = best;

@@ -1,6 +1,7 @@
 #include "encode/partitions.h"
 
 #include "encode/motion_search.h"
+#include "encode/prefetch.h"
 
 /* What the search of the whole macroblock found in each reference. */
 typedef struct {
@@ -58,18 +59,30 @@ INLINE Mv scale_mv(Mv mv, int to, int from)
     return (Mv){{(int16_t)iclamp(mv.x * to / from, -8192, 8191), (int16_t)iclamp(mv.y * to / from, -8192, 8191)}};
 }
 
-/* A block's vector, as it would be over the distance to the first reference. */
-INLINE Mv seed_from(const Analysis *analysis, const Picture *picture, int address, int block)
+/* What the macroblocks nearby in space and time chose. */
+typedef struct {
+    Mv seeds[MAX_SEEDS]; /* scaled to the first reference's distance */
+    bool split;
+    int furthest_ref;
+} Precedents;
+
+INLINE void note(const Analysis *analysis, Precedents *precedents, int seed, const Picture *picture, int address, int block)
 {
     const Macroblock *mb = &picture->mbs[address];
-    if (is_intra(mb))
-        return (Mv){.packed = 0};
-    int distance = picture->distance[mb->slot[(block >> 3) * 2 + (block >> 1 & 1)]];
-    return scale_mv(mb->mv[block], analysis->setup->distances[0], distance ? distance : 1);
+    if (is_intra(mb)) {
+        precedents->split = true;
+        return;
+    }
+    int quadrant = (block >> 3) * 2 + (block >> 1 & 1), distance = picture->distance[mb->slot[quadrant]];
+    precedents->seeds[seed] = scale_mv(mb->mv[block], analysis->setup->distances[0], distance ? distance : 1);
+    precedents->split |= mb->type > MB_P16X16;
+    precedents->furthest_ref = imax(precedents->furthest_ref, mb->ref[quadrant]);
 }
 
-static void seed_first_reference(const Analysis *analysis, Mv seeds[8])
+/* Seed 0 is left for the predicted vector, and seed 3 is the zero vector. */
+static void gather_precedents(const Analysis *analysis, Precedents *precedents)
 {
+    *precedents = (Precedents){0};
     const CodingTask *task = analysis->task;
     const Picture *picture = task->picture, *previous = task->references[0].picture;
     int address = analysis->address, width = picture->width_mbs;
@@ -78,25 +91,27 @@ static void seed_first_reference(const Analysis *analysis, Mv seeds[8])
     bool in_order = !task->slice_groups && !task->mb_count;
     bool has_left = analysis->near.left || (in_order && analysis->mb_x), has_top = analysis->near.top || (in_order && analysis->mb_y);
     if (has_left)
-        seeds[1] = seed_from(analysis, picture, address - 1, 7);
+        note(analysis, precedents, 1, picture, address - 1, 7);
     if (has_top)
-        seeds[2] = seed_from(analysis, picture, address - width, 13);
+        note(analysis, precedents, 2, picture, address - width, 13);
     if (analysis->near.top_right || (in_order && has_top && has_right))
-        seeds[4] = seed_from(analysis, picture, address - width + 1, 12);
-    seeds[5] = seed_from(analysis, previous, address, 5);
-    seeds[6] = seed_from(analysis, previous, address + has_right, 4);
-    seeds[7] = seed_from(analysis, previous, address + has_below * width, 1);
+        note(analysis, precedents, 4, picture, address - width + 1, 12);
+    note(analysis, precedents, 5, previous, address, 5);
+    note(analysis, precedents, 6, previous, address + has_right, 4);
+    note(analysis, precedents, 7, previous, address + has_below * width, 1);
 }
 
 /* Finds one motion in each reference that is worth it, and returns their number. */
-static int search_whole(Analysis *analysis, Motion *motions, WholeMatches *matches)
+static int search_whole(Analysis *analysis, Motion *motions, WholeMatches *matches, const Precedents *precedents)
 {
     const Effort *effort = analysis->effort;
     const int *distances = analysis->setup->distances;
     int lowest = WORST_SEARCH_COST, searched = 0, count = 0;
     for (int ref = 0; ref < analysis->task->reference_count; ref++, searched++) {
-        if (ref && !above_bits(analysis, lowest, effort->further_reference_bits))
+        if (ref && !above_bits(analysis, lowest, effort->further_reference_bits[ref <= precedents->furthest_ref]))
             break;
+        if (ref)
+            prefetch_reference(analysis, ref, matches->mv[ref - 1]);
         Motion *motion = &motions[count];
         motion->type = MB_P16X16, motion->sub_types = 0, motion->count = 1;
         Partition *part = &motion->parts[0];
@@ -108,7 +123,7 @@ static int search_whole(Analysis *analysis, Motion *motions, WholeMatches *match
             plan.seeds[1] = scale_mv(matches->mv[ref - 1], distances[ref], distances[ref - 1]);
             plan.seeds[2] = matches->mv[ref - 1];
         } else {
-            seed_first_reference(analysis, plan.seeds);
+            memcpy(plan.seeds + 1, precedents->seeds + 1, (MAX_SEEDS - 1) * sizeof(Mv));
         }
         matches->cost[ref] = search_partition(analysis, part, predicted, &plan) + ref_cost;
         bool found = matches->cost[ref] < WORST_SEARCH_COST;
@@ -184,7 +199,7 @@ static bool search_halves(Analysis *analysis, Motion *motion, int type, const Pa
         int lowest = WORST_SEARCH_COST;
         for (unsigned refs = 1u << first->ref | 1u << second->ref; refs; refs &= refs - 1) {
             int ref = __builtin_ctz(refs);
-            SearchPlan plan = {{first->mv, [2] = second->mv, matches->mv[ref]}, .seed_count = analysis->effort->thorough ? 4 : 0};
+            SearchPlan plan = {{first->mv, [2] = second->mv, matches->mv[ref]}, .seed_count = 0};
             lowest = try_reference(analysis, part, lowest, ref, &plan);
         }
         if (lowest == WORST_SEARCH_COST)
@@ -268,8 +283,10 @@ int search_motions(Analysis *analysis, Motion motions[MAX_MOTIONS])
     const Effort *effort = analysis->effort;
     WholeMatches matches;
     load_motion_cache(&analysis->motion, &analysis->near);
-    int count = search_whole(analysis, motions, &matches), whole = matches.lowest;
-    if (!count || !above_bits(analysis, whole, effort->split_bits) || !search_quadrants(analysis, &motions[count], &matches))
+    Precedents precedents;
+    gather_precedents(analysis, &precedents);
+    int count = search_whole(analysis, motions, &matches, &precedents), whole = matches.lowest;
+    if (!count || !above_bits(analysis, whole, effort->split_bits[precedents.split]) || !search_quadrants(analysis, &motions[count], &matches))
         return count;
     derive_differences(analysis, &motions[count]);
     const Partition *quadrants = motions[count].parts;

@@ -3,7 +3,6 @@
 import argparse
 import textwrap
 from collections.abc import Callable
-from dataclasses import fields
 from typing import Any
 
 from h264ec.concealment import METHODS
@@ -66,15 +65,14 @@ def concealment_table() -> str:
 
 def add_limits(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("limits on what a stream may ask for")
-    for limit in fields(Limits):
-        meaning = _LIMIT_HELP.get(limit.name, limit.name.replace("_", " "))
+    for name, meaning in _LIMIT_HELP.items():
         group.add_argument(
-            flag(limit.name), type=int, default=limit.default, metavar="N", help=f"{meaning} (default %(default)s)"
+            flag(name), type=int, default=getattr(Limits, name), metavar="N", help=f"{meaning} (default %(default)s)"
         )
 
 
 def limits_from(args: argparse.Namespace) -> Limits:
-    return Limits(**{limit.name: getattr(args, limit.name) for limit in fields(Limits)})
+    return Limits(**{name: getattr(args, name) for name in _LIMIT_HELP})
 
 
 def flag(name: str) -> str:

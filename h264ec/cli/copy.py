@@ -21,7 +21,7 @@ def add_parser(subparsers: Any) -> None:
     parser = add_command(subparsers, "copy", "send H.264 over RTP, or change its container", "IN -o OUT", _EPILOG)
     add_stream_input(parser)
     add_stream_output(parser)
-    parser.add_argument("--fps", metavar="N", help="time the pictures at this rate (default: as the input does, or 25)")
+    parser.add_argument("--fps", metavar="N", help="time the pictures at this rate (default: as the input does, or 30)")
 
 
 def run(args: argparse.Namespace) -> int:

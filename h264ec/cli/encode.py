@@ -27,7 +27,7 @@ def add_parser(subparsers: Any) -> None:
     add("input", metavar="IN", help="Y4M, raw I420 or any other video; - is standard input")
     add_stream_output(parser)
     add("--size", metavar="WxH", help="size of raw input whose name does not give it; also qcif, cif, 720p, ...")
-    add("--fps", metavar="N", help="frame rate, such as 25 or 30000/1001 (default: the input's)")
+    add("--fps", metavar="N", help="frame rate, such as 25 or 30000/1001 (default: the input's, or 30)")
     add("--frames", type=arguments.whole_number(1), metavar="N", help="stop after N frames")
     add("--recon", metavar="FILE", help="write the frames that a decoder will give (.y4m, .yuv or .png)")
     add("--report", metavar="FILE.json", help="write each picture's statistics and decisions")
@@ -59,13 +59,14 @@ def run(args: argparse.Namespace) -> int:
     from h264ec.cli.reports import open_report
     from h264ec.encoder import Encoder
     from h264ec.io import check_distinct, open_video, open_writer
+    from h264ec.io.y4m import DEFAULT_FPS
 
     options = encoder_options_from(args)
     check_distinct([args.input], [args.output, args.recon, args.report, args.sdp])
     with ExitStack() as stack:
         video = stack.enter_context(open_video(args.input, args.size, args.fps, args.frames))
         encoder = Encoder(video.format.width, video.format.height, format=video.format, **options)
-        output = stack.enter_context(open_stream_output(args, video.format))
+        output = stack.enter_context(open_stream_output(args, encoder.format))
         recon = report = None
         if args.recon is not None:
             recon = stack.enter_context(open_writer(args.recon, protected=[args.input, args.output, args.report]))
@@ -83,7 +84,7 @@ def run(args: argparse.Namespace) -> int:
             if report:
                 report.add(asdict(encoder.report))
         output.write(encoder.flush())
-        fps = float(video.format.fps or 25)
+        fps = float(encoder.format.fps or DEFAULT_FPS)
         kbps = size * 8 * fps / frames / 1000
         if report:
             report.summary = {"frames": frames, "bytes": size, "fps": fps, "kbps": kbps}

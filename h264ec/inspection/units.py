@@ -85,5 +85,5 @@ def _read_sei(unit: bytes) -> tuple[str, dict[str, Any]]:
             ours.append(f"h264ec marker, parity {fields['parity']}")
         else:
             fields |= found._asdict()
-            ours.append(f"h264ec checksums, frame_num {found.frame_num}, slices {len(found.slice_crcs)}")
+            ours.append(f"h264ec checksums, picture number {found.picture_number}, slices {len(found.slice_crcs)}")
     return "; ".join(ours or (_SEI_NAMES.get(kind, f"payload type {kind}") for kind, _ in messages)), fields

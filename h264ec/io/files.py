@@ -43,7 +43,7 @@ def naming(path: PathName) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        if not isinstance(error, UnsupportedError):
+        if path and not isinstance(error, UnsupportedError):
             error.args = (f"{input_name(path)}: {error}",)
         raise
 

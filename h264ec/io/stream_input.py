@@ -60,15 +60,22 @@ def open_stream(
         yield stream
 
 
+@contextmanager
+def unwrap(file: io.BufferedReader, limits: Limits | None) -> Iterator[Stream | None]:
+    """The stream in a seekable capture or container, or None. This opens no socket."""
+    with ExitStack() as stack:
+        yield _Opener(stack, "", limits or Limits()).unwrap(file)[0]
+
+
 @dataclass
 class _Opener:
     stack: ExitStack
     path: str
     limits: Limits
-    port: int | None
-    ssrc: int | None
-    latency: float | None
-    timeout: float | None
+    port: int | None = None
+    ssrc: int | None = None
+    latency: float | None = None
+    timeout: float | None = None
     session: sdp.Session | None = None
     parameter_sets: tuple[bytes, ...] = ()
 
@@ -100,19 +107,24 @@ class _Opener:
             raise InputError("it is Y4M video, not H.264; `h264ec encode` codes it")
         if head.lstrip(b"\0").startswith(_HEVC_STARTS):
             raise InputError("it is H.265, not H.264; convert it with: h264ec encode INPUT -o baseline.264")
+        if suffix_of(self.path) == ".sdp" or (head.startswith(b"v=0") and file.seekable()):
+            return self._listen_as_described()
+        stream, file = self.unwrap(file)
+        return stream or AnnexBStream(self.path, self.parameter_sets, self.limits, file)
+
+    def unwrap(self, file: io.BufferedReader) -> tuple[Stream | None, io.BufferedReader]:
+        """The stream in a capture or a container; otherwise None, and a file that starts where this one did."""
+        head, file = peek(file, jm.SIGNATURE_BYTES)
         if capture.has_signature(head):
-            return self._receive(capture.read_datagrams(file))
+            return self._receive(capture.read_datagrams(file)), file
         if jm.has_signature(head):
-            return self._receive(jm.read_datagrams(file), is_jm=True)
+            return self._receive(jm.read_datagrams(file), is_jm=True), file
         if containers.has_signature(head):
-            return self._demux(file)
-        if not head.startswith((START_CODE, b"\0" + START_CODE)):
-            if suffix_of(self.path) == ".sdp" or (head.startswith(b"v=0") and file.seekable()):
-                return self._listen_as_described()
-            head, file = peek(file, containers.TS_SIGNATURE_BYTES)
-            if containers.is_transport_stream(head):
-                return self._demux(file, "mpegts")
-        return AnnexBStream(self.path, self.parameter_sets, self.limits, file)
+            return self._demux(file), file
+        if head.startswith((START_CODE, b"\0" + START_CODE)):
+            return None, file
+        head, file = peek(file, containers.TS_SIGNATURE_BYTES)
+        return self._demux(file, "mpegts") if containers.is_transport_stream(head) else None, file
 
     def _take_session(self, path: PathName) -> sdp.Session:
         if os.path.getsize(path) > _MAX_SDP_BYTES:

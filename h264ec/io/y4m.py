@@ -15,7 +15,7 @@ from h264ec.io import raw
 from h264ec.video_format import UNSPECIFIED_COLOUR, VideoFormat
 
 MAGIC = b"YUV4MPEG2"
-DEFAULT_FPS = Fraction(25)
+DEFAULT_FPS = Fraction(30)  # As the encoder assumes.
 _FRAME_MARKER = b"FRAME\n"
 _MAX_LINE_BYTES = 4096
 _CHROMA_LOCATIONS = {"420jpeg": 1, "420": 1, "420mpeg2": 0, "420paldv": 2}

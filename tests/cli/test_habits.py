@@ -39,6 +39,11 @@ def test_damage_offers_all_that_the_channel_can_expose():
     assert tuple(channel.EXPOSABLE) == damage.EXPOSABLE
 
 
+def test_every_limit_that_a_command_can_meet_has_a_flag():
+    flags = succeeds("decode", "--help").out.replace("-", "_")
+    assert [name for name in vars(package.Limits()) if name not in flags] == ["max_returned_macroblocks"]
+
+
 def test_version():
     assert succeeds("--version").out == f"h264ec {package.__version__}\n"
 

@@ -50,6 +50,7 @@ def test_a_repair_is_reported_as_proven_by_its_checksum(source):
     units = split_units(Path("clean.264").read_bytes())
     units[-1] = units[-1][:20] + bytes([units[-1][20] ^ 0x10]) + units[-1][21:]
     Path("hit.264").write_bytes(annex_b(units))
+    assert "h264ec checksums" in succeeds("inspect", "hit.264", "--units").out
     assert "1 proven" in succeeds("decode", "hit.264", "-o", "out.yuv", "--report", "report.json").err
     assert Path("out.yuv").read_bytes() == Path("clean.yuv").read_bytes()
     assert [found["repair"] for found in load("report.json")["frames"][-1]["detections"]] == [

@@ -1,6 +1,7 @@
 """H.264 as users have it: in containers and captures, cut, or without its parameter sets."""
 
 import base64
+import io
 import json
 import os
 import shlex
@@ -14,14 +15,14 @@ from pathlib import Path
 import av
 import pytest
 
-from h264ec import VideoFormat
+from h264ec import InputError, VideoFormat, decode
 from h264ec.io import open_video
 from h264ec.io.rtp.sdp import Session, format_session
 from h264ec.syntax.nal import annex_b, split_units
 from h264ec.syntax.sps import Sps
 from tests.support.commands import PATIENCE, ffmpeg, ffmpeg_frames, h264ec, spawn, succeeds
 from tests.support.rtp import capture_of, ethernet, ipv4, packets_of, pcapng, rtp, udp
-from tests.support.small_video import moving_frames, y4m
+from tests.support.small_video import i420, moving_frames, y4m
 
 FRAME_BYTES = 64 * 48 * 3 // 2
 X264 = ["-c:v", "libx264", "-profile:v", "baseline"]
@@ -90,6 +91,32 @@ def test_a_container_in_a_pipe(stream, samples, name):
     succeeds("copy", stream, "-o", name)
     with spawn("decode", "-", "-o", "-", "--format", "yuv") as process:
         assert process.communicate(Path(name).read_bytes(), PATIENCE)[0] == samples
+
+
+@pytest.mark.parametrize("name", ["a.264", "a.mp4", "a.mkv", "a.ts", "a.rtp"])
+def test_the_python_function_takes_any_wrapping(stream, samples, name):
+    succeeds("copy", stream, "-o", name)
+    with open(name, "rb") as file:
+        for source in (name, Path(name), Path(name).read_bytes(), bytearray(Path(name).read_bytes()), file):
+            assert i420(decode(source, strict=True)) == samples
+        assert not file.closed
+
+
+def test_the_python_function_takes_annex_b_that_starts_anywhere(stream, samples):
+    assert i420(decode(io.BytesIO(b"tail of a unit" + stream.read_bytes()))) == samples
+
+
+def test_the_python_function_does_not_listen_for_an_sdp():
+    Path("a.sdp").write_text(format_session(Session("127.0.0.1", 0, 96, ())))
+    with pytest.raises(InputError, match="no picture"):
+        list(decode("a.sdp"))
+
+
+def test_a_container_without_a_rate_in_the_input_agrees_with_the_sps():
+    Path("a_64x48.yuv").write_bytes(i420(moving_frames(4)))
+    succeeds("encode", "a_64x48.yuv", "-o", "a.mp4", "--bitrate", 100)
+    succeeds("copy", "a.mp4", "-o", "a.264")
+    assert decoded_format("a.mp4").fps == decoded_format("a.264").fps == 30
 
 
 def test_a_transport_stream_joined_inside_a_packet(stream, samples):

@@ -5,16 +5,17 @@ from libc.stdint cimport INT64_MAX
 from libc.stdlib cimport free, realloc
 
 from h264ec._kernels.bitstream.slice_syntax cimport PARSE_PAUSED, SLICE_P, address_after, parse_slice_data
-from h264ec._kernels.core cimport REASON_NONE, REASON_SLICE_END, Macroblock, reconstruct_macroblock
+from h264ec._kernels.core cimport PARITY_FULL, REASON_NONE, REASON_SLICE_END, Macroblock, reconstruct_macroblock
 from h264ec._kernels.decode.sources cimport map_slots
 
 cdef enum:
     # Rebuilding and weighing a macroblock costs about this many parses.
     REBUILD_WORK = 3
-    # In 1/256 nat: for each doubling of bits, and for a slice that parses to its end.
-    DISTANCE_WEIGHT = 126
-    LENGTH_WEIGHT = 285
-    BENEFIT_OF_DOUBT = 4 * 256
+    # The rest are in 1/256 nat.
+    DISTANCE_WEIGHT = 126  # for each doubling of the bits from a step to the failure
+    LENGTH_WEIGHT = 285  # for each doubling of a step's own bits
+    PASSED_PARITY = 177  # ln 2: a wrong macroblock passes the full parity half the time
+    BENEFIT_OF_DOUBT = 4 * 256  # for a slice that parses to its end
 
 
 @cython.final
@@ -111,6 +112,7 @@ cdef class Reading:
                 # A flip is likelier in a long step, and in one near the failure.
                 score += (DISTANCE_WEIGHT * log2_of(32 + max(failure - end, 0))
                           - LENGTH_WEIGHT * log2_of(8 + end - start)) // 256
+                score += PASSED_PARITY * (last - index) if self.parse.parity == PARITY_FULL else 0
             elif index < last:
                 score += BENEFIT_OF_DOUBT
             if score < lowest:

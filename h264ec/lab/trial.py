@@ -1,7 +1,7 @@
 """One trial: send a stream through a channel, decode it and measure the result."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from statistics import fmean
 from typing import Any
 
@@ -20,29 +20,33 @@ from h264ec.syntax.access_units import locate_units
 Row = dict[str, Any]
 
 
-class Sender:
-    """What all trials of one stream share."""
+class _Sender:
+    """The structure of a stream, which all its trials share."""
 
-    def __init__(self, stream: Stream) -> None:
-        self.stream = stream
-        self.units = locate_units(stream.data)
+    def __init__(self, data: bytes) -> None:
+        self.units = locate_units(data)
 
     @cached_property
     def layouts(self) -> dict[int, SliceLayout]:
         return slice_layouts(self.units)
 
 
+# A worker's next task is mostly of the same stream.
+_sender_of = lru_cache(maxsize=1)(_Sender)
+
+
 class Trial:
-    def __init__(self, clip: Clip, sender: Sender, link: Link, decoder: Mapping[str, Any], seed: int) -> None:
-        self._clip, self._sender, self._link, self._seed = clip, sender, link, seed
-        self.received, self.log = link.channel_for(seed).send(sender.units, seed)
+    def __init__(self, clip: Clip, stream: Stream, link: Link, decoder: Mapping[str, Any], seed: int) -> None:
+        self._clip, self._stream, self._link, self._seed = clip, stream, link, seed
+        self._sender = _sender_of(stream.data)
+        self.received, self.log = link.channel_for(seed).send(self._sender.units, seed)
         erasing = {} if link.erasure is None else {"erase": self._erase, "propagate": link.erasure.propagate}
         self._playback = Playback(clip.format, **decoder, **erasing)
 
     def frames(self) -> Iterator[tuple[Frame, Frame]]:
         """The source and the frame shown for each picture, in decoding order. A trial plays once."""
         source = self._clip.frames()
-        for index, shown in zip(self._sender.stream.source_indices, self._playback.play(self.received), strict=True):
+        for index, shown in zip(self._stream.source_indices, self._playback.play(self.received), strict=True):
             yield source[index], shown
 
     def measure(self) -> Row:
@@ -64,12 +68,12 @@ class Trial:
 
     def _erase(self, decode_index: int, shape: tuple[int, int]) -> NDArray[np.bool_] | None:
         assert self._link.erasure is not None
-        is_intra = self._sender.stream.is_intra
+        is_intra = self._stream.is_intra
         picture = min(decode_index, len(is_intra) - 1)
         return self._link.erasure.mask(self._seed, picture, is_intra[picture], shape)
 
     def _stream_facts(self) -> Row:
-        stream = self._sender.stream
+        stream = self._stream
         return {
             "frames": self.log.pictures,
             "kbps": len(stream.data) * 8 / 1000 * self._clip.fps / self.log.pictures,
@@ -94,15 +98,14 @@ class Trial:
             "frozen_frames": self._playback.frozen_frames,
             "extra_frames": self._playback.extra_frames,
             "decoder_error": self._playback.error,
-            "encode_seconds": self._sender.stream.encode_seconds,
+            "encode_seconds": self._stream.encode_seconds,
             "decode_seconds": self._playback.seconds,
         }
 
 
 def run_trials(clip: Clip, stream: Stream, trials: Sequence[tuple[Link, Mapping[str, Any], int]]) -> list[Row]:
     """A worker's task: (link, decoder options, seed) for each trial."""
-    sender = Sender(stream)
-    return [Trial(clip, sender, *trial).measure() for trial in trials]
+    return [Trial(clip, stream, *trial).measure() for trial in trials]
 
 
 def _erased_errors(source: Frame, shown: DecodedFrame) -> list[float]:

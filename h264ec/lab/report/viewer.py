@@ -18,7 +18,7 @@ from h264ec.lab.metrics import psnr
 from h264ec.lab.playback import NAIVE_DECODER
 from h264ec.lab.runner import Runner
 from h264ec.lab.settings import Setting
-from h264ec.lab.trial import Sender, Trial
+from h264ec.lab.trial import Trial
 
 _MOST_CASES = 6
 _LONGEST_SIDE = 640
@@ -48,10 +48,10 @@ def _choose(view: Mapping[str, list[Setting]], runner: Runner) -> Condition:
 
 def _case(plan: Experiment, condition: Condition, clip: Clip, runner: Runner, pixels: int) -> dict[str, Any]:
     ranked = sorted(zip((row["psnr"] for row in runner.rows(condition)), plan.seeds, strict=True))
-    seed, sender = ranked[len(ranked) // 2][1], Sender(runner.stream(condition))
+    seed, stream = ranked[len(ranked) // 2][1], runner.stream(condition)
 
     def replay(decoder: Mapping[str, Any]) -> Trial:
-        return Trial(clip, sender, plan.links[condition.channel], decoder, seed)
+        return Trial(clip, stream, plan.links[condition.channel], decoder, seed)
 
     decoders = {"naive": NAIVE_DECODER, "ours": condition.decoder.options}
     quality = {name: [round(psnr(*pair), 2) for pair in replay(decoder).frames()] for name, decoder in decoders.items()}
@@ -64,7 +64,7 @@ def _case(plan: Experiment, condition: Condition, clip: Clip, runner: Runner, pi
         "seed": seed,
         "width": clip.format.width,
         "height": clip.format.height,
-        "psnr": quality | {"clean": [round(value, 2) for value in sender.stream.clean_psnr]},
+        "psnr": quality | {"clean": [round(value, 2) for value in stream.clean_psnr]},
         "lost": sorted({hit.picture for hit in hits if hit.lost}),
         "flipped": sorted({hit.picture for hit in hits if hit.bits}),
         "erased": _erased_pictures(replay(NAIVE_DECODER)) if plan.links[condition.channel].erasure else [],

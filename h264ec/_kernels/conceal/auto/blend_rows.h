@@ -32,8 +32,8 @@ INLINE void mix(const Mixture *mixture, const Seam *seam, Row window[WINDOW])
 {
     float sums[HYPOTHESIS_COUNT], total = 0;
     for (int index = 0; index < mixture->count; index++) {
-        float misfit = mismatch(seam, mixture->predictions[index]) + T(22, 32);
-        sums[index] = total += mixture->weights[index] / (T(23, 1) ? misfit * misfit : misfit);
+        float misfit = mismatch(seam, mixture->predictions[index]) + T(22, 48);
+        sums[index] = total += mixture->weights[index] / misfit;
     }
     /* Rounding the running sums keeps the shares' total exact. */
     Row shares[HYPOTHESIS_COUNT];

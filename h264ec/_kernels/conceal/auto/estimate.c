@@ -71,7 +71,7 @@ void estimate_motion(Field *field, int mb_x, int mb_y)
 {
     Search search = best_known_vector(field, mb_x, mb_y);
     /* Among inter macroblocks, an intra one is where the encoder's own search failed. */
-    if (field->canvas->is_intra_picture || T(5, 0)) {
+    if (field->canvas->is_intra_picture || T(5, 1)) {
         if (search.cost > 256 * T(1, 6))
             descend(&search, 16, 4);
         descend(&search, 4, 6);
@@ -83,5 +83,5 @@ void estimate_motion(Field *field, int mb_x, int mb_y)
     int misfit = 16 * search.cost / (roughness(field->canvas, search.x, search.y) + 256 * T(2, 3));
     Site *site = site_at(field, mb_x, mb_y);
     site->trust[NOW] = TRUST_ESTIMATED;
-    site->novelty = (uint8_t)iclamp((misfit - T(3, 10)) * T(4, 4), 0, FULL_NOVELTY);
+    site->novelty = (uint8_t)iclamp((misfit - T(3, 8)) * T(4, 4), 0, FULL_NOVELTY);
 }

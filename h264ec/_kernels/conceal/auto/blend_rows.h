@@ -82,6 +82,9 @@ INLINE void blend_all(const Canvas *canvas, const Choice *choices, int count, ui
             clear_sums(sums, cleared->mb_x, cleared->mb_y);
         for (int block = 0; block < 4; block++)
             blend_block(canvas, sums, choice, block);
+        for (int side = ABOVE; side <= BELOW; side++)
+            if (*state_at(canvas, choice->mb_x, choice->mb_y + side_y(side)) == RECEIVED)
+                close_chroma_seam(canvas, choice->mb_x, choice->mb_y, side);
     }
     for (; written < end; written++)
         write_sums(sums, canvas->picture, written->mb_x, written->mb_y);

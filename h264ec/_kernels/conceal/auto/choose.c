@@ -18,13 +18,11 @@ void chooser_init(Chooser *chooser, const Network *network)
     }
 }
 
-void choose_vectors(const Chooser *chooser, const Field *field, Choice *choices)
+int choose_vectors(const Chooser *chooser, const Field *field, int tolerance, Choice *choices)
 {
 #if defined(__x86_64__)
-    if (field->canvas->dsp->level >= SIMD_AVX2) {
-        choose_vectors_avx2(chooser, field, choices);
-        return;
-    }
+    if (field->canvas->dsp->level >= SIMD_AVX2)
+        return choose_vectors_avx2(chooser, field, tolerance, choices);
 #endif
-    choose_all(chooser, field, choices);
+    return choose_all(chooser, field, tolerance, choices);
 }

@@ -16,6 +16,7 @@ typedef struct {
 } Chooser;
 
 void chooser_init(Chooser *chooser, const Network *network);
-/* Writes the samples and motion of every MISSING macroblock, and a Choice for each in raster order. */
-void choose_vectors(const Chooser *chooser, const Field *field, Choice *choices);
-void choose_vectors_avx2(const Chooser *chooser, const Field *field, Choice *choices);
+/* Writes the samples and motion of every MISSING macroblock. Where the vectors around one agree to `tolerance` quarter
+ * samples, it becomes FILLED. Each other one gets a Choice, in raster order. Returns how many do. */
+int choose_vectors(const Chooser *chooser, const Field *field, int tolerance, Choice *choices);
+int choose_vectors_avx2(const Chooser *chooser, const Field *field, int tolerance, Choice *choices);

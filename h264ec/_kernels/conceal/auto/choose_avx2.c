@@ -3,8 +3,8 @@
 
 #include "conceal/auto/choose_lanes.h"
 
-void choose_vectors_avx2(const Chooser *chooser, const Field *field, Choice *choices)
+int choose_vectors_avx2(const Chooser *chooser, const Field *field, int tolerance, Choice *choices)
 {
-    choose_all(chooser, field, choices);
+    return choose_all(chooser, field, tolerance, choices);
 }
 #endif

@@ -3,12 +3,29 @@
 
 #include "conceal/auto/weigh.h"
 
-INLINE bool is_unanimous(const Proposal *proposal)
+/* Whether one vector is within `tolerance` of the past, the next and the received neighbours' vectors. */
+INLINE bool is_calm(const Field *field, int mb_x, int mb_y, int tolerance, Mv *mv)
 {
-    Quad differences = {0};
-    for (int index = 1; index < HYPOTHESIS_COUNT; index++)
-        differences |= proposal->hypotheses[index] ^ proposal->hypotheses[0];
-    return !(split(differences).x | split(differences).y);
+    Quad past = load_blocks(field, PAST, mb_x, mb_y), next = load_blocks(field, NEXT, mb_x, mb_y), facing[2];
+    for (int side = ABOVE; side <= BELOW; side++) {
+        int gap = site_at(field, mb_x, mb_y)->gaps[side];
+        facing[side] = gap ? load_blocks(field, NOW, mb_x, mb_y + gap * side_y(side)) : past;
+    }
+    Quad rows = PICK_VECTORS(facing[ABOVE], facing[BELOW], 2, 3, 4, 5);
+    Quad middle = quad_median(rows, PICK_VECTORS(rows, rows, 3, 2, 1, 0), (past + next) >> 1);
+    middle = PICK_VECTORS(middle, middle, 0, 0, 0, 0);
+    Quad low = quad_min(quad_min(past, next), rows), high = quad_max(quad_max(past, next), rows);
+    Components is_far = split(quad_max(high - middle, middle - low) > (int16_t)tolerance);
+    mv->packed = (uint32_t)((Packed)middle)[0];
+    return !(is_far.x | is_far.y);
+}
+
+/* Whether a first attempt left the macroblock predicted with this vector. */
+INLINE bool is_filled_with(const Field *field, int mb_x, int mb_y, Mv mv)
+{
+    const Macroblock *mb = record_at(field->canvas->picture, mb_x, mb_y);
+    return !is_intra(mb) && mb->mv[0].packed == mv.packed && mb->mv[2].packed == mv.packed &&
+           mb->mv[8].packed == mv.packed && mb->mv[10].packed == mv.packed;
 }
 
 INLINE void predict_blocks(Canvas *canvas, int mb_x, int mb_y, const Mv best[4])
@@ -59,30 +76,33 @@ static void choose_for_hole(const Chooser *chooser, const Field *field, Choice *
     Proposal proposal;
     Evidence evidence;
     Mv best[4];
-    int risk = 0;
     propose(field, choice->mb_x, choice->mb_y, &proposal, evidence.context);
     for (int index = 0; index < HYPOTHESIS_COUNT; index++) {
         store64(choice->x + 4 * index, split(proposal.hypotheses[index]).x);
         store64(choice->y + 4 * index, split(proposal.hypotheses[index]).y);
     }
-    if (is_unanimous(&proposal)) {
-        memcpy(best, proposal.hypotheses, sizeof best);
-        for (int lane = 0; lane < LANES; lane++)
-            choice->weights[lane] = lane < 4 ? 1 << WEIGHT_BITS : 0;
-    } else {
-        risk = weigh(chooser, field, &proposal, &evidence, choice, best);
-    }
+    int risk = weigh(chooser, field, &proposal, &evidence, choice, best);
     predict_blocks(field->canvas, choice->mb_x, choice->mb_y, best);
-    choice->stakes = risk ? stakes_of(field->canvas, choice->mb_x, choice->mb_y, risk) : 0;
+    choice->stakes = stakes_of(field->canvas, choice->mb_x, choice->mb_y, risk);
 }
 
-INLINE void choose_all(const Chooser *chooser, const Field *field, Choice *choice)
+INLINE int choose_all(const Chooser *chooser, const Field *field, int tolerance, Choice *choices)
 {
-    const Picture *picture = field->canvas->picture;
-    for (int mb_y = 0; mb_y < picture->height_mbs; mb_y++)
-        for (int mb_x = 0; field->row_has_holes[mb_y] && mb_x < picture->width_mbs; mb_x++)
-            if (*state_at(field->canvas, mb_x, mb_y) == MISSING) {
-                choice->mb_x = mb_x, choice->mb_y = mb_y;
-                choose_for_hole(chooser, field, choice++);
+    Canvas *canvas = field->canvas;
+    int count = 0;
+    for (int mb_y = 0; mb_y < canvas->picture->height_mbs; mb_y++)
+        for (int mb_x = 0; field->row_has_holes[mb_y] && mb_x < canvas->picture->width_mbs; mb_x++) {
+            Mv mv;
+            if (*state_at(canvas, mb_x, mb_y) != MISSING)
+                continue;
+            if (is_calm(field, mb_x, mb_y, tolerance, &mv)) {
+                if (!is_filled_with(field, mb_x, mb_y, mv))
+                    copy_macroblock(canvas, mb_x, mb_y, mv);
+                *state_at(canvas, mb_x, mb_y) = FILLED;
+            } else {
+                choices[count].mb_x = mb_x, choices[count].mb_y = mb_y;
+                choose_for_hole(chooser, field, &choices[count++]);
             }
+        }
+    return count;
 }

@@ -1,6 +1,6 @@
 """The steps of `auto` over one picture: collect motion, choose vectors, blend where it pays, interpolate what is new."""
 
-from libc.stdint cimport int64_t, uint8_t, uintptr_t
+from libc.stdint cimport uint8_t, uintptr_t
 from libc.string cimport memset
 
 from h264ec._kernels.conceal.auto.stages cimport (
@@ -16,6 +16,11 @@ from h264ec._kernels.core cimport Picture, is_intra, macroblock_count, picture_f
 
 cdef enum:
     ALIGNMENT = 64
+
+
+ctypedef struct Effort:
+    int tolerance  # vectors that agree to so many quarter samples are not weighed; -1 to weigh all
+    int blends  # how many macroblocks may be blended
 
 
 cdef size_t auto_bytes(const Picture *picture) noexcept nogil:
@@ -37,8 +42,9 @@ cdef void conceal_automatically(Canvas *canvas, const ConcealTask *task, const C
                 picture_fill(canvas.picture, 128)
         return
     cdef int novelty = collect_motion(&field)
-    choose_vectors(chooser, &field, choices)
-    blend_holes(canvas, choices, keep_highest_stakes(canvas, choices, affordable_blends(&field)), sums)
+    cdef Effort effort = affordable_effort(&field)
+    cdef int count = choose_vectors(chooser, &field, effort.tolerance, choices)
+    blend_holes(canvas, choices, keep_highest_stakes(canvas, choices, count, effort.blends), sums)
     if novelty >= 0:
         bridge_new_content(&field, novelty)
 
@@ -62,30 +68,35 @@ cdef int collect_motion(Field *field) noexcept nogil:
     return novelty // bordering if novelty else -1
 
 
-cdef int affordable_blends(const Field *field) noexcept nogil:
+cdef Effort affordable_effort(const Field *field) noexcept nogil:
     """Keeps concealment's time in proportion to decoding's, which grows with the bits of a macroblock.
 
     A revision's errors last, and a first attempt's are seen once, so the revision gets most of the effort.
     """
     cdef int time = NOW if field.received[<int>NOW] else NEXT if field.received[<int>NEXT] else PAST
-    cdef int64_t percent = T(9, 0) + T(10, 25) * field.bits[time] // (10 * max(field.received[time], 1))
-    cdef int64_t for_revision = min(percent * T(15, 75) // 100, 100)
+    cdef int bits = min(field.bits[time] // max(field.received[time], 1), 1000)
+    cdef int percent = T(9, 5) + bits * T(10, 22) // 10
+    cdef int for_revision = min(percent * T(15, 80) // 100, 100)
     cdef int holes = max(field.canvas.missing_count, macroblock_count(field.canvas.picture) // 20)
-    return holes * min(for_revision if field.pictures[<int>NEXT] else percent - for_revision, 100) // 100
+    cdef bint is_revision = field.pictures[<int>NEXT] != NULL
+    cdef Effort effort
+    effort.tolerance = -1 if field.canvas.is_intra_picture else min(T(17, 24) // (bits + 4), T(19, 1)) if is_revision else min(T(18, 3000) // ((bits + 4) * (bits + 4)), T(24, 8))
+    effort.blends = holes * min(for_revision if is_revision else percent - for_revision, 100) // 100
+    return effort
 
 
-cdef int keep_highest_stakes(Canvas *canvas, Choice *choices, int limit) noexcept nogil:
+cdef int keep_highest_stakes(Canvas *canvas, Choice *choices, int count, int limit) noexcept nogil:
     """Marks the other holes as FILLED and drops them from the list. Returns how many are left."""
     cdef int counts[STAKES_LEVELS]
     cdef int index, kept = 0, lowest = STAKES_LEVELS
     memset(counts, 0, sizeof(counts))
-    for index in range(canvas.missing_count):
+    for index in range(count):
         counts[choices[index].stakes] += 1
     # Even where the vectors are sure, an intra picture's samples correct what the previous one had wrong.
     while lowest > (0 if canvas.is_intra_picture else T(16, 100)) and counts[lowest - 1] <= limit:
         lowest -= 1
         limit -= counts[lowest]
-    for index in range(canvas.missing_count):
+    for index in range(count):
         if choices[index].stakes < lowest:
             state_at(canvas, choices[index].mb_x, choices[index].mb_y)[0] = FILLED
         else:

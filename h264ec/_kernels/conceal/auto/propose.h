@@ -21,6 +21,13 @@ typedef struct {
 INLINE Quad quad_of(Mv mv) { return (Quad)((Packed){0} + (int32_t)mv.packed); }
 INLINE Quad load_quad(const Mv *line) { Quad quad; memcpy(&quad, line, sizeof quad); return quad; }
 
+INLINE Quad load_blocks(const Field *field, int time, int mb_x, int mb_y)
+{
+    typedef uint64_t Two __attribute__((vector_size(16)));
+    const Mv *upper = vector_at(field, time, 2 * mb_x, 2 * mb_y);
+    return (Quad)(Two){load64(upper), load64(upper + field->stride)};
+}
+
 INLINE ExactQuad exact(Quad quad)
 {
     typedef int32_t Wide __attribute__((vector_size(32)));

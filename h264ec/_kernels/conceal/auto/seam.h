@@ -58,10 +58,18 @@ INLINE int mismatch(const Seam *seam, const uint8_t *prediction)
     return sum;
 }
 
-INLINE Row clip_row(SignedRow value)
+/* Adds `share` 64ths of the error, and clips. */
+INLINE Row corrected(Row row, SignedRow error, int share)
 {
+    SignedRow value = (SignedRow)row + ((error * (int16_t)share + 32) >> 6);
     value &= ~(value >> 15);
     return (Row)(value | (255 - value) >> 15) & 255;
+}
+
+INLINE Row load_both(const uint8_t *cb, const uint8_t *cr)
+{
+    typedef uint64_t Halves __attribute__((vector_size(16)));
+    return widen((Line)(Halves){load64(cb), load64(cr)});
 }
 
 /* What the blend gets wrong just outside the hole, it probably gets wrong just inside. */
@@ -72,7 +80,7 @@ INLINE void close_seam(const Seam *seam, Row window[WINDOW])
         SignedRow error = (SignedRow)(widen(seam->rows[0]) - (window[seam->row] & widen(seam->row_mask)));
         for (int depth = 1, share = first; depth <= 8; depth++, share = share * keep >> 6) {
             Row *row = &window[seam->row - depth * seam->row_step];
-            *row = clip_row((SignedRow)*row + ((error * (int16_t)share + 32) >> 6));
+            *row = corrected(*row, error, share);
         }
     }
     for (int row = 0; seam->has_column && row < 8; row++) {
@@ -80,5 +88,24 @@ INLINE void close_seam(const Seam *seam, Row window[WINDOW])
         int error = seam->beside[row] - *sample, inwards = seam->column < MARGIN ? 1 : -1;
         for (int depth = 1, share = first; depth <= 8; depth++, share = share * keep >> 6)
             sample[depth * inwards] = clip_pixel(sample[depth * inwards] + ((error * share + 32) >> 6));
+    }
+}
+
+/* The same for the chroma of a macroblock, which is predicted but not blended, from the rows above and below. */
+INLINE void close_chroma_seam(const Canvas *canvas, int mb_x, int mb_y, int side)
+{
+    const Picture *picture = canvas->picture;
+    int outside = side == ABOVE ? 8 * mb_y - 1 : 8 * mb_y + 8;
+    uint8_t predicted[2][16];
+    Mv mv = record_at(picture, mb_x, mb_y)->mv[side == ABOVE ? 0 : 15];
+    predict_chroma(canvas->dsp, predicted[0], predicted[0] + 8, 16, canvas->previous, 16 * mb_x, 2 * outside, 16, 4, mv);
+    uint8_t *cb = chroma_at(picture, 1, 8 * mb_x, outside), *cr = chroma_at(picture, 2, 8 * mb_x, outside);
+    ptrdiff_t inwards = -side_y(side) * picture->chroma_stride;
+    SignedRow error = (SignedRow)(load_both(cb, cr) - widen(*(const Line *)predicted[0]));
+    for (int depth = 1, share = T(32, 40); depth <= 6; depth++, share = share * T(33, 50) >> 6) {
+        cb += inwards, cr += inwards;
+        Line line = __builtin_convertvector(corrected(load_both(cb, cr), error, share), Line);
+        memcpy(cb, &line, 8);
+        memcpy(cr, (const uint8_t *)&line + 8, 8);
     }
 }

@@ -54,7 +54,7 @@ cdef extern from "conceal/auto/choose.h" nogil:
     const Network fitted_network
 
     void chooser_init(Chooser *chooser, const Network *network)
-    void choose_vectors(const Chooser *chooser, const Field *field, Choice *choices)
+    int choose_vectors(const Chooser *chooser, const Field *field, int tolerance, Choice *choices)
 
 
 cdef extern from "conceal/auto/blend.h" nogil:

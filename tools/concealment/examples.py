@@ -22,6 +22,7 @@ EXAMPLE = np.dtype(
     ]
 )
 CHANNELS = ["slices", "slices", "bursts", "pictures", "pictures", "macroblocks"]
+DELIMITER = b"\0\0\1\x09"
 BLOCKS_A_RUN = 900
 _FADE = np.minimum(np.arange(SIDE), np.arange(SIDE)[::-1]) * 2 + 1
 ROOT_FADE = np.sqrt(np.outer(_FADE, _FADE) / (256 * 64)).astype(np.float32)
@@ -61,9 +62,8 @@ def run_channel(stream: bytes, truth: list[h264ec.DecodedFrame], channel: str, n
     recorder = Recorder(to_bytes(network), 1 + 5 * sum(int(mask.sum()) for mask in masks) // BLOCKS_A_RUN)
     decoder = h264ec.Decoder(conceal=recorder, erase=lambda index, _: masks[index])
     seen, products = [np.zeros(0, EXAMPLE)], [np.zeros((0, HYPOTHESES, HYPOTHESES), np.float32)]
-    delimiter = b"\0\0\0\1\x09"
-    for index, unit in enumerate(stream.split(delimiter)[1:]):
-        decoder.feed(unit[1:] + delimiter + b"\xf0")
+    for index, access_unit in enumerate(stream.split(DELIMITER)[1:]):
+        decoder.feed(DELIMITER + access_unit)
         decoder.end_picture()
         taken = np.frombuffer(recorder.take(), EXAMPLE)
         for age in (0, 1):

@@ -4,6 +4,8 @@
 #include "conceal/auto/overlap.h"
 #include "conceal/auto/seam.h"
 
+enum { SEAM_NOISE = 48 };
+
 /* The hypotheses of one block that are worth predicting. */
 typedef struct {
     ALIGNED(32) uint8_t predictions[HYPOTHESIS_COUNT][WINDOW * WINDOW];
@@ -18,7 +20,7 @@ INLINE void predict_likely(const Canvas *canvas, const Choice *choice, int block
     for (int lane = block; lane < LANES; lane += 4)
         heaviest = imax(heaviest, choice->weights[lane]);
     for (int index = 0; index < HYPOTHESIS_COUNT; index++)
-        likely |= (unsigned)(16 * choice->weights[4 * index + block] >= T(6, 4) * heaviest) << index;
+        likely |= (unsigned)(4 * choice->weights[4 * index + block] >= heaviest) << index;
     for (mixture->count = 0; likely; likely &= likely - 1, mixture->count++) {
         int lane = 4 * __builtin_ctz(likely) + block;
         Mv mv = {.x = choice->x[lane], .y = choice->y[lane]};
@@ -32,7 +34,7 @@ INLINE void mix(const Mixture *mixture, const Seam *seam, Row window[WINDOW])
 {
     float sums[HYPOTHESIS_COUNT], total = 0;
     for (int index = 0; index < mixture->count; index++) {
-        float misfit = mismatch(seam, mixture->predictions[index]) + T(22, 48);
+        float misfit = mismatch(seam, mixture->predictions[index]) + SEAM_NOISE;
         sums[index] = total += mixture->weights[index] / misfit;
     }
     /* Rounding the running sums keeps the shares' total exact. */

@@ -1,5 +1,4 @@
 #include "conceal/auto/bridge.h"
-#include "conceal/auto/tune.h"
 
 /* The received line that faces the hole from one side. Detail reaches only a little way into a hole, so with
  * distance the line gives way to a blurred copy. */
@@ -31,7 +30,7 @@ static void read_border(const Field *field, int plane, int mb_x, int mb_y, int s
         border->sharp[index] = line[index * step];
         border->blurred[index] = (float)sum / (2 * radius + 1);
         border->weight[index] = 1 / distance;
-        border->sharpness[index] = 1 / (1 + distance * distance * (plane ? 0.004f : 0.001f) * T(34, 25));
+        border->sharpness[index] = 1 / (1 + distance * distance * (plane ? 0.2f : 0.05f));
     }
 }
 

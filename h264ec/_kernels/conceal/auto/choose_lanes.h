@@ -21,9 +21,8 @@ INLINE bool is_calm(const Field *field, int mb_x, int mb_y, int tolerance, Mv *m
 }
 
 /* Whether a first attempt left the macroblock predicted with this vector. */
-INLINE bool is_filled_with(const Field *field, int mb_x, int mb_y, Mv mv)
+INLINE bool is_filled_with(const Macroblock *mb, Mv mv)
 {
-    const Macroblock *mb = record_at(field->canvas->picture, mb_x, mb_y);
     return !is_intra(mb) && mb->mv[0].packed == mv.packed && mb->mv[2].packed == mv.packed &&
            mb->mv[8].packed == mv.packed && mb->mv[10].packed == mv.packed;
 }
@@ -96,7 +95,7 @@ INLINE int choose_all(const Chooser *chooser, const Field *field, int tolerance,
             if (*state_at(canvas, mb_x, mb_y) != MISSING)
                 continue;
             if (is_calm(field, mb_x, mb_y, tolerance, &mv)) {
-                if (!is_filled_with(field, mb_x, mb_y, mv))
+                if (!is_filled_with(record_at(canvas->picture, mb_x, mb_y), mv))
                     copy_macroblock(canvas, mb_x, mb_y, mv);
                 *state_at(canvas, mb_x, mb_y) = FILLED;
             } else {

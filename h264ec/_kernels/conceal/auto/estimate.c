@@ -1,6 +1,7 @@
 #include "conceal/auto/estimate.h"
 
-#include "conceal/auto/tune.h"
+/* In units of a macroblock's SAD. */
+enum { STRAYING_COST = 4, POOR_MATCH = 6 * 256, NOISE = 3 * 256 };
 
 typedef struct {
     const Canvas *canvas;
@@ -17,7 +18,7 @@ static void try_vector(Search *search, Mv mv)
     ALIGNED(32) uint8_t predicted[16 * 16];
     predict_luma(canvas->dsp, predicted, 16, canvas->previous, search->x, search->y, 16, 16, mv);
     int cost = canvas->dsp->sad[SIZE_16X16](luma_at(canvas->picture, search->x, search->y), stride, predicted, 16);
-    cost += T(0, 4) * imin(abs(mv.x - search->anchor.x) + abs(mv.y - search->anchor.y), 32);
+    cost += STRAYING_COST * imin(abs(mv.x - search->anchor.x) + abs(mv.y - search->anchor.y), 32);
     if (cost < search->cost)
         search->cost = cost, search->best = mv;
 }
@@ -46,8 +47,9 @@ static void descend(Search *search, int step, int most_moves)
 
 static Search best_known_vector(const Field *field, int mb_x, int mb_y)
 {
-    Search search = {field->canvas, 16 * mb_x, 16 * mb_y, *vector_at(field, PAST, 2 * mb_x, 2 * mb_y), .cost = INT32_MAX};
-    try_vector(&search, search.anchor);
+    Mv past = *vector_at(field, PAST, 2 * mb_x, 2 * mb_y);
+    Search search = {field->canvas, 16 * mb_x, 16 * mb_y, past, past, INT32_MAX};
+    try_vector(&search, past);
     try_new_vector(&search, *vector_at(field, NEXT, 2 * mb_x + 1, 2 * mb_y + 1));
     try_new_vector(&search, make_mv(0, 0));
     for (int side = 0; side < SIDE_COUNT; side++) {
@@ -70,18 +72,16 @@ static int roughness(const Canvas *canvas, int x, int y)
 void estimate_motion(Field *field, int mb_x, int mb_y)
 {
     Search search = best_known_vector(field, mb_x, mb_y);
-    /* Among inter macroblocks, an intra one is where the encoder's own search failed. */
-    if (field->canvas->is_intra_picture || T(5, 1)) {
-        if (search.cost > 256 * T(1, 6))
-            descend(&search, 16, 4);
-        descend(&search, 4, 6);
-        descend(&search, 2, 1);
-        descend(&search, 1, 2);
-    }
+    if (search.cost > POOR_MATCH)
+        descend(&search, 16, 4);
+    descend(&search, 4, 6);
+    descend(&search, 2, 1);
+    descend(&search, 1, 2);
     for (int quadrant = 0; quadrant < 4; quadrant++)
         *vector_at(field, NOW, 2 * mb_x + (quadrant & 1), 2 * mb_y + (quadrant >> 1)) = shortened(search.best);
-    int misfit = 16 * search.cost / (roughness(field->canvas, search.x, search.y) + 256 * T(2, 3));
+    /* Novelty rises as the best match's error goes from half the roughness to one and a half times it. */
+    int misfit = FULL_NOVELTY * search.cost / (roughness(field->canvas, search.x, search.y) + NOISE);
     Site *site = site_at(field, mb_x, mb_y);
     site->trust[NOW] = TRUST_ESTIMATED;
-    site->novelty = (uint8_t)iclamp((misfit - T(3, 8)) * T(4, 4), 0, FULL_NOVELTY);
+    site->novelty = (uint8_t)iclamp(misfit - FULL_NOVELTY / 2, 0, FULL_NOVELTY);
 }

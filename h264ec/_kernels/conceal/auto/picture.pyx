@@ -1,10 +1,10 @@
-"""The steps of `auto` over one picture: collect motion, choose vectors, blend where it pays, interpolate what is new."""
+"""The steps of `auto`: collect motion, choose vectors, blend where it pays, and interpolate what is new."""
 
 from libc.stdint cimport uint8_t, uintptr_t
 from libc.string cimport memset
 
 from h264ec._kernels.conceal.auto.stages cimport (
-    FULL_NOVELTY, NEXT, NOW, PAST, STAKES_LEVELS, Choice, Chooser, Field, Site, T, blend_bytes, blend_holes,
+    FULL_NOVELTY, NEXT, NOW, PAST, STAKES_LEVELS, Choice, Chooser, Field, Site, blend_bytes, blend_holes,
     bridge_macroblock, choose_vectors, estimate_motion, field_bytes, field_load_row, field_measure_drift, field_open,
     is_near_holes, site_at,
 )
@@ -16,6 +16,7 @@ from h264ec._kernels.core cimport Picture, is_intra, macroblock_count, picture_f
 
 cdef enum:
     ALIGNMENT = 64
+    NEGLIGIBLE_STAKES = 120
 
 
 ctypedef struct Effort:
@@ -75,13 +76,17 @@ cdef Effort affordable_effort(const Field *field) noexcept nogil:
     """
     cdef int time = NOW if field.received[<int>NOW] else NEXT if field.received[<int>NEXT] else PAST
     cdef int bits = min(field.bits[time] // max(field.received[time], 1), 1000)
-    cdef int percent = T(9, 5) + bits * T(10, 22) // 10
-    cdef int for_revision = min(percent * T(15, 80) // 100, 100)
+    cdef int percent = 5 + 9 * bits // 4, for_revision = min(4 * percent // 5, 100)
     cdef int holes = max(field.canvas.missing_count, macroblock_count(field.canvas.picture) // 20)
-    cdef bint is_revision = field.pictures[<int>NEXT] != NULL
     cdef Effort effort
-    effort.tolerance = -1 if field.canvas.is_intra_picture else min(T(17, 24) // (bits + 4), T(19, 1)) if is_revision else min(T(18, 3000) // ((bits + 4) * (bits + 4)), T(24, 8))
-    effort.blends = holes * min(for_revision if is_revision else percent - for_revision, 100) // 100
+    if field.pictures[<int>NEXT]:
+        effort.tolerance, effort.blends = 1 if bits < 16 else 0, holes * for_revision // 100
+    else:
+        effort.tolerance = min(3000 // ((bits + 4) * (bits + 4)), 8)
+        effort.blends = holes * min(percent - for_revision, 100) // 100
+    # Even where the vectors are sure, an intra picture's samples correct what the previous one had wrong.
+    if field.canvas.is_intra_picture:
+        effort.tolerance = -1
     return effort
 
 
@@ -92,8 +97,7 @@ cdef int keep_highest_stakes(Canvas *canvas, Choice *choices, int count, int lim
     memset(counts, 0, sizeof(counts))
     for index in range(count):
         counts[choices[index].stakes] += 1
-    # Even where the vectors are sure, an intra picture's samples correct what the previous one had wrong.
-    while lowest > (0 if canvas.is_intra_picture else T(16, 100)) and counts[lowest - 1] <= limit:
+    while lowest > (0 if canvas.is_intra_picture else NEGLIGIBLE_STAKES) and counts[lowest - 1] <= limit:
         lowest -= 1
         limit -= counts[lowest]
     for index in range(count):
@@ -127,14 +131,15 @@ cdef int bridge_all(Field *field) noexcept nogil:
 
 
 cdef int novelty_of_hole(const Field *field, int mb_x, int mb_y, int overall) noexcept nogil:
-    cdef int side, gap, weight, weights = T(11, 64), total = weights * min(overall * T(12, 8) // 4, <int>FULL_NOVELTY)
+    """The mean of the nearest received macroblocks' novelty and the picture's, with its contrast raised."""
+    cdef int side, gap, weight, weights = 128, total = weights * min(2 * overall, <int>FULL_NOVELTY)
     for side in range(SIDE_COUNT):
         gap = site_at(field, mb_x, mb_y).gaps[side]
         if gap:
             weight = 64 // gap
             weights += weight
             total += weight * site_at(field, mb_x + gap * side_x(side), mb_y + gap * side_y(side)).novelty
-    return min(max((total // weights - T(13, 8)) * T(14, 6) // 4, 0), <int>FULL_NOVELTY)
+    return min(max((total // weights - 8) * 7 // 4, 0), <int>FULL_NOVELTY)
 
 
 cdef void bridge_new_content(Field *field, int overall) noexcept nogil:

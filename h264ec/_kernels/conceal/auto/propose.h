@@ -2,7 +2,6 @@
 #pragma once
 
 #include "conceal/auto/hypotheses.h"
-#include "conceal/auto/tune.h"
 
 /* Four vectors: those of a macroblock's blocks in raster order, or a line of blocks. */
 typedef int16_t Quad __attribute__((vector_size(16)));
@@ -170,10 +169,10 @@ INLINE void propose(const Field *field, int mb_x, int mb_y, Proposal *proposal, 
     const Site *site = site_at(field, mb_x, mb_y);
     Path past = follow_path(field, site->trust[PAST] ? PAST : NEXT, mb_x, mb_y, proposal->around[0]);
     Path next = follow_path(field, site->trust[NEXT] ? NEXT : PAST, mb_x, mb_y, proposal->around[1]);
-    ExactQuad both = exact(past.centre + next.centre);
+    ExactQuad both = exact(past.centre + next.centre), smooth = (exact(past.sum) + exact(next.sum)) * (1.0f / 18);
     /* A side with no received block lends its lane to another guess. */
-    Quad usual = rounded((exact(past.sum) + exact(next.sum)) * (T(20, 12) / 288.0f)), still = {0};
-    Border rows[2] = {find_border(field, mb_x, mb_y, ABOVE, usual), find_border(field, mb_x, mb_y, BELOW, usual)};
+    Quad slower = rounded(smooth * 0.625f), still = {0};
+    Border rows[2] = {find_border(field, mb_x, mb_y, ABOVE, slower), find_border(field, mb_x, mb_y, BELOW, slower)};
     Border columns[2] = {find_border(field, mb_x, mb_y, LEFT, still), find_border(field, mb_x, mb_y, RIGHT, still)};
     Influence sums = {.weight = (ExactQuad){0} + 1e-6f};
     weigh_borders(&sums, &rows[0], &rows[1], true, &context[CLOSENESS]);
@@ -192,5 +191,5 @@ INLINE void propose(const Field *field, int mb_x, int mb_y, Proposal *proposal, 
     hypotheses[FROM_PAST] = past.centre;
     hypotheses[FROM_NEXT] = site->trust[NEXT] ? next.centre : proposal->sides;
     hypotheses[DRIFTED] = rounded((both + exact(quad_of(field->drift))) * 0.5f);
-    hypotheses[SMOOTHED] = rounded((exact(past.sum) + exact(next.sum)) * (1.0f / 18) + change * 0.5f);
+    hypotheses[SMOOTHED] = rounded(smooth + change * 0.5f);
 }

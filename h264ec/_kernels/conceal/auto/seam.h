@@ -2,9 +2,10 @@
 #pragma once
 
 #include "conceal/auto/overlap.h"
-#include "conceal/auto/tune.h"
 
 enum { SEAM_ROWS = 2 };
+/* In 64ths: how much of an error just outside the hole is corrected just inside, and how much of that a step further. */
+enum { LUMA_CORRECTION = 36, LUMA_DECAY = 54, CHROMA_CORRECTION = 28, CHROMA_DECAY = 48 };
 
 /* Rows run from the hole outwards. */
 typedef struct {
@@ -75,10 +76,9 @@ INLINE Row load_both(const uint8_t *cb, const uint8_t *cr)
 /* What the blend gets wrong just outside the hole, it probably gets wrong just inside. */
 INLINE void close_seam(const Seam *seam, Row window[WINDOW])
 {
-    int first = T(7, 36), keep = T(8, 54);
     if (seam->has_rows) {
         SignedRow error = (SignedRow)(widen(seam->rows[0]) - (window[seam->row] & widen(seam->row_mask)));
-        for (int depth = 1, share = first; depth <= 8; depth++, share = share * keep >> 6) {
+        for (int depth = 1, share = LUMA_CORRECTION; depth <= 8; depth++, share = share * LUMA_DECAY >> 6) {
             Row *row = &window[seam->row - depth * seam->row_step];
             *row = corrected(*row, error, share);
         }
@@ -86,7 +86,7 @@ INLINE void close_seam(const Seam *seam, Row window[WINDOW])
     for (int row = 0; seam->has_column && row < 8; row++) {
         uint16_t *sample = (uint16_t *)&window[MARGIN + row] + seam->column;
         int error = seam->beside[row] - *sample, inwards = seam->column < MARGIN ? 1 : -1;
-        for (int depth = 1, share = first; depth <= 8; depth++, share = share * keep >> 6)
+        for (int depth = 1, share = LUMA_CORRECTION; depth <= 8; depth++, share = share * LUMA_DECAY >> 6)
             sample[depth * inwards] = clip_pixel(sample[depth * inwards] + ((error * share + 32) >> 6));
     }
 }
@@ -102,7 +102,7 @@ INLINE void close_chroma_seam(const Canvas *canvas, int mb_x, int mb_y, int side
     uint8_t *cb = chroma_at(picture, 1, 8 * mb_x, outside), *cr = chroma_at(picture, 2, 8 * mb_x, outside);
     ptrdiff_t inwards = -side_y(side) * picture->chroma_stride;
     SignedRow error = (SignedRow)(load_both(cb, cr) - widen(*(const Line *)predicted[0]));
-    for (int depth = 1, share = T(32, 40); depth <= 6; depth++, share = share * T(33, 50) >> 6) {
+    for (int depth = 1, share = CHROMA_CORRECTION; depth <= 6; depth++, share = share * CHROMA_DECAY >> 6) {
         cb += inwards, cr += inwards;
         Line line = __builtin_convertvector(corrected(load_both(cb, cr), error, share), Line);
         memcpy(cb, &line, 8);

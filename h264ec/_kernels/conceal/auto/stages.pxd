@@ -66,7 +66,3 @@ cdef extern from "conceal/auto/blend.h" nogil:
 
 cdef extern from "conceal/auto/bridge.h" nogil:
     void bridge_macroblock(const Field *field, int mb_x, int mb_y, int share)
-
-
-cdef extern from "conceal/auto/tune.h" nogil:
-    int T(int, int)

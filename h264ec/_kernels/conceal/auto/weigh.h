@@ -13,7 +13,6 @@ INLINE Words for_blocks(uint64_t values) { return (Words)((Fours){0} + values); 
 INLINE Words for_all(uint32_t twice) { return (Words)((Pairs){0} + twice); }
 INLINE Words words_of(int value) { return (Words){0} + (int16_t)value; }
 INLINE Words *part_of(const int16_t lanes[LANES], int part) { return (Words *)lanes + part; }
-/* For values that are not negative. */
 INLINE Words at_most(Words value, int limit) { return -max_words(-value, words_of(-limit)); }
 /* Unsigned, because sums may wrap. */
 INLINE Words add_product(Words sum, Words a, Words b)
@@ -51,7 +50,7 @@ INLINE void measure_to_several(const Choice *choice, const Quad *quads, int coun
     for (int part = 0; part < PARTS; part++) {
         Words sum = {0};
         for (int index = 0; index < count; index++)
-            sum += at_most(distances(choice, part, split(quads[index])), T(21, 6));
+            sum += at_most(distances(choice, part, split(quads[index])), 6);
         *part_of(feature, part) = sum * (int16_t)(8 / count);
     }
 }

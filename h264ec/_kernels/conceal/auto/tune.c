@@ -1,1 +1,0 @@
-__attribute__((visibility("default"))) int tune[64] = {[0 ... 63] = -999};

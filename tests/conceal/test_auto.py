@@ -1,0 +1,131 @@
+"""What `auto` does beyond the published methods."""
+
+import importlib.util
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import h264ec
+from h264ec.channel import damage
+from h264ec.lab.metrics import psnr
+from tests.support.scenes import coloured, conceal, encode, hole_errors, mask_of, panned, texture, vectors_at
+
+ROW = mask_of((3, slice(None)))
+INNER_ROW = mask_of((3, slice(1, 8)))
+EVERYTHING = mask_of((slice(None), slice(None)))
+INSIDE = mask_of((slice(2, 5), slice(2, 7)))
+BACKGROUND = texture(1)
+
+
+def moving(speeds):
+    return [panned(BACKGROUND, x, 0) for x in np.cumsum([0, *speeds])]
+
+
+@pytest.mark.parametrize("keyint", [0, 1])
+def test_a_pan_is_recovered_in_p_and_i_pictures(keyint):
+    lumas = moving([6, 6])
+    frame = conceal(encode(lumas, keyint=keyint), "auto", {2: ROW})[2]
+    assert hole_errors(frame, coloured(lumas[2]), INNER_ROW).max() < 1.5
+
+
+@pytest.mark.parametrize("keyint", [0, 3])
+def test_motion_goes_on_through_a_lost_picture_even_after_an_idr(keyint):
+    lumas = moving([4, 4, 4, 4])
+    frame = conceal(encode(lumas, keyint=keyint), "auto", {4: EVERYTHING})[4]
+    assert vectors_at(frame, 3, 4) == {(4, 0)}
+    assert hole_errors(frame, coloured(lumas[4]), INSIDE).max() < 1.5
+
+
+def test_a_band_that_moves_alone_keeps_its_own_motion():
+    lumas = [np.where(ROW.repeat(16, 0).repeat(16, 1), panned(texture(2), 4 * n, 0), BACKGROUND) for n in range(4)]
+    stream = encode(lumas)
+    errors = {
+        method: hole_errors(conceal(stream, method, {2: ROW}, propagate=True)[3], coloured(lumas[3]), INNER_ROW)[0]
+        for method in ("auto", "obma")
+    }
+    assert errors["auto"] < 0.6 * errors["obma"]
+
+
+def test_a_scene_cut_is_interpolated():
+    ramp = np.add.outer(np.arange(112), np.arange(144) // 2).astype(np.uint8)
+    frame = conceal(encode([BACKGROUND, ramp], keyint=1), "auto", {1: ROW})[1]
+    assert hole_errors(frame, coloured(ramp), ROW).max() < 1.5
+
+
+@pytest.fixture(scope="module")
+def accelerating():
+    """Picture 2 moves at the mean speed of those before and after it."""
+    lumas = moving([2, 4, 6, 6])
+    return lumas, encode(lumas)
+
+
+def test_revision_improves_the_reference_but_not_the_frame_already_shown(accelerating):
+    lumas, stream = accelerating
+    frames = conceal(stream, "auto", {2: EVERYTHING}, propagate=True)
+    shown = conceal(stream, "auto", {2: EVERYTHING})[2]
+    assert frames[2].to_bytes() == shown.to_bytes()
+    lost, following = (hole_errors(frames[n], coloured(lumas[n]), INSIDE)[0] for n in (2, 3))
+    assert following < 0.5 * lost
+
+
+def test_revision_does_not_read_erased_vectors():
+    first, second = (
+        conceal(encode(moving([2, 4, speed])), "auto", {2: EVERYTHING, 3: EVERYTHING}, propagate=True)[3]
+        for speed in (6, -8)
+    )
+    assert first.to_bytes() == second.to_bytes()
+
+
+def test_revision_adds_no_delay():
+    encoder, decoder = h264ec.Encoder(144, 112, slice_mbs=9, aud=True), h264ec.Decoder()
+    for index, y in enumerate(moving([2, 4, 6])):
+        units = encoder.encode(coloured(y)).split(b"\0\0\1")
+        (frame,) = decoder.feed(b"\0\0\1".join(units[: -1 if index else None])) + decoder.end_picture()
+        assert (frame.index, frame.is_intact) == (index, index == 0)
+
+
+def test_threads_and_chunking_change_nothing():
+    stream, _ = damage(encode(moving([1, 2, 3, 5, 2, 0, -3, -4] * 2), qp=26, slice_mbs=9, keyint=7), loss=0.2, seed=1)
+    whole = list(h264ec.decode(stream))
+    decoder = h264ec.Decoder(threads=2)
+    pieces = [frame for at in range(0, len(stream), 97) for frame in decoder.feed(stream[at : at + 97])]
+    assert sum(not frame.is_intact for frame in whole) > 8
+    assert [frame.to_bytes() for frame in pieces + decoder.flush()] == [frame.to_bytes() for frame in whole]
+
+
+def load_module(path):
+    spec = importlib.util.spec_from_file_location(path.stem, path)
+    module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module
+
+
+@pytest.mark.parametrize("channel", ["loss5", "loss20", "burst10", "frames5"])
+def test_auto_beats_the_best_other_decoder_on_real_video(shared, clip, channel):
+    score = load_module(shared / "resilience/score.py")
+    stream = (shared / "resilience/streams/foreman_qcif.264").read_bytes()
+    source = score.read_luma(clip("foreman_qcif"))
+    decoded = (h264ec.decode(b"".join(score.damage(stream, channel, seed))) for seed in score.SEEDS)
+    ours = np.mean([psnr(source[frame.index], frame.y) for frames in decoded for frame in frames])
+    peers = json.loads((shared / "resilience/peers.json").read_text())
+    assert ours > max(peers[channel]["foreman_qcif"].values()) + 2
+
+
+def test_fitting_lowers_the_error_of_the_compiled_network(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "tools/concealment")
+    examples, network = map(importlib.import_module, ("examples", "network"))
+    stream = encode(moving([1, 3, 5, 3, 1, 0, -2, -4] * 3), qp=24, slice_mbs=9)
+    (tmp_path / "clip.264").write_bytes(stream)
+    rng = np.random.default_rng(1)
+    weights = network.random_network(rng)
+
+    def quality():
+        recorder = examples.Recorder(network.to_bytes(weights), 0)
+        frames = conceal(stream, recorder, dict.fromkeys(range(1, 25), ROW))
+        return np.mean([psnr(a, b) for a, b in zip(frames[1:], list(h264ec.decode(stream))[1:], strict=True)])
+
+    before = quality()
+    network.train(weights, examples.collect([tmp_path / "clip.264"], weights, 1), 400, 0.02, rng)
+    assert quality() > before + 3

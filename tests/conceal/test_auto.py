@@ -116,16 +116,20 @@ def test_auto_beats_the_best_other_decoder_on_real_video(shared, clip, channel):
 def test_fitting_lowers_the_error_of_the_compiled_network(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(Path(__file__).parents[2] / "tools/concealment")
     examples, network = map(importlib.import_module, ("examples", "network"))
-    stream = encode(moving([1, 3, 5, 3, 1, 0, -2, -4] * 3), qp=24, slice_mbs=9)
+    rows = np.arange(112)[:, None] // 16
+    # Each macroblock row keeps its own speed, so the network must learn to trust the past and not the neighbours.
+    lumas = [np.choose(rows % 3, [panned(BACKGROUND, speed * n, 0) for speed in (-3, 1, 4)]) for n in range(25)]
+    stream = encode(lumas, qp=24, slice_mbs=9)
     (tmp_path / "clip.264").write_bytes(stream)
     rng = np.random.default_rng(1)
     weights = network.random_network(rng)
+    weights["to_score"] *= 0.1
 
     def quality():
         recorder = examples.Recorder(network.to_bytes(weights), 0)
-        frames = conceal(stream, recorder, dict.fromkeys(range(1, 25), ROW))
-        return np.mean([psnr(a, b) for a, b in zip(frames[1:], list(h264ec.decode(stream))[1:], strict=True)])
+        frames = conceal(stream, recorder, dict.fromkeys(range(2, 25), ROW), propagate=True)
+        return np.mean([psnr(a, b) for a, b in zip((frame.y for frame in frames), lumas, strict=True)])
 
     before = quality()
     network.train(weights, examples.collect([tmp_path / "clip.264"], weights, 1), 400, 0.02, rng)
-    assert quality() > before + 3
+    assert quality() > before + 0.5

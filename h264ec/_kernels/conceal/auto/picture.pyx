@@ -76,7 +76,7 @@ cdef Effort affordable_effort(const Field *field) noexcept nogil:
     """
     cdef int time = NOW if field.received[<int>NOW] else NEXT if field.received[<int>NEXT] else PAST
     cdef int bits = min(field.bits[time] // max(field.received[time], 1), 1000)
-    cdef int percent = 5 + 9 * bits // 4, for_revision = min(4 * percent // 5, 100)
+    cdef int percent = 5 + 2 * bits + bits * bits // 24, for_revision = min(4 * percent // 5, 100)
     cdef int holes = max(field.canvas.missing_count, macroblock_count(field.canvas.picture) // 20)
     cdef Effort effort
     if field.pictures[<int>NEXT]:

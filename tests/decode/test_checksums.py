@@ -74,7 +74,9 @@ def test_the_sei_itself_survives_two_flips():
 
 def test_version_1_is_as_documented():
     content = bytes.fromhex("7b1de4a9c65f4e3a9d82b6f1358ca7e2 01 01 02 e8b7be43")
-    assert marker_unit(Parity.FULL, [b"a"]) == b"\6\5\x1b" + content + zlib.crc32(content).to_bytes(4, "little") + b"\x80"
+    assert (
+        marker_unit(Parity.FULL, [b"a"]) == b"\6\5\x1b" + content + zlib.crc32(content).to_bytes(4, "little") + b"\x80"
+    )
     assert read_protection(marker_unit(Parity.FULL, [b"a"])) == [Marker(Parity.FULL, (0xE8B7BE43,))]
     assert checksum_unit(0, [b"a"], idr_pic_id=3)[19:27] == bytes.fromhex("01 02 8003 e8b7be43")
 

@@ -7,12 +7,15 @@ from h264ec._kernels.bitstream.slice_syntax cimport SliceCursor, address_after
 from h264ec._kernels.core cimport (
     DAMAGE_DIRECT, REASON_CHECKSUM, REASON_NONE, STATUS_REPAIRED, Macroblock, Picture, macroblock_count
 )
-from h264ec._kernels.decode.flip_search cimport RUNNERS, Candidate, clear_findings, note_runner, search_data
+from h264ec._kernels.decode.flip_search cimport RUNNERS, Candidate, Runner, clear_findings, note_runner, search_data
 from h264ec._kernels.decode.header_search cimport header_search_end, read_flipped_header
+from h264ec._kernels.decode.reading cimport Step
 from h264ec._kernels.dsp.table cimport current_dsp
 
 cdef enum:
-    MAX_FLIPS = 3
+    MAX_FLIPS = 12
+    # Nearly all flips that break a rule do so within this many bits. A slice with several gets less for each.
+    WINDOW_BITS = 2048
     # What each flip assumed adds to a score, in 1/256 nat.
     FLIP_COST = 6 * 256
 
@@ -120,7 +123,7 @@ cdef class Repairer:
     cdef tuple search(self, Slice piece, int depth, int64_t work_limit):
         """The best further flips, as ((kind of reading, score), flips). The bits stay as they are."""
         cdef Findings findings
-        cdef Candidate runner
+        cdef Runner runner
         cdef int index
         cdef bint is_readable = self.read(piece)
         best = ((UNREADABLE, 0), ())
@@ -133,7 +136,8 @@ cdef class Repairer:
                 best = ((PARTIAL, self.reading.steps[self.reading.locate_damage(False)].suspicion), ())
             if depth and self.reading.reason != REASON_NONE:
                 with nogil:
-                    search_data(self.reading, work_limit - (work_limit - self.reading.work) // 4, &findings)
+                    search_data(self.reading, WINDOW_BITS if depth == MAX_FLIPS else WINDOW_BITS // 3,
+                                work_limit - (work_limit - self.reading.work) // 4, &findings)
             self.reading.erase_from(piece.header.first_mb)
         if best[0][0] == WHOLE or not depth:
             return best
@@ -150,6 +154,8 @@ cdef class Repairer:
                 (kind, score), flips = self.search(piece, depth - 1, work_limit)
                 read_flipped_header(piece, runner.position)
                 best = min(best, ((kind, score + FLIP_COST), (runner.position, *flips)))
+                if kind == WHOLE:
+                    break
         return best
 
     cdef int search_header(self, Slice piece, int64_t work_limit, Findings *findings) except -1:
@@ -157,20 +163,23 @@ cdef class Repairer:
         cdef bint was_readable = self.draft.agrees(piece) and not self.draft.space.mbs[first_mb].slice
         cdef unsigned failure = piece.outcome.failed_position if was_readable else 0
         cdef int64_t misfit
+        cdef const Step *last
         for position in range(header_search_end(piece)):
             if self.reading.work >= work_limit:
                 break
             self.reading.work += 1
             read_flipped_header(piece, position)
             if (piece.header.first_mb == first_mb or self.may_start(piece)) and self.read(piece):
-                misfit = self.reading.steps[self.reading.step_count - 1].misfit
+                last = self.reading.steps + self.reading.step_count - 1
+                misfit = last.misfit
                 if piece.header.first_mb != first_mb:
                     # Misfits at two places cannot be compared, and exactly filling another hole is no accident.
                     misfit += INT64_MIN // 2
                 if self.reading.reason == REASON_NONE and misfit < findings.best.score:
                     findings.best = Candidate(position, misfit)
                 elif self.reading.reason != REASON_NONE and self.reading.parse.failed_position > failure:
-                    note_runner(findings, position, self.reading.parse.failed_position)
+                    note_runner(findings, Runner(position, self.reading.parse.failed_position, last.cursor.count, misfit,
+                                                 last.suspicion))
                 self.reading.erase_from(piece.header.first_mb)
             read_flipped_header(piece, position)
         return 0

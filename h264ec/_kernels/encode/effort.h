@@ -22,11 +22,13 @@ typedef struct {
     int reference_margin;           /* refine a vector in a further reference only within this */
     int partition_reference_margin; /* partitions search the references whose 16x16 match is within this */
 
-    int split_bits[2];              /* above this, search 8x8 blocks; by whether a neighbour is split */
+    int split_bits;                 /* search 8x8 blocks above this, */
+    int uneven_bits;                /* or if two quadrants' errors differ by more than this */
     int halves_margin;              /* search 16x8 and 8x16 while they can end within this */
     int subsplit_bits;              /* above this, split an 8x8 block further, */
     int subsplit_margin;            /* if the four of them are within this of 16x16 */
 
+    bool odd_widens_search;         /* PARITY_MVD: an odd 16x16 winner has to face more references and 8x8 blocks */
     int trials, trial_margin;       /* so many motions are coded on trial, if within this */
     int refine_passes;              /* then each vector moves by true cost so often, */
     int refine_margin;              /* to neighbours whose search cost is within this */

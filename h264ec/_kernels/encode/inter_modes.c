@@ -4,25 +4,9 @@
 #include "encode/motion_search.h"
 #include "encode/offer.h"
 #include "encode/partitions.h"
+#include "encode/prediction.h"
 #include "encode/prefetch.h"
 #include "encode/ranking.h"
-#include "picture/inter.h"
-
-INLINE void predict_partition(const Analysis *analysis, uint8_t *prediction, const Partition *part)
-{
-    const Setup *setup = analysis->setup;
-    const Picture *reference = analysis->task->references[part->ref].picture;
-    int x = 16 * analysis->mb_x + 4 * part->x, y = 16 * analysis->mb_y + 4 * part->y;
-    int width = 4 * part->width, height = 4 * part->height;
-    Mv mv = part->mv;
-    ptrdiff_t from = iclamp(y + (mv.y >> 2), -HALF_BORDER, 16 * reference->height_mbs + 2) * reference->luma_stride +
-                     iclamp(x + (mv.x >> 2), -HALF_BORDER, 16 * reference->width_mbs + 2);
-    const uint8_t *const *pair = setup->planes[part->ref].pair[4 * (mv.y & 3) + (mv.x & 3)];
-    setup->kernels.average[width_index(width)](prediction + 4 * (MB_STRIDE * part->y + part->x), pair[0] + from,
-                                               pair[1] + from, reference->luma_stride, height);
-    uint8_t *chroma = prediction + 2 * (MB_STRIDE * part->y + part->x);
-    predict_chroma(setup->dsp, chroma + CB_START, chroma + CR_START, MB_STRIDE, reference, x, y, width, height, mv);
-}
 
 INLINE Cost prediction_cost(const Analysis *analysis, Candidate *candidate)
 {

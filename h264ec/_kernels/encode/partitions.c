@@ -1,13 +1,14 @@
 #include "encode/partitions.h"
 
 #include "encode/motion_search.h"
+#include "encode/prediction.h"
 #include "encode/prefetch.h"
+#include "encode/ranking.h"
 
-/* What the search of the whole macroblock found in each reference. */
+/* What the search of the whole macroblock found. */
 typedef struct {
     Mv mv[MAX_REFERENCES];
-    int cost[MAX_REFERENCES];
-    int lowest;
+    const Motion *best;
     unsigned promising; /* the references that partitions try */
 } WholeMatches;
 
@@ -62,20 +63,16 @@ INLINE Mv scale_mv(Mv mv, int to, int from)
 /* What the macroblocks nearby in space and time chose. */
 typedef struct {
     Mv seeds[MAX_SEEDS]; /* scaled to the first reference's distance */
-    bool split;
     int furthest_ref;
 } Precedents;
 
 INLINE void note(const Analysis *analysis, Precedents *precedents, int seed, const Picture *picture, int address, int block)
 {
     const Macroblock *mb = &picture->mbs[address];
-    if (is_intra(mb)) {
-        precedents->split = true;
+    if (is_intra(mb))
         return;
-    }
     int quadrant = (block >> 3) * 2 + (block >> 1 & 1), distance = picture->distance[mb->slot[quadrant]];
     precedents->seeds[seed] = scale_mv(mb->mv[block], analysis->setup->distances[0], distance ? distance : 1);
-    precedents->split |= mb->type > MB_P16X16;
     precedents->furthest_ref = imax(precedents->furthest_ref, mb->ref[quadrant]);
 }
 
@@ -101,42 +98,62 @@ static void gather_precedents(const Analysis *analysis, Precedents *precedents)
     note(analysis, precedents, 7, previous, address + has_below * width, 1);
 }
 
-/* Finds one motion in each reference that is worth it, and returns their number. */
-static int search_whole(Analysis *analysis, Motion *motions, WholeMatches *matches, const Precedents *precedents)
+INLINE bool wants_rivals(const Analysis *analysis, const Motion *best)
 {
-    const Effort *effort = analysis->effort;
+    return analysis->effort->odd_widens_search && breaks_parity(analysis, best);
+}
+
+INLINE bool worth_another_reference(const Analysis *analysis, const Motion *best, bool has_precedent)
+{
+    return !best || wants_rivals(analysis, best) ||
+           above_bits(analysis, best->cost, analysis->effort->further_reference_bits[has_precedent]);
+}
+
+static bool search_reference(Analysis *analysis, Motion *motion, WholeMatches *matches, const Precedents *precedents, int ref)
+{
     const int *distances = analysis->setup->distances;
-    int lowest = WORST_SEARCH_COST, searched = 0, count = 0;
-    for (int ref = 0; ref < analysis->task->reference_count; ref++, searched++) {
-        if (ref && !above_bits(analysis, lowest, effort->further_reference_bits[ref <= precedents->furthest_ref]))
-            break;
-        if (ref)
-            prefetch_reference(analysis, ref, matches->mv[ref - 1]);
-        Motion *motion = &motions[count];
-        motion->type = MB_P16X16, motion->sub_types = 0, motion->count = 1;
-        Partition *part = &motion->parts[0];
-        *part = WHOLE_MACROBLOCK, part->ref = (int8_t)ref;
-        Mv predicted = predict_partition_mv(analysis, part);
-        int ref_cost = search_cost_of(analysis, ref_bits(analysis, ref));
-        SearchPlan plan = {{predicted}, ref ? 4 : 8, lowest == WORST_SEARCH_COST, with_margin(lowest, effort->reference_margin) - ref_cost};
-        if (ref) {
-            plan.seeds[1] = scale_mv(matches->mv[ref - 1], distances[ref], distances[ref - 1]);
-            plan.seeds[2] = matches->mv[ref - 1];
-        } else {
-            memcpy(plan.seeds + 1, precedents->seeds + 1, (MAX_SEEDS - 1) * sizeof(Mv));
-        }
-        matches->cost[ref] = search_partition(analysis, part, predicted, &plan) + ref_cost;
-        bool found = matches->cost[ref] < WORST_SEARCH_COST;
-        matches->mv[ref] = found ? part->mv : plan.seeds[1];
-        lowest = imin(lowest, matches->cost[ref]);
-        if (found)
-            derive_differences(analysis, &motions[count++]);
+    Partition *part = &motion->parts[0];
+    motion->type = MB_P16X16, motion->sub_types = 0, motion->count = 1;
+    *part = WHOLE_MACROBLOCK, part->ref = (int8_t)ref;
+    Mv predicted = predict_partition_mv(analysis, part);
+    SearchPlan plan = {{predicted}, ref ? 4 : MAX_SEEDS, .wide = !matches->best, .give_up = WORST_SEARCH_COST};
+    if (matches->best)
+        plan.give_up = with_margin(matches->best->cost, analysis->effort->reference_margin) -
+                       search_cost_of(analysis, 1 + ref_bits(analysis, ref));
+    if (ref) {
+        plan.seeds[1] = scale_mv(matches->mv[ref - 1], distances[ref], distances[ref - 1]);
+        plan.seeds[2] = matches->mv[ref - 1];
+        prefetch_reference(analysis, ref, plan.seeds[1]);
+    } else {
+        memcpy(plan.seeds + 1, precedents->seeds + 1, (MAX_SEEDS - 1) * sizeof(Mv));
     }
-    matches->promising = 0;
-    for (int ref = 0; ref < searched; ref++)
-        if (matches->cost[ref] < WORST_SEARCH_COST && (!ref || within(matches->cost[ref], lowest, effort->partition_reference_margin)))
-            matches->promising |= 1u << ref;
-    matches->lowest = lowest + search_cost_of(analysis, 1);
+    matches->mv[ref] = plan.seeds[1];
+    if (search_partition(analysis, part, predicted, &plan) == WORST_SEARCH_COST)
+        return false;
+    matches->mv[ref] = part->mv;
+    derive_differences(analysis, motion);
+    return true;
+}
+
+/* Finds one motion in each reference that is worth it, and returns their number. */
+static int search_whole(Analysis *analysis, Motion *motions, WholeMatches *matches)
+{
+    Precedents precedents;
+    gather_precedents(analysis, &precedents);
+    int count = 0;
+    matches->best = NULL, matches->promising = 0;
+    for (int ref = 0; ref < analysis->task->reference_count; ref++) {
+        if (!worth_another_reference(analysis, matches->best, ref <= precedents.furthest_ref))
+            break;
+        if (!search_reference(analysis, &motions[count], matches, &precedents, ref))
+            continue;
+        if (!matches->best || motions[count].cost < matches->best->cost)
+            matches->best = &motions[count];
+        count++;
+    }
+    for (int i = 0; i < count; i++)
+        if (!i || within(motions[i].cost, matches->best->cost, analysis->effort->partition_reference_margin))
+            matches->promising |= 1u << motions[i].parts[0].ref;
     return count;
 }
 
@@ -176,6 +193,7 @@ static bool search_quadrants(Analysis *analysis, Motion *motion, const WholeMatc
             return false;
         remember(analysis, part);
     }
+    derive_differences(analysis, motion);
     return true;
 }
 
@@ -278,26 +296,51 @@ static int likelier_halves(const Partition quadrants[4])
     return across <= down ? MB_P16X8 : MB_P8X16;
 }
 
+/* How much worse the whole macroblock's prediction is in its worst quadrant than in its best. */
+static int unevenness(const Analysis *analysis, const Partition *whole)
+{
+    uint8_t prediction[16 * MB_STRIDE] ALIGNED(32);
+    predict_partition_luma(analysis, prediction, whole);
+    int lowest = WORST_SEARCH_COST, highest = 0;
+    for (int quadrant = 0; quadrant < 4; quadrant++) {
+        int start = 8 * (quadrant & 1) + 4 * (quadrant & 2) * MB_STRIDE;
+        int error = analysis->setup->dsp->satd[SIZE_8X8](analysis->source + start, MB_STRIDE, prediction + start, MB_STRIDE);
+        lowest = imin(lowest, error), highest = imax(highest, error);
+    }
+    return highest - lowest;
+}
+
+/* Error that is spread evenly is mostly noise, which more vectors do not remove. */
+static bool worth_splitting(const Analysis *analysis, const Motion *whole)
+{
+    const Effort *effort = analysis->effort;
+    return above_bits(analysis, whole->cost, effort->split_bits) || wants_rivals(analysis, whole) ||
+           (above_bits(analysis, whole->cost, effort->uneven_bits) &&
+            above_bits(analysis, unevenness(analysis, whole->parts), effort->uneven_bits));
+}
+
+enum { TYPICAL_BITS_TO_MAKE_EVEN = 8 };
+
+/* What a motion will cost once its parity is right. */
+INLINE int likely_cost(const Analysis *analysis, const Motion *motion)
+{
+    return motion->cost + search_cost_of(analysis, breaks_parity(analysis, motion) * TYPICAL_BITS_TO_MAKE_EVEN);
+}
+
 int search_motions(Analysis *analysis, Motion motions[MAX_MOTIONS])
 {
     const Effort *effort = analysis->effort;
     WholeMatches matches;
     load_motion_cache(&analysis->motion, &analysis->near);
-    Precedents precedents;
-    gather_precedents(analysis, &precedents);
-    int count = search_whole(analysis, motions, &matches, &precedents), whole = matches.lowest;
-    if (!count || !above_bits(analysis, whole, effort->split_bits[precedents.split]) || !search_quadrants(analysis, &motions[count], &matches))
+    int count = search_whole(analysis, motions, &matches);
+    if (!count || !worth_splitting(analysis, matches.best) || !search_quadrants(analysis, &motions[count], &matches))
         return count;
-    derive_differences(analysis, &motions[count]);
-    const Partition *quadrants = motions[count].parts;
-    int split = motions[count++].cost;
-    int lowest = imin(whole, split), first_type = likelier_halves(quadrants);
-    for (int i = 0; i < 2; i++) {
-        int type = i ? MB_P16X8 + MB_P8X16 - first_type : first_type;
-        if (search_halves(analysis, &motions[count], type, quadrants, &matches, with_margin(lowest, effort->halves_margin)))
-            lowest = imin(lowest, motions[count++].cost);
-    }
-    if (effort->subsplit_bits < UNLIMITED && within(split, whole, effort->subsplit_margin))
-        count += search_sub_partitions(analysis, &motions[count], quadrants);
+    const Motion *split = &motions[count++];
+    int whole = likely_cost(analysis, matches.best), lowest = imin(whole, likely_cost(analysis, split));
+    for (int i = 0, type = likelier_halves(split->parts); i < 2; i++, type = MB_P16X8 + MB_P8X16 - type)
+        if (search_halves(analysis, &motions[count], type, split->parts, &matches, with_margin(lowest, effort->halves_margin)))
+            lowest = imin(lowest, likely_cost(analysis, &motions[count++]));
+    if (effort->subsplit_bits < UNLIMITED && within(split->cost, whole, effort->subsplit_margin))
+        count += search_sub_partitions(analysis, &motions[count], split->parts);
     return count;
 }

@@ -1,5 +1,6 @@
 """Builds the C core once, as a static library, and links every Cython module against it."""
 
+import multiprocessing
 import os
 import sysconfig
 from concurrent.futures import ThreadPoolExecutor
@@ -15,6 +16,8 @@ BUILD_DIR = Path(os.environ.get("H264EC_BUILD_DIR", "build"))
 # Arithmetic on damaged data may wrap, and records are read as wider words.
 FLAGS = ["-std=gnu11", "-fwrapv", "-fno-strict-aliasing", "-fvisibility=hidden", "-ffp-contract=off", "-pthread"]
 FLAGS += ["-Wno-psabi"]  # wide vectors are passed only to functions that are inlined
+# Python's own -g slows the build and swells the modules.
+DEBUG_FLAGS = [] if "CFLAGS" in os.environ else ["-g0"]
 AVX2_FLAGS = ["-mavx2", "-mbmi", "-mbmi2", "-mlzcnt", "-mpopcnt"]
 IS_X86 = any(name in sysconfig.get_platform() for name in ("x86_64", "amd64"))
 
@@ -45,7 +48,7 @@ class BuildKernels(build_ext):
                 [str(source)],
                 output_dir=self.build_temp,
                 include_dirs=[str(KERNELS)],
-                extra_postargs=["-O3", *FLAGS, *target_flags],
+                extra_postargs=["-O3", *DEBUG_FLAGS, *FLAGS, *target_flags],
             )
         return target
 
@@ -60,18 +63,21 @@ def cython_module(source: Path) -> Extension:
         ".".join(source.with_suffix("").parts),
         [str(source)],
         include_dirs=[str(KERNELS)],
-        extra_compile_args=["-O2", *FLAGS],
+        extra_compile_args=["-O2", *DEBUG_FLAGS, *FLAGS],
         extra_link_args=["-pthread"],
         libraries=["m"],
     )
 
 
-setup(
-    cmdclass={"build_ext": BuildKernels},
-    options={"build": {"build_base": str(BUILD_DIR)}},
-    ext_modules=cythonize(
-        [cython_module(source) for source in sorted(KERNELS.rglob("*.pyx"))],
-        build_dir=str(BUILD_DIR / "cython"),
-        compiler_directives={"language_level": 3, "cdivision": True, "auto_pickle": False},
-    ),
-)
+if __name__ == "__main__":
+    setup(
+        cmdclass={"build_ext": BuildKernels},
+        options={"build": {"build_base": str(BUILD_DIR)}},
+        ext_modules=cythonize(
+            [cython_module(source) for source in sorted(KERNELS.rglob("*.pyx"))],
+            build_dir=str(BUILD_DIR / "cython"),
+            compiler_directives={"language_level": 3, "cdivision": True, "auto_pickle": False},
+            # Forking is safe here, and other ways of starting workers would run the build tool again.
+            nthreads=os.cpu_count() if multiprocessing.get_start_method() == "fork" else 0,
+        ),
+    )

@@ -1,8 +1,10 @@
 """The picture parameter set (7.3.2.2)."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
+from h264ec.errors import InputError
 from h264ec.syntax.nal import NalType, make_unit
 from h264ec.syntax.rbsp import RbspReader, RbspWriter
 
@@ -71,7 +73,8 @@ class Pps:
             "redundant_pic_cnt_present_flag": reader.flag("redundant_pic_cnt_present_flag"),
         }
         if reader.has_more_data:
-            fields["high_profile_tool"] = _read_high_profile_tool(reader, fields["chroma_qp_index_offset"])
+            with suppress(InputError):  # Some cameras send junk after the set.
+                fields["high_profile_tool"] = _read_high_profile_tool(reader, fields["chroma_qp_index_offset"])
         return cls(**fields, ends_cleanly=reader.is_at_stop_bit)
 
     def to_unit(self) -> bytes:

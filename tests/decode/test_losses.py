@@ -100,3 +100,17 @@ def test_erasure_reaches_later_pictures_only_when_asked(propagate):
     assert ((frames[3].reason == Reason.ERASED) == mask).all()
     exact = [frame.to_bytes() == clean for frame, clean in zip(frames, stream.samples, strict=True)]
     assert exact[:5] == [True, True, True, False, not propagate]
+
+
+@pytest.mark.parametrize("rows", [ROWS, 2])
+def test_joined_streams_may_repeat_an_idr_picture(rows):
+    stream = sent()
+    first = stream.units[: stream.slice_of(0, rows)]
+    assert stream.is_restored_by(list(h264ec.decode(annex_b(first + stream.units)))[1:])
+
+
+@pytest.mark.parametrize("junk", [b"\x55", b"\xff\xff", b"\x00\x00\x03\x01"])
+def test_junk_after_a_pps_is_ignored(junk):
+    stream = sent()
+    units = [unit + junk if unit[0] & 31 == 8 else unit for unit in stream.units]
+    assert stream.is_restored_by(h264ec.decode(annex_b(units)))

@@ -8,30 +8,19 @@ from h264ec._kernels.core cimport PARITY_OFF
 from h264ec._kernels.decode.builder cimport Builder
 from h264ec._kernels.decode.coded_slice cimport Slice
 from h264ec._kernels.decode.draft cimport Draft
-from h264ec._kernels.decode.header_search cimport NO_FLIP, find_header_flip
-from h264ec._kernels.decode.parameters cimport Parameters
+from h264ec._kernels.decode.header_search cimport may_be_foreign
+from h264ec._kernels.decode.numbering cimport DROP, RENUMBER, Fate, fate_of, is_doubtful, is_witness
 from h264ec._kernels.decode.timeline cimport Timeline
 
 from h264ec.errors import LimitError, UnsupportedError
 
 cdef enum:
     NOT_ANNOUNCED = -1
-    # A frame_num up to this many pictures before the last is a late unit, not a long loss.
-    MAX_LATENESS = 2
     # A picture may hold this many times the largest unit.
     UNITS_PER_PICTURE = 2
     # Bit errors break far more slices than they give a tool outside Baseline, so each broken one excuses a few.
     MAX_FOREIGN_SLICES = 8
     EXCUSED_BY_DAMAGE = 3
-
-
-cdef inline bint is_one_bit(int difference) noexcept:
-    return difference != 0 and difference & (difference - 1) == 0
-
-
-cdef bint is_witness(Slice piece) noexcept:
-    """Whether the slice's frame_num says how many reference pictures came before it."""
-    return piece is not None and piece.is_readable() and not piece.header.key.is_idr
 
 
 cdef bint share_key(Slice piece, Slice other) noexcept:
@@ -107,7 +96,7 @@ cdef class Assembler:
         self.builder.lose_picture()
 
     def note_sps(self):
-        self.follows_sps = True
+        self.follows_sps, self.finished = True, None
 
     def announce_parity(self, int parity):
         self.parity = self.announced_parity = parity
@@ -133,6 +122,10 @@ cdef class Assembler:
         self.is_delimited = False
 
     cdef int route(self, Slice piece) except -1:
+        # Streams that are joined end to end may repeat an idr_pic_id.
+        if (self.follows_sps and self.draft is not None and piece.is_readable() and piece.header.key.is_idr
+                and not piece.header.redundant_pic_cnt and self.draft.is_taken(piece.header.first_mb)):
+            self.end_picture()
         if self.is_surplus(piece):
             if self.draft is not None:
                 self.builder.discard(self.draft)
@@ -214,7 +207,6 @@ cdef class Assembler:
         """Whether no single flipped bit could have made this slice out of one of the draft's."""
         if not piece.is_readable():
             return False
-        piece.id = 1
         self.builder.supplies.scratch(piece.parameters).probe(piece)
         if not piece.is_clean():
             return False
@@ -296,7 +288,7 @@ cdef class Assembler:
         if draft is None:
             return 0
         self.draft, self.finished = None, draft
-        if self.is_doubtful(draft):
+        if is_doubtful(draft, self.timeline):
             self.held = draft
             return 0
         return self.build(draft)
@@ -307,57 +299,16 @@ cdef class Assembler:
             self.parity = draft.parity
         return 0
 
-    cdef bint is_doubtful(self, Draft draft) except -1:
-        """Whether damage or a late unit, rather than loss, may be why the draft's frame_num is not the next."""
-        if draft.parameters is None or self.timeline.expects(&draft.header, draft.parameters):
-            return False
-        if draft.parameters.allows_gaps and draft.is_complete():
-            return False
-        if self.timeline.skipped(&draft.header, draft.parameters) > draft.parameters.max_frame_num // 2:
-            return not draft.is_delimited or draft.supporters == 1
-        if draft.supporters > 1 or (<Slice>draft.slices[0]).is_verified:
-            return False
-        return not draft.has_clean_slice() or (draft.timestamp is None and self.is_one_bit_off(draft))
-
-    cdef int expected_frame_num(self, Parameters parameters) noexcept:
-        return (self.timeline.next_frame_num + self.timeline.announced_losses) & (parameters.max_frame_num - 1)
-
-    cdef bint is_one_bit_off(self, Draft draft) noexcept:
-        """From the next frame_num or, for a redundant slice, from that of the picture that it may follow."""
-        cdef int expected = self.expected_frame_num(draft.parameters), frame_num = draft.header.key.frame_num
-        return is_one_bit(frame_num ^ expected) or (
-            draft.latest is None and is_one_bit(frame_num ^ (expected - 1) & (draft.parameters.max_frame_num - 1)))
-
     cdef int release_held(self, Slice following) except -1:
         cdef Draft draft = self.held
         if draft is None:
             return 0
         self.held = None
-        cdef int mask = draft.parameters.max_frame_num - 1, expected = self.expected_frame_num(draft.parameters)
-        cdef int claimed = (draft.header.key.frame_num - expected) & mask, resumed = 0
-        cdef bint is_wrong, is_extra
-        cdef bint has_witness = is_witness(following)
-        if has_witness:
-            resumed = (following.header.key.frame_num - expected) & mask
-            has_witness = resumed <= 1 or resumed == (claimed + 1) & mask or not self.timeline.is_noisy
-        if has_witness:
-            is_wrong = resumed <= 1 or resumed < claimed
-            if resumed == (claimed + draft.header.key.is_reference) & mask and draft.is_complete():
-                is_wrong = False
-            # Only a non-reference picture can come between two without using up a frame_num.
-            is_extra = draft.supporters > 1 or resumed == 0 and (
-                draft.header.key.is_reference or draft.parameters.c.redundant_pic_cnt_present
-                or draft.has_clean_slice() and not self.is_one_bit_off(draft))
-        else:
-            is_wrong = not draft.has_clean_slice() or (draft.supporters == 1 and self.is_one_bit_off(draft) and (
-                claimed > 2 or draft.is_delimited or self.timeline.is_noisy))
-            is_extra = claimed >= mask - MAX_LATENESS and not draft.follows_sps and not (
-                draft.is_complete() and (is_wrong or claimed == mask or not draft.header.key.is_reference))
-            is_wrong = is_wrong or is_extra
-        if is_wrong and is_extra and not draft.is_delimited:
+        cdef Fate fate = fate_of(draft, following, self.timeline)
+        if fate == DROP:
             return self.builder.discard(draft)
-        if is_wrong:
-            draft.known_frame_num, draft.is_plain = expected, False
+        if fate == RENUMBER:
+            draft.known_frame_num, draft.is_plain = self.timeline.expected_frame_num(draft.parameters), False
         return self.build(draft)
 
     cdef int refuse_unless_damaged(self, Slice piece) except -1:
@@ -366,21 +317,11 @@ cdef class Assembler:
         if self.foreign_slices < MAX_FOREIGN_SLICES:
             if self.is_noisy and self.timeline.has_started:
                 return 0
-            if piece.parameters.unsupported_tool is None and not self.may_be_foreign(piece):
+            if piece.parameters.unsupported_tool is None and not may_be_foreign(
+                piece, self.builder.supplies, self.timeline.expected_frame_num(piece.parameters), self.draft is not None
+            ):
                 return 0
         raise UnsupportedError(piece.unsupported_tool)
-
-    cdef bint may_be_foreign(self, Slice piece) except -1:
-        cdef int expected = self.expected_frame_num(piece.parameters), last = expected + (self.draft is not None)
-        cdef int mask = piece.parameters.max_frame_num - 1
-        cdef bint is_next = (piece.header.key.frame_num - expected) & mask <= last - expected
-        if piece.parameters.sps.is_labelled_baseline and not is_next:
-            return False
-        piece.id = 1
-        for frame_num in range(expected, last + 1):
-            if find_header_flip(piece, self.builder.supplies, frame_num, True) != NO_FLIP:
-                return False
-        return True
 
 
 def score_slices(list slices not None, Builder builder not None):

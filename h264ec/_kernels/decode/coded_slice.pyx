@@ -37,7 +37,7 @@ cdef class Slice:
         self.size = unescape_unit(self.data, unit, len(unit))
         self.end_bit = 8 * self.size if is_truncated else find_stop_bit(self.data, self.size)
         self.flipped_bits = ()
-        self.usable_refs = ~0u
+        self.id, self.usable_refs = 1, ~0u
         self.outcome.reason = REASON_HEADER
         self.read_header()
 

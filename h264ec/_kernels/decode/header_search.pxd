@@ -10,3 +10,4 @@ cdef enum:
 cdef int header_search_end(Slice piece) noexcept
 cdef bint read_flipped_header(Slice piece, int position) except -1
 cdef int find_header_flip(Slice piece, Supplies supplies, int frame_num, bint must_parse) except -2
+cdef bint may_be_foreign(Slice piece, Supplies supplies, int frame_num, bint or_the_next) except -1

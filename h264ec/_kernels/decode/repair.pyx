@@ -178,8 +178,8 @@ cdef class Repairer:
                 if self.reading.reason == REASON_NONE and misfit < findings.best.score:
                     findings.best = Candidate(position, misfit)
                 elif self.reading.reason != REASON_NONE and self.reading.parse.failed_position > failure:
-                    note_runner(findings, Runner(position, self.reading.parse.failed_position, last.cursor.count, misfit,
-                                                 last.suspicion))
+                    note_runner(findings, Runner(position, self.reading.parse.failed_position, last.cursor.count,
+                                                 misfit, last.suspicion))
                 self.reading.erase_from(piece.header.first_mb)
             read_flipped_header(piece, position)
         return 0

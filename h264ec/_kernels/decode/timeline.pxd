@@ -25,6 +25,7 @@ cdef class Timeline:
     cdef int64_t last_poc, poc_step
     cdef int steady_steps  # how many times in a row the count has grown by poc_step
 
+    cdef int expected_frame_num(self, Parameters parameters) noexcept
     cdef int skipped(self, const SliceHeader *header, Parameters parameters) noexcept
     cdef bint expects(self, const SliceHeader *header, Parameters parameters) noexcept
     cdef Gap gap_before(self, const SliceHeader *header, Parameters parameters, bint follows_sps) noexcept

@@ -11,6 +11,9 @@ cdef enum:
 
 @cython.final
 cdef class Timeline:
+    cdef int expected_frame_num(self, Parameters parameters) noexcept:
+        return (self.next_frame_num + self.announced_losses) & (parameters.max_frame_num - 1)
+
     cdef int skipped(self, const SliceHeader *header, Parameters parameters) noexcept:
         if header.key.is_idr or not self.has_started:
             return 0

@@ -23,15 +23,16 @@ void canvas_open(Canvas *canvas, const ConcealTask *task, uint8_t *memory)
         .state_stride = picture->width_mbs + 2,
     };
     memset(memory, OUTSIDE, canvas_bytes(picture));
-    for (int mb_y = 0; mb_y < picture->height_mbs; mb_y++)
-        for (int mb_x = 0; mb_x < picture->width_mbs; mb_x++) {
-            const Macroblock *mb = record_at(picture, mb_x, mb_y);
-            bool is_lost = mb->status == STATUS_CONCEALED;
-            *state_at(canvas, mb_x, mb_y) = is_lost ? MISSING : RECEIVED;
-            canvas->missing_count += is_lost;
-            if (is_lost)
+    for (int mb_y = 0, width = picture->width_mbs; mb_y < picture->height_mbs; mb_y++) {
+        const Macroblock *row = record_at(picture, 0, mb_y);
+        memset(state_at(canvas, 0, mb_y), RECEIVED, width);
+        for (int mb_x = 0; mb_x < width; mb_x++)
+            if (row[mb_x].status == STATUS_CONCEALED) {
+                *state_at(canvas, mb_x, mb_y) = MISSING;
+                canvas->missing_count++;
                 stop_filtering_around(picture, mb_x, mb_y);
-        }
+            }
+    }
 }
 
 void copy_part(Canvas *canvas, int mb_x, int mb_y, int x, int y, int width, int height, int slot, Mv mv)

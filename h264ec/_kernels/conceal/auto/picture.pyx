@@ -46,12 +46,12 @@ cdef void conceal_automatically(Canvas *canvas, const ConcealTask *task, const C
     cdef Effort effort = affordable_effort(&field)
     cdef int count = choose_vectors(chooser, &field, effort.tolerance, choices)
     blend_holes(canvas, choices, keep_highest_stakes(canvas, choices, count, effort.blends), sums)
-    if novelty >= 0:
+    if novelty:
         bridge_new_content(&field, novelty)
 
 
 cdef int collect_motion(Field *field) noexcept nogil:
-    """Returns the mean novelty of the macroblocks that border holes, or -1 when none has any."""
+    """Returns the mean novelty of the macroblocks that border holes."""
     cdef Canvas *canvas = field.canvas
     cdef int mb_x, mb_y, bordering = 0, novelty = 0
     for mb_y in range(canvas.picture.height_mbs):
@@ -66,7 +66,7 @@ cdef int collect_motion(Field *field) noexcept nogil:
                 estimate_motion(field, mb_x, mb_y)
                 novelty += site_at(field, mb_x, mb_y).novelty
     field_measure_drift(field)
-    return novelty // bordering if novelty else -1
+    return novelty // max(bordering, 1)
 
 
 cdef Effort affordable_effort(const Field *field) noexcept nogil:
@@ -76,13 +76,16 @@ cdef Effort affordable_effort(const Field *field) noexcept nogil:
     """
     cdef int time = NOW if field.received[<int>NOW] else NEXT if field.received[<int>NEXT] else PAST
     cdef int bits = min(field.bits[time] // max(field.received[time], 1), 1000)
-    cdef int percent = 5 + 2 * bits + bits * bits // 24, for_revision = min(4 * percent // 5, 100)
-    cdef int holes = max(field.canvas.missing_count, macroblock_count(field.canvas.picture) // 20)
+    cdef int count = macroblock_count(field.canvas.picture)
+    # In large pictures each prediction misses the cache, and fewer macroblocks hold detail worth blending.
+    bits = min(bits, 1200 * bits // (count + 800))
+    cdef int percent = 7 + 2 * bits + bits * bits // 24, for_revision = min(4 * percent // 5, 100)
+    cdef int holes = max(field.canvas.missing_count, count // 20)
     cdef Effort effort
     if field.pictures[<int>NEXT]:
-        effort.tolerance, effort.blends = 1 if bits < 16 else 0, holes * for_revision // 100
+        effort.tolerance, effort.blends = (bits < 16) + (bits < 3), holes * for_revision // 100
     else:
-        effort.tolerance = min(3000 // ((bits + 4) * (bits + 4)), 8)
+        effort.tolerance = min(3000 // ((bits + 4) * (bits + 4)), 12)
         effort.blends = holes * min(percent - for_revision, 100) // 100
     # Even where the vectors are sure, an intra picture's samples correct what the previous one had wrong.
     if field.canvas.is_intra_picture:

@@ -6,9 +6,16 @@
 /* Four vectors: those of a macroblock's blocks in raster order, or a line of blocks. */
 typedef int16_t Quad __attribute__((vector_size(16)));
 typedef int32_t Packed __attribute__((vector_size(16)));
+typedef uint64_t Two __attribute__((vector_size(16)));
+typedef int32_t WideQuad __attribute__((vector_size(32)));
 typedef float ExactQuad __attribute__((vector_size(32)));
 
-#define PICK_VECTORS(a, b, ...) ((Quad)__builtin_shufflevector((Packed)(a), (Packed)(b), __VA_ARGS__))
+#if defined(__clang__)
+#define SHUFFLE(Indices, a, b, ...) __builtin_shufflevector(a, b, __VA_ARGS__)
+#else
+#define SHUFFLE(Indices, a, b, ...) __builtin_shuffle(a, b, (Indices){__VA_ARGS__})
+#endif
+#define PICK_VECTORS(a, b, ...) ((Quad)SHUFFLE(Packed, (Packed)(a), (Packed)(b), __VA_ARGS__))
 
 typedef struct {
     Quad hypotheses[HYPOTHESIS_COUNT];
@@ -22,23 +29,15 @@ INLINE Quad load_quad(const Mv *line) { Quad quad; memcpy(&quad, line, sizeof qu
 
 INLINE Quad load_blocks(const Field *field, int time, int mb_x, int mb_y)
 {
-    typedef uint64_t Two __attribute__((vector_size(16)));
     const Mv *upper = vector_at(field, time, 2 * mb_x, 2 * mb_y);
     return (Quad)(Two){load64(upper), load64(upper + field->stride)};
 }
 
-INLINE ExactQuad exact(Quad quad)
-{
-    typedef int32_t Wide __attribute__((vector_size(32)));
-    return __builtin_convertvector(__builtin_convertvector(quad, Wide), ExactQuad);
-}
+INLINE WideQuad wide(Quad quad) { return __builtin_convertvector(quad, WideQuad); }
+INLINE ExactQuad exact(Quad quad) { return __builtin_convertvector(wide(quad), ExactQuad); }
 
 /* Adding 1.5 * 2^23 leaves the nearest whole number in the low bits. */
-INLINE Quad rounded(ExactQuad quad)
-{
-    typedef uint32_t Wide __attribute__((vector_size(32)));
-    return __builtin_convertvector((Wide)(quad + 0x1.8p23f), Quad);
-}
+INLINE Quad rounded(ExactQuad quad) { return __builtin_convertvector((WideQuad)(quad + 0x1.8p23f), Quad); }
 
 INLINE Quad quad_min(Quad a, Quad b)
 {

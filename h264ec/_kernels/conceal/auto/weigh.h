@@ -26,8 +26,7 @@ typedef struct {
 
 INLINE Components split(Quad quad)
 {
-    typedef uint64_t Two __attribute__((vector_size(16)));
-    Two both = (Two)__builtin_shufflevector(quad, quad, 0, 2, 4, 6, 1, 3, 5, 7);
+    Two both = (Two)SHUFFLE(Quad, quad, quad, 0, 2, 4, 6, 1, 3, 5, 7);
     return (Components){both[0], both[1]};
 }
 
@@ -91,10 +90,10 @@ INLINE void run_network(const Chooser *chooser, const Evidence *evidence, int16_
 }
 
 /* Each block's extreme over its hypotheses, in the first four elements and again in the last four. */
-INLINE Quad lowest_by_block(const int16_t lanes[LANES], int sign)
+INLINE Quad extreme_by_block(const int16_t lanes[LANES], bool is_highest)
 {
     const Quad *quads = (const Quad *)lanes;
-    Quad flip = (Quad){0} - (int16_t)(sign < 0);
+    Quad flip = (Quad){0} - (int16_t)is_highest;
     Quad lowest = quad_min(quad_min(quads[0] ^ flip, quads[1] ^ flip), quad_min(quads[2] ^ flip, quads[3] ^ flip));
     return quad_min(lowest, flipped(lowest)) ^ flip;
 }
@@ -102,15 +101,14 @@ INLINE Quad lowest_by_block(const int16_t lanes[LANES], int sign)
 /* A softmax whose powers of two are linear between whole exponents. */
 INLINE void to_weights(const int16_t scores[LANES], int16_t weights[LANES])
 {
-    typedef int32_t Wide __attribute__((vector_size(32)));
     ExactQuad powers[LANES / 8];
-    Wide highest = __builtin_convertvector(lowest_by_block(scores, -1), Wide);
+    WideQuad highest = wide(extreme_by_block(scores, true));
     for (int index = 0; index < LANES / 8; index++) {
-        Wide below = highest - __builtin_convertvector(((const Quad *)scores)[index], Wide);
+        WideQuad below = highest - wide(((const Quad *)scores)[index]);
         powers[index] = (ExactQuad)(((127 << 10) - below) << 13);
     }
     ExactQuad total = (powers[0] + powers[1]) + (powers[2] + powers[3]);
-    total += __builtin_shufflevector(total, total, 4, 5, 6, 7, 0, 1, 2, 3);
+    total += SHUFFLE(WideQuad, total, total, 4, 5, 6, 7, 0, 1, 2, 3);
     ExactQuad scale = (1 << WEIGHT_BITS) / total;
     for (int index = 0; index < LANES / 8; index++)
         ((Quad *)weights)[index] = rounded(powers[index] * scale);
@@ -134,5 +132,5 @@ INLINE Quad pool_weights(const Evidence *evidence, const int16_t weights[LANES],
         *part_of(risks, part) = 8 * risk + number;
         *part_of(choice->weights, part) = pooled & ~is_repeat;
     }
-    return lowest_by_block(risks, 1);
+    return extreme_by_block(risks, false);
 }

@@ -63,9 +63,7 @@ def test_with_no_previous_picture_one_macroblock_colours_all(method):
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("size", [(16, 16), (16, 64), (64, 16)])
 def test_nothing_at_all_gives_grey(method, size):
-    frames = h264ec.decode(
-        encode([texture(1, *size)] * 2), conceal=method, erase=lambda _, shape: np.ones(shape, bool)
-    )
+    frames = h264ec.decode(encode([texture(1, *size)] * 2), conceal=method, erase=lambda _, shape: np.ones(shape, bool))
     assert [set(frame.to_bytes()) for frame in frames] == [{128}, {128}]
 
 

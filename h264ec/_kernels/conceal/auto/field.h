@@ -38,7 +38,10 @@ void field_open(Field *field, Canvas *canvas, const ConcealTask *task, uint8_t *
 void field_load_row(Field *field, int mb_y);
 void field_measure_drift(Field *field);
 
-INLINE Mv *vector_at(const Field *field, int time, int x, int y) { return &field->vectors[time][y * field->stride + x]; }
+INLINE Mv *vector_at(const Field *field, int time, int x, int y)
+{
+    return &field->vectors[time][y * field->stride + x];
+}
 
 INLINE Site *site_at(const Field *field, int mb_x, int mb_y)
 {

@@ -4,7 +4,7 @@
 #include "conceal/auto/overlap.h"
 
 enum { SEAM_ROWS = 2 };
-/* In 64ths: how much of an error just outside the hole is corrected just inside, and how much of that a step further. */
+/* In 64ths: how much of an error just outside the hole is corrected just inside, and of that a step further. */
 enum { LUMA_CORRECTION = 36, LUMA_DECAY = 54, CHROMA_CORRECTION = 28, CHROMA_DECAY = 48 };
 
 /* Rows run from the hole outwards. */
@@ -96,12 +96,12 @@ INLINE void close_chroma_seam(const Canvas *canvas, int mb_x, int mb_y, int side
 {
     const Picture *picture = canvas->picture;
     int outside = side == ABOVE ? 8 * mb_y - 1 : 8 * mb_y + 8;
-    uint8_t predicted[2][16];
+    uint8_t row[2 * 16];
     Mv mv = record_at(picture, mb_x, mb_y)->mv[side == ABOVE ? 0 : 15];
-    predict_chroma(canvas->dsp, predicted[0], predicted[0] + 8, 16, canvas->previous, 16 * mb_x, 2 * outside, 16, 4, mv);
+    predict_chroma(canvas->dsp, row, row + 8, 16, canvas->previous, 16 * mb_x, 2 * outside, 16, 4, mv);
     uint8_t *cb = chroma_at(picture, 1, 8 * mb_x, outside), *cr = chroma_at(picture, 2, 8 * mb_x, outside);
     ptrdiff_t inwards = -side_y(side) * picture->chroma_stride;
-    SignedRow error = (SignedRow)(load_both(cb, cr) - widen(*(const Line *)predicted[0]));
+    SignedRow error = (SignedRow)(load_both(cb, cr) - widen(*(const Line *)row));
     for (int depth = 1, share = CHROMA_CORRECTION; depth <= 6; depth++, share = share * CHROMA_DECAY >> 6) {
         cb += inwards, cr += inwards;
         Line line = __builtin_convertvector(corrected(load_both(cb, cr), error, share), Line);

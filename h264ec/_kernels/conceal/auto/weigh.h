@@ -124,7 +124,8 @@ INLINE Quad pool_weights(const Evidence *evidence, const int16_t weights[LANES],
     for (int part = 0; part < PARTS; part++) {
         Words risk = {0}, pooled = {0}, is_repeat = {0}, number = *part_of(numbers, part);
         UNROLLED for (int other = 0; other < HYPOTHESIS_COUNT; other++) {
-            Words distance = *part_of(evidence->features[other], part), weight = for_blocks(load64(weights + 4 * other));
+            Words distance = *part_of(evidence->features[other], part);
+            Words weight = for_blocks(load64(weights + 4 * other));
             risk += weight * distance;
             pooled += weight & (distance == 0);
             is_repeat |= (distance == 0) & (number > (int16_t)other);

@@ -28,7 +28,7 @@ def make_sps(settings: Settings) -> Sps:
 def make_pps(settings: Settings) -> Pps:
     groups = settings.slice_groups
     return Pps(
-        num_ref_idx_l0_default_active=settings.refs if settings.layer_period == 1 else min(settings.refs, 2),
+        num_ref_idx_l0_default_active=settings.refs if settings.longest_period == 1 else min(settings.refs, 2),
         pic_init_qp=_MIDDLE_QP if settings.qp is None else settings.qp,
         constrained_intra_pred_flag=settings.constrained_intra,
         redundant_pic_cnt_present_flag=settings.has_copies,

@@ -9,12 +9,13 @@ from h264ec._kernels.encode.picture_coder import PictureCoder
 from h264ec._kernels.encode.rate_control import RateControl
 from h264ec._kernels.encode.stillness import Stillness
 from h264ec._kernels.picture.slice_groups import slice_group_map
+from h264ec.encoding.layers import Layering
 from h264ec.encoding.options import MAX_QP
 from h264ec.encoding.parameter_sets import make_pps, make_sps
 from h264ec.encoding.redundancy import UNPROTECTED, Protection, Protector
 from h264ec.encoding.report import PictureReport
 from h264ec.encoding.schedule import Role, Schedule
-from h264ec.encoding.settings import Settings
+from h264ec.encoding.settings import KEY_OFFSET, LAYER_OFFSETS, Settings
 from h264ec.frame import Frame
 from h264ec.syntax import sei
 from h264ec.syntax.nal import NalType, annex_b, make_unit
@@ -50,16 +51,17 @@ class Pipeline:
         self._group_map = None
         if settings.slice_groups:
             self._group_map = slice_group_map(self._pps, settings.width_mbs, settings.height_mbs)
-        self._rate = self._stillness = None
+        self._rate = None
         if settings.qp is None:
             self._rate = RateControl(
                 settings.picture_bits,
                 settings.buffer_pictures,
                 settings.width_mbs * settings.height_mbs,
                 0 if settings.intra_refresh else settings.keyint,
-                settings.qp_offsets,
+                (0 if settings.keyint == 1 else KEY_OFFSET, *LAYER_OFFSETS),
             )
-            self._stillness = Stillness(self._coder, math.ceil(settings.keyint / settings.layer_period))
+        self._stillness = Stillness(self._coder, settings.keyint) if self._rate or settings.longest_period > 1 else None
+        self._layering, self._period = Layering(), 1
         self._last_intra_share = 0.0
 
     def retune(self, settings: Settings) -> None:
@@ -73,16 +75,18 @@ class Pipeline:
     def encode(
         self, frame: Frame, index: int, last: Role | None, force_idr: bool
     ) -> tuple[bytes, Role, PictureBuffer, PictureReport]:
-        role = self._schedule.role_after(last, force_idr)
+        role = self._schedule.role_after(last, force_idr, self._period)
         attempt = self._first_attempt(frame, role)
         if self.settings.scenecut and self._is_scene_cut(role):
-            role = self._schedule.role_after(last, force_idr=True)
+            role = self._schedule.role_after(last, force_idr=True, period=self._period)
             attempt = self._first_attempt(frame, role)
         buffer_bits = None
         if self._rate:
             attempt = self._fitted(self._rate, role, attempt)
             buffer_bits = self._rate.buffer_bits + 8 * len(attempt.data)
             self._rate.record(attempt.qp, 8 * len(attempt.data))
+        if self._stillness and self.settings.longest_period > 1 and not role.layer:
+            self._period = self._layering.period(self.settings, self._stillness.still_share(role.period))
         predicted_mse = self._protector.commit() if self._protector else None
         report = self._report(index, role, attempt, buffer_bits, predicted_mse)
         return attempt.data, role, self._coder.commit(), report
@@ -99,7 +103,7 @@ class Pipeline:
             self._protector.begin(role)
         if self._stillness and not role.layer:
             self._stillness.observe()
-        qp = self._rate.propose(role.since_key, role.is_stopgap) if self._rate else pps.pic_init_qp
+        qp = self._rate.propose(role) if self._rate else pps.pic_init_qp
         return self._attempt(role, qp)
 
     def _is_scene_cut(self, role: Role) -> bool:
@@ -119,9 +123,9 @@ class Pipeline:
     def _attempt(self, role: Role, qp: int, is_last_resort: bool = False) -> _Attempt:
         settings = self.settings
         # At a fixed QP, higher layers save their bits through mode decision alone.
-        weight = 1.0 if self._rate or not role.layer else 2 ** (-settings.qp_offsets[1 + role.layer] / 3)
-        if self._stillness:
-            self._stillness.apply(qp, not role.layer and qp < MAX_QP)
+        weight = 1.0 if self._rate or not role.layer else 2 ** (-LAYER_OFFSETS[role.layer] / 3)
+        if self._stillness and self._rate:
+            self._stillness.apply(qp, role.period, not role.layer and qp < MAX_QP)
         slices = self._coder.code(qp, weight, is_last_resort and not role.is_key)
         protection = self._protector.protect(slices, qp, not is_last_resort) if self._protector else UNPROTECTED
         slice_units = [coded.unit for coded in (*slices, *protection.copies)]

@@ -12,7 +12,7 @@ from h264ec.encoding.link import slice_loss
 from h264ec.encoding.options import MAX_QP
 from h264ec.encoding.report import Decision
 from h264ec.encoding.schedule import Role
-from h264ec.encoding.settings import Settings
+from h264ec.encoding.settings import KEY_OFFSET, LAYER_OFFSETS, Settings
 from h264ec.encoding.slices import SECOND_COPY, Slice, exact_copy, relabel
 
 _HRP_STEP = 5
@@ -64,7 +64,7 @@ class Protector:
             self._rule.restart()
         if self._model:
             pictures_left = settings.keyint - (0 if settings.intra_refresh else role.since_key)
-            bases_left = math.ceil(pictures_left / settings.layer_period) if settings.keyint else math.inf
+            bases_left = math.ceil(pictures_left / role.period) if settings.keyint else math.inf
             self._model.begin(role, bases_left, settings.loss_aware)
 
     def protect(self, slices: list[Slice], qp: int, has_room: bool) -> Protection:
@@ -75,9 +75,7 @@ class Protector:
         chosen, decisions = self._choose(qp) if may_copy else ([()] * len(slices), ())
         if self._model:
             for index, (primary, copies) in enumerate(zip(slices, chosen, strict=True)):
-                # Without the first picture there is no stream to speak of, so predictions take it as received.
-                loss = 0 if self._is_first else self._loss([primary])
-                self._model.expect(index, loss, [(copy.is_exact, copy.loss) for copy in copies])
+                self._model.expect(index, self._loss([primary]), [(copy.is_exact, copy.loss) for copy in copies])
         self._picture_loss = self._mean_loss() ** (1 + any(chosen))
         sent = [coded for copies in chosen if copies for coded in copies[0].slices]
         seconds = [coded for copies in chosen if len(copies) > 1 for coded in copies[1].slices]
@@ -88,9 +86,9 @@ class Protector:
 
     def commit(self) -> float | None:
         """The picture's expected luma mean squared error, where the channel is known."""
-        self._rule.advance(0 if self._is_first else self._picture_loss)
-        self._is_first = False
-        return self._model.commit() if self._model else None
+        is_first, self._is_first = self._is_first, False
+        self._rule.advance(0 if is_first else self._picture_loss)
+        return self._model.commit(is_first) if self._model else None
 
     def _choose(self, qp: int) -> _Choice:
         strategy = self.settings.redundancy
@@ -106,7 +104,7 @@ class Protector:
 
     def _choose_by_slice(self, model: LossModel, qp: int) -> _Choice:
         settings, role = self.settings, self._role
-        offset = 0 if settings.qp is not None else settings.qp_offsets[0 if role.is_key else 1 + role.layer]
+        offset = 0 if settings.qp is not None else KEY_OFFSET if role.is_key else LAYER_OFFSETS[role.layer]
         bit_price = _BIT_PRICE * 2 ** ((qp - offset - 12) / 3)
         error_bits = _COPY_ERROR_WEIGHT * max(self._mean_loss(), _LEAST_LOSS) / bit_price
         coarse_copies = self._coarse_copies(coarse_qp(model, qp, error_bits), 0, error_bits)

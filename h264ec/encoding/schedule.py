@@ -19,16 +19,18 @@ _FILTER_REACH = 4  # luma samples that deblocking changes beside an edge, rounde
 
 @dataclass(slots=True)
 class Role:
+    """A group is a base picture and the pictures of higher layers up to the next: layers 0, or 0 1, or 0 2 1 2."""
+
     since_key: int
     frame_num: int
     idr_pic_id: int
     is_idr: bool = False
-    is_stopgap: bool = False
-    """A first picture that no other depends on, since the next is a key frame too."""
+    period: int = 1
+    """The pictures in its group."""
+    position: int = 0
     layer: int = 0
-    span: int = 1
-    """Pictures up to the next of this layer or a lower one, this one included: those that depend on it alone."""
-    is_referenced: bool = True
+    ancestors: tuple[tuple[int, int], ...] = ()
+    """The (since_key, layer) of its nearest reference, of that one's nearest, and so on."""
     ages: tuple[int, ...] = ()
     """RefPicList0; empty in a key frame."""
     hrp_age: int = 0
@@ -43,48 +45,53 @@ class Role:
     def is_key(self) -> bool:
         return self.since_key == 0
 
+    @property
+    def span(self) -> int:
+        """The pictures of its group that depend on it, itself included."""
+        return self.period >> self.layer
+
+    @property
+    def is_referenced(self) -> bool:
+        return self.layer == 0 or self.span > 1
+
 
 class Schedule:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._sweep_length = min(settings.keyint, settings.width_mbs)
 
-    def role_after(self, last: Role | None, force_idr: bool) -> Role:
+    def role_after(self, last: Role | None, force_idr: bool, period: int) -> Role:
+        """`period` is that of the next group to start."""
         settings = self._settings
         if last is None:
-            # An IDR picture gets no copy, and nothing can conceal the first, so it is not built upon.
-            is_stopgap = settings.redundancy == "adaptive" and settings.keyint != 1
-            return Role(0, 0, 0, is_idr=True, is_stopgap=is_stopgap, span=settings.layer_period)
+            return Role(0, 0, 0, is_idr=True, period=period)
         since_key, frame_num = last.since_key + 1, (last.frame_num + 1) % (1 << settings.log2_max_frame_num)
-        is_due = last.is_stopgap or (since_key == settings.keyint and not settings.intra_refresh)
+        is_due = since_key == settings.keyint and not settings.intra_refresh
         if force_idr or (is_due and not settings.has_copies):
-            return Role(0, 0, (last.idr_pic_id + 1) % 16, is_idr=True, span=settings.layer_period)
+            return Role(0, 0, (last.idr_pic_id + 1) % 16, is_idr=True, period=period)
         if is_due:
-            return Role(0, frame_num, last.idr_pic_id, span=settings.layer_period, recovery_frame_cnt=0)
-        span = self._span(since_key)
-        layer = (settings.layer_period // span).bit_length() - 1
-        role = Role(since_key, frame_num, last.idr_pic_id, layer=layer, span=span)
-        role.is_referenced = span > 1 or settings.layer_period == 1
-        oldest = min(since_key, settings.stored_pictures)
-        if settings.intra_refresh and since_key >= settings.keyint:
-            oldest = min(oldest, self._refresh(role))
-        role.ages = self._ages(since_key, oldest)
-        if settings.redundancy == "hrp":
-            role.hrp_age = min(self._hrp_age(since_key), oldest)
+            return Role(0, frame_num, last.idr_pic_id, period=period, recovery_frame_cnt=0)
+        role = Role(since_key, frame_num, last.idr_pic_id, period=period)
+        if position := (last.position + 1) % last.period:
+            role.period, role.position = last.period, position
+            role.layer = (last.period // (position & -position)).bit_length() - 1
+        self._choose_references(role, last)
         return role
 
-    def _span(self, since_key: int) -> int:
-        position = since_key | self._settings.layer_period
-        return position & -position
-
-    def _ages(self, since_key: int, oldest: int) -> tuple[int, ...]:
-        """Only the pictures that this one depends on anyway: its first reference, that one's first, and so on."""
-        ages: list[int] = []
-        age = self._span(since_key)
-        while age <= oldest and len(ages) < self._settings.refs:
-            ages.append(age)
-            age += self._span(since_key - age)
-        return tuple(ages)
+    def _choose_references(self, role: Role, last: Role) -> None:
+        """Only pictures that this one depends on anyway, so that losing any other does it no harm."""
+        settings = self._settings
+        oldest = min(role.since_key, settings.stored_pictures)
+        if settings.intra_refresh and role.since_key >= settings.keyint:
+            oldest = min(oldest, self._refresh(role))
+        role.ancestors = tuple(
+            (since_key, layer)
+            for since_key, layer in ((last.since_key, last.layer), *last.ancestors)
+            if (layer < role.layer or layer == 0) and role.since_key - since_key <= oldest
+        )
+        role.ages = tuple(role.since_key - since_key for since_key, _ in role.ancestors[: settings.refs])
+        if settings.redundancy == "hrp":
+            role.hrp_age = min(self._hrp_age(role.since_key), oldest)
 
     def _hrp_age(self, since_key: int) -> int:
         """The first picture of a group is predicted from that of the last group, and a midpoint from its start."""

@@ -12,18 +12,19 @@ from h264ec.errors import OptionError
 from h264ec.video_format import VideoFormat
 
 DEFAULT_FPS = Fraction(30)
+# Under rate control, the QP of key frames and of each layer: the more that depends on a picture, the finer it is.
+KEY_OFFSET = -4
+LAYER_OFFSETS = (0, 3, 4)
 _PRESET_REFS = {"fast": 1, "medium": 3, "best": 5}
 _CLEAN_KEYINT = 250
 # Without loss-aware mode decision only key frames end drift. With it they serve receivers that join late.
 _DRIFTING_KEYINT = 60
-_LOSS_AWARE_KEYINT = 600
+_LOSS_AWARE_KEYINT = 300
 _PACKET_BYTES = 1400  # with RTP, UDP and IP headers, within an Ethernet frame
 _MIN_SLICE_BYTES = 40
-# A checksum corrects two bits in a slice. At this mean, one slice in 500 has more.
-_ERRORS_PER_SLICE = 0.25
-_LAYER_PERIOD = 4
-_LAYER_OFFSETS = {1: (0,), 2: (0, 3), 4: (0, 3, 4), 8: (0, 3, 4, 5)}
-_KEY_OFFSET = -4
+# A checksum corrects two bits in a slice. At this mean, one slice in 180 has more.
+_ERRORS_PER_SLICE = 0.35
+_LONGEST_PERIOD = 4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,8 +44,8 @@ class Settings:
     refs: int
     stored_pictures: int
     """max_num_ref_frames, which layers and hrp raise above `refs`."""
-    layer_period: int
-    """Pictures from one of the base layer to the next; 1 without temporal layers."""
+    longest_period: int
+    """Most pictures from one of the base layer to the next; 1 without temporal layers."""
     keyint: int
     scenecut: bool
     intra_refresh: bool
@@ -75,12 +76,6 @@ class Settings:
     def primary_bytes(self) -> int:
         """Leaves room for the longer header of a copy, and for the escapes that shifting its bits may add."""
         return self.slice_bytes - 3 if self.slice_bytes and self.has_copies else self.slice_bytes
-
-    @property
-    def qp_offsets(self) -> tuple[float, ...]:
-        """For key frames and then each layer: the more that depends on a picture, the finer it is coded."""
-        layers = _LAYER_OFFSETS[self.layer_period]
-        return (0 if self.keyint == 1 else _KEY_OFFSET, *layers)
 
     @property
     def log2_max_frame_num(self) -> int:
@@ -118,7 +113,7 @@ def resolve(options: EncoderOptions, format: VideoFormat) -> Settings:
     capacity = level_for(1).reference_frames(width_mbs * height_mbs)
     refs = options.refs or min(_PRESET_REFS[options.preset], capacity)
     has_layers = loss_aware and not options.intra_refresh and (redundancy == "adaptive" or options.redundancy is None)
-    period = _layer_period(buffer_pictures, capacity) if has_layers else 1
+    period = _longest_period(buffer_pictures, capacity) if has_layers else 1
     stored = max(refs, min(period * min(refs, 2), capacity), options.hrp_length if redundancy == "hrp" else 1)
     return Settings(
         format=format,
@@ -131,7 +126,7 @@ def resolve(options: EncoderOptions, format: VideoFormat) -> Settings:
         preset=options.preset,
         refs=refs,
         stored_pictures=stored,
-        layer_period=period,
+        longest_period=period,
         keyint=_keyint(options, is_lossy, loss_aware, fps),
         scenecut=_either(options.scenecut, options.keyint != 0 and not options.intra_refresh and not loss_aware),
         intra_refresh=options.intra_refresh,
@@ -178,9 +173,9 @@ def _rate(options: EncoderOptions, fps: Fraction) -> tuple[float, float]:
     return picture_bits, 1000 * options.buffer / picture_bits
 
 
-def _layer_period(buffer_pictures: float, capacity: int) -> int:
+def _longest_period(buffer_pictures: float, capacity: int) -> int:
     """A base picture with its copy takes most of a period's bits at once, so the rate buffer must hold two."""
-    period = _LAYER_PERIOD
+    period = _LONGEST_PERIOD
     while period > 1 and (period > capacity or 0 < buffer_pictures < 2 * period):
         period //= 2
     return period
@@ -199,4 +194,4 @@ def _slice_bytes(options: EncoderOptions) -> int:
         return options.slice_bytes or 0
     if options.ber:
         return round(min(max(_ERRORS_PER_SLICE / options.ber / 8, _MIN_SLICE_BYTES), _PACKET_BYTES))
-    return _PACKET_BYTES if options.loss_rate else 0
+    return _PACKET_BYTES if options.loss_rate or options.checksum else 0

@@ -93,7 +93,7 @@ def test_ffmpeg_plays_the_raw_stream(redundancy, program):
 def test_key_frames_with_copies_are_points_to_join_at():
     coded = encode(scene(64, 48, 20), loss_rate=0.2, keyint=9)
     keys = [report.index for report in coded.reports if report.is_key]
-    assert keys == [0, 1, 10, 19]
+    assert keys == [0, 9, 18]
     for start in keys:
         joined = decode(b"".join(coded.access_units[start:]))
         assert [frame.to_bytes() for frame in joined] == coded.reconstruction[start:]
@@ -170,9 +170,18 @@ def test_copies_follow_the_loss_rate_and_stop_at_zero(redundancy):
 
 def test_a_lost_top_layer_picture_harms_no_other():
     coded = encode(scene(64, 48, 12), loss_rate=0.1, aud=True)
-    assert [report.layer for report in coded.reports[:6]] == [0, 0, 2, 1, 2, 0]
-    frames = decode(b"".join(coded.access_units[:6] + coded.access_units[7:]))
-    assert [frame.index for frame in frames if frame.to_bytes() != coded.reconstruction[frame.index]] == [6]
+    assert [report.layer for report in coded.reports[:7]] == [0, 0, 0, 2, 1, 2, 0]
+    frames = decode(b"".join(coded.access_units[:7] + coded.access_units[8:]))
+    assert [frame.index for frame in frames if frame.to_bytes() != coded.reconstruction[frame.index]] == [7]
+
+
+@pytest.mark.parametrize(("loss", "still_layers"), [(0.02, {0}), (0.1, {0, 1}), (0.2, {0, 1, 2})])
+def test_a_still_scene_gets_layers_only_for_heavy_loss(loss, still_layers):
+    frames = scene(64, 48, 14) + scene(64, 48, 70, content="still") + scene(64, 48, 14)
+    coded = encode(frames, loss_rate=loss, bitrate=40, preset="fast")
+    layers = [report.layer for report in coded.reports]
+    assert (set(layers[4:14]), set(layers[74:84]), set(layers[90:])) == ({0, 1, 2}, still_layers, {0, 1, 2})
+    assert ffmpeg_decode(coded.access_units) == coded.reconstruction
 
 
 def test_checksums_cover_every_slice_and_ber_sizes_the_slices():

@@ -114,8 +114,11 @@ cdef class LossModel:
             loss *= copy_loss
         fates[<int>CONCEALED].chance = loss
 
-    def commit(self):
-        """Stores the picture's drift, and returns its expected luma mean squared error."""
+    def commit(self, bint is_first):
+        """Stores the picture's drift, and returns its expected luma mean squared error.
+
+        Decisions allow for the loss of a stream's first picture, but predictions take it as received.
+        """
         cdef int address, scale, capacity = self.coder.capacity
         cdef double expected = 0
         cdef float *newest
@@ -128,6 +131,9 @@ cdef class LossModel:
                 self.stored[scale][0] = newest
             if self.is_base and self.coder.task.reference_count:
                 self.learn_persistence()
+        if is_first:
+            memset(self.stored[<int>ACTUAL][0], 0, self.blocks * sizeof(float))
+            return self.coder.luma_mse()
         return expected / self.coder.task.width / self.coder.task.height
 
     cdef void set_reach(self, int span, double bases_left) noexcept nogil:

@@ -13,20 +13,19 @@ cdef enum:
     MAX_QP = 51
     SETTLED = 100
     INTRA = 0  # a picture's kind is this, or 1 + its layer
-    KINDS = 5
+    KINDS = 4
     MAX_HORIZON = 40
 
 cdef const double QP_PER_HALVING = 5.5
 cdef const double MOST_OVER = 0.019
 cdef const double MOST_UNDER = 0.02
-cdef const double STOPGAP_OFFSET = 10  # it is shown once
 cdef const double INTRA_OVER_INTER = 12  # bits at one QP, until a P picture has been seen
 cdef const double INTRA_BITS_PER_MB = 9000  # at QP 0 on the model's slope, until a picture has been seen
 
 
 cdef class RateControl:
     cdef double share, buffer
-    cdef int period, keyint
+    cdef int keyint, period, position
     cdef double offset[KINDS]  # from the base QP
     cdef double complexity[KINDS]  # bits at QP 0
     cdef double evidence[KINDS]
@@ -35,12 +34,12 @@ cdef class RateControl:
     cdef double fullness
     cdef long long count
     cdef int kind, attempts
-    cdef double extra_qp
+    cdef long long since_key
 
     def __init__(self, double picture_bits, double buffer_pictures, int macroblocks, int keyint, offsets):
         """`keyint` is 0 when no key frame is scheduled. `offsets` has the QP offset of key frames and of each layer."""
         self.share, self.buffer, self.keyint = picture_bits, buffer_pictures, keyint
-        self.period = 1 << (len(offsets) - 2)
+        self.period = 1
         for kind, offset in enumerate(offsets):
             self.offset[kind] = offset
         self.complexity[INTRA] = INTRA_BITS_PER_MB * macroblocks
@@ -56,11 +55,13 @@ cdef class RateControl:
         """What the buffer holds once the last picture's share has drained."""
         return self.fullness * self.share
 
-    def propose(self, long long since_key, bint is_stopgap):
+    def propose(self, role):
         """The QP for the next picture."""
-        self.kind, self.attempts = self.kind_at(since_key), 0
-        self.extra_qp = STOPGAP_OFFSET if is_stopgap else 0
-        cdef double wanted = self.balanced_qp(since_key)
+        if role.period != self.period:
+            self.regroup(role.period)
+        self.since_key, self.position = role.since_key, role.position
+        self.kind, self.attempts = self.kind_at(0), 0
+        cdef double wanted = self.balanced_qp()
         # Bits answer a step in QP more steeply than they do in the long run, so steps are kept small.
         cdef double step = 1 + fabs(wanted - self.base_qp) / 3
         self.base_qp = wanted if self.count == 0 else fmin(fmax(wanted, self.base_qp - step), self.base_qp + step)
@@ -74,7 +75,7 @@ cdef class RateControl:
         if self.count == 0 and self.attempts == 1:
             self.complexity[INTRA] = bits * exp2(qp / QP_PER_HALVING)
             self.guess_unseen()
-            self.base_qp = self.balanced_qp(0)
+            self.base_qp = self.balanced_qp()
             better = self.fitting_qp()
             if abs(better - qp) > 1:
                 return better
@@ -99,8 +100,8 @@ cdef class RateControl:
             # A lone costly picture says little about the next; its bits still count as debt.
             complexity = fmin(complexity, 4 * self.complexity[kind])
         self.evidence[kind] = self.evidence[kind] * memory + 1
-        if kind != INTRA and self.count <= self.period + 1:
-            self.evidence[kind] += 1  # the guess counts as one picture
+        if kind != INTRA and self.evidence[kind] == 1:
+            self.evidence[kind] = 2  # the guess counts as one picture
         self.complexity[kind] += (complexity - self.complexity[kind]) / self.evidence[kind]
         if kind == INTRA:
             self.guess_unseen()
@@ -111,13 +112,23 @@ cdef class RateControl:
             if self.evidence[kind] == 0:
                 self.complexity[kind] = self.complexity[INTRA] / INTRA_OVER_INTER * sqrt(self.period >> (kind - 1))
 
-    cdef int kind_at(self, long long since_key) noexcept nogil:
-        if self.keyint:
-            since_key %= self.keyint
+    cdef void regroup(self, int period) noexcept nogil:
+        """Carries what is known of base pictures over to groups of another length."""
+        cdef int kind
+        cdef double one_step = self.complexity[1] / sqrt(self.period)
+        self.period = period
+        for kind in range(1, KINDS):
+            self.complexity[kind] = one_step * sqrt(period >> (kind - 1))
+            self.evidence[kind] = 1
+
+    cdef int kind_at(self, int ahead) noexcept nogil:
+        cdef long long since_key = self.since_key + ahead, position = self.position + ahead
+        if self.keyint and since_key >= self.keyint:
+            since_key = position = since_key % self.keyint
         if since_key == 0:
             return INTRA
         cdef int kind = 1, span = self.period
-        while since_key % span:
+        while position % span:
             kind, span = kind + 1, span // 2
         return kind
 
@@ -133,33 +144,33 @@ cdef class RateControl:
         return fmax(fmin(self.buffer - self.fullness, allowed - self.debt + 1), 0.1)
 
     cdef int fitting_qp(self) noexcept nogil:
-        cdef double qp = self.base_qp + self.extra_qp
-        cdef double excess = self.shares_at(self.kind, qp) / (0.9 * self.room())
-        return iclamp(lround(qp + self.offset[self.kind] + QP_PER_HALVING * log2(fmax(excess, 1))), 0, MAX_QP)
+        cdef double excess = self.shares_at(self.kind, self.base_qp) / (0.9 * self.room())
+        cdef double qp = self.base_qp + self.offset[self.kind] + QP_PER_HALVING * log2(fmax(excess, 1))
+        return iclamp(lround(qp), 0, MAX_QP)
 
-    cdef int horizon(self, long long since_key) noexcept nogil:
+    cdef int horizon(self) noexcept nogil:
         """Pictures in which to settle the debt. They end just before a costly one: a base picture or a key frame."""
         cdef double wanted = fmax(SETTLED / 2 - self.count, fmin(4 + self.count / 10.0, MAX_HORIZON))
         cdef int length = <int>fmax(fmin(wanted, 1.5 * self.buffer - 1), 1)
-        cdef long long to_key = self.keyint - since_key
+        cdef long long to_key = self.keyint - self.since_key
         if self.keyint and self.keyint <= length:
-            return length + (self.keyint - (since_key + length) % self.keyint) % self.keyint
+            return length + (self.keyint - (self.since_key + length) % self.keyint) % self.keyint
         if self.keyint and to_key <= 2 * length:
             return <int>to_key
-        return length + (self.period - (since_key + length) % self.period) % self.period
+        return length + (self.period - (self.position + length) % self.period) % self.period
 
-    cdef double balanced_qp(self, long long since_key) noexcept nogil:
+    cdef double balanced_qp(self) noexcept nogil:
         """The base QP at which the horizon ends with half the next picture's surplus saved up."""
-        cdef int length = self.horizon(since_key), ahead, kind
+        cdef int length = self.horizon(), ahead, kind
         cdef double shares[KINDS]
         cdef double expected = 0
         for kind in range(KINDS):
             shares[kind] = self.shares_at(kind, self.base_qp)
         for ahead in range(length):
-            expected += shares[self.kind_at(since_key + ahead)]
-        cdef double surplus = shares[self.kind_at(since_key + length)] * length / expected - 1
+            expected += shares[self.kind_at(ahead)]
+        cdef double surplus = shares[self.kind_at(length)] * length / expected - 1
         cdef double tolerance = MOST_UNDER * fmax(self.count + length, SETTLED)
         cdef double saved = fmin(fmin(0.6 * surplus + 0.2, tolerance), self.most_credit())
         cdef double budget = fmax(length - self.debt - saved, 0.3 * length)
         cdef double qp = self.base_qp + QP_PER_HALVING * log2(expected / budget)
-        return fmin(fmax(qp, -self.offset[self.kind_at(1)] - 1), MAX_QP - self.offset[INTRA])
+        return fmin(fmax(qp, -self.offset[KINDS - 1]), MAX_QP - self.offset[INTRA])

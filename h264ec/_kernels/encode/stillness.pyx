@@ -17,6 +17,7 @@ from h264ec._kernels.picture.buffer cimport PictureBuffer
 cdef const double STRENGTH = 2.0  # QP for each doubling of the time that an error stays
 cdef const double LONGEST_STAY = 16.0  # in base pictures
 cdef const double NOISE_AT_QP_28 = 2500.0  # a macroblock's squared coding error
+cdef const double STILL_CHANGE = 600.0  # a macroblock's squared difference from one picture to the next
 cdef const double MEMORY = 0.6
 
 
@@ -25,13 +26,12 @@ cdef class Stillness:
     cdef PictureCoder coder
     cdef PictureBuffer earlier  # the last base picture's source luma
     cdef bint has_earlier, has_change
-    cdef double longest_stay
+    cdef int keyint
     cdef float *change  # by macroblock: the recent mean of squared differences
     cdef int8_t *offsets
 
-    def __cinit__(self, PictureCoder coder not None, int key_interval):
-        """`key_interval` counts base pictures, and is 0 when there is none."""
-        self.longest_stay = fmin(LONGEST_STAY, key_interval / 2.0) if key_interval else LONGEST_STAY
+    def __cinit__(self, PictureCoder coder not None, int keyint):
+        self.keyint = keyint
         self.coder, self.earlier = coder, coder.pool.take()
         self.change = <float *>calloc(coder.count, sizeof(float))
         self.offsets = <int8_t *>calloc(coder.count, 1)
@@ -55,11 +55,19 @@ cdef class Stillness:
                 memcpy(luma_at(&self.earlier.picture, 0, row), task.source[0] + row * task.source_stride[0], task.width)
         self.has_change, self.has_earlier = self.has_earlier, True
 
-    def apply(self, int qp, bint is_wanted):
+    def still_share(self, int period):
+        """The share of macroblocks that hardly change; 1 until a change has been seen."""
+        cdef int address, still = 0
+        for address in range(self.coder.count):
+            still += self.change[address] < STILL_CHANGE * period
+        return <double>still / self.coder.count
+
+    def apply(self, int qp, int period, bint is_wanted):
         """Sets the coder's QP offsets. Change well below the coding noise goes uncoded, so the error stays."""
         cdef int address
         cdef double stay, noise = NOISE_AT_QP_28 * exp2((qp - 28) / 4.0)
-        self.coder.task.qp_offsets = self.offsets if is_wanted and self.has_change and self.longest_stay > 1 else NULL
+        cdef double longest = fmin(LONGEST_STAY, self.keyint / 2.0 / period) if self.keyint else LONGEST_STAY
+        self.coder.task.qp_offsets = self.offsets if is_wanted and self.has_change and longest > 1 else NULL
         for address in range(self.coder.count if self.coder.task.qp_offsets else 0):
-            stay = 1 + 1 / (self.change[address] / noise + 1 / self.longest_stay)
+            stay = 1 + 1 / (self.change[address] / noise + 1 / longest)
             self.offsets[address] = -lround(STRENGTH * log2(stay))

@@ -75,10 +75,10 @@ class Pipeline:
     def encode(
         self, frame: Frame, index: int, last: Role | None, force_idr: bool
     ) -> tuple[bytes, Role, PictureBuffer, PictureReport]:
-        role = self._schedule.role_after(last, force_idr, self._period)
+        role = self._schedule.role_after(last, self._period, force_idr)
         attempt = self._first_attempt(frame, role)
         if self.settings.scenecut and self._is_scene_cut(role):
-            role = self._schedule.role_after(last, force_idr=True, period=self._period)
+            role = self._schedule.role_after(last, self._period, is_cut=True)
             attempt = self._first_attempt(frame, role)
         buffer_bits = None
         if self._rate:

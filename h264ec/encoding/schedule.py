@@ -4,8 +4,8 @@ Every picture is a reference picture in a sliding window, so a gap in frame_num 
 named by its age in pictures.
 
 FFmpeg's Annex B parser passes on redundant slices as a packet of their own, and its decoder drops all references at a
-packet with an IDR slice. So an IDR picture never gets a copy, and in a stream with copies the periodic key frames are
-intra pictures at a recovery point, which can have one.
+packet with an IDR slice. So an IDR picture never gets a copy, and in a stream with copies the encoder's own key frames
+are intra pictures at a recovery point, which can have one.
 """
 
 from __future__ import annotations
@@ -60,13 +60,13 @@ class Schedule:
         self._settings = settings
         self._sweep_length = min(settings.keyint, settings.width_mbs)
 
-    def role_after(self, last: Role | None, force_idr: bool, period: int) -> Role:
+    def role_after(self, last: Role | None, period: int, force_idr: bool = False, is_cut: bool = False) -> Role:
         """`period` is that of the next group to start."""
         settings = self._settings
         if last is None:
             return Role(0, 0, 0, is_idr=True, period=period)
         since_key, frame_num = last.since_key + 1, (last.frame_num + 1) % (1 << settings.log2_max_frame_num)
-        is_due = since_key == settings.keyint and not settings.intra_refresh
+        is_due = is_cut or (since_key == settings.keyint and not settings.intra_refresh)
         if force_idr or (is_due and not settings.has_copies):
             return Role(0, 0, (last.idr_pic_id + 1) % 16, is_idr=True, period=period)
         if is_due:

@@ -19,7 +19,7 @@ _PRESET_REFS = {"fast": 1, "medium": 3, "best": 5}
 _CLEAN_KEYINT = 250
 # Without loss-aware mode decision only key frames end drift. With it they serve receivers that join late.
 _DRIFTING_KEYINT = 60
-_LOSS_AWARE_KEYINT = 300
+_LOSS_AWARE_KEYINT = 500
 _PACKET_BYTES = 1400  # with RTP, UDP and IP headers, within an Ethernet frame
 _MIN_SLICE_BYTES = 40
 # A checksum corrects two bits in a slice. At this mean, one slice in 180 has more.

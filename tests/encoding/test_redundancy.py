@@ -101,7 +101,7 @@ def test_key_frames_with_copies_are_points_to_join_at():
 
 
 def test_redundant_pictures_follow_the_primary_in_order_and_agree_with_it():
-    coded = encode(scene(96, 64, 12), loss_rate=0.4, slice_mbs=8, keyint=8)
+    coded = encode(scene(96, 64, 12), loss_rate=0.6, slice_mbs=8, keyint=8)
     counts_seen = set()
     for picture, report in zip(units_with_headers(coded), coded.reports, strict=True):
         slices = [(unit, header) for unit, header in picture if header]
@@ -169,10 +169,10 @@ def test_copies_follow_the_loss_rate_and_stop_at_zero(redundancy):
 
 
 def test_a_lost_top_layer_picture_harms_no_other():
-    coded = encode(scene(64, 48, 12), loss_rate=0.1, aud=True)
-    assert [report.layer for report in coded.reports[:7]] == [0, 0, 0, 2, 1, 2, 0]
-    frames = decode(b"".join(coded.access_units[:7] + coded.access_units[8:]))
-    assert [frame.index for frame in frames if frame.to_bytes() != coded.reconstruction[frame.index]] == [7]
+    coded = encode(scene(64, 48, 12), loss_rate=0.2, aud=True)
+    assert [report.layer for report in coded.reports[:10]] == [0, 0, 2, 1, 2, 0, 2, 1, 2, 0]
+    frames = decode(b"".join(coded.access_units[:6] + coded.access_units[7:]))
+    assert [frame.index for frame in frames if frame.to_bytes() != coded.reconstruction[frame.index]] == [6]
 
 
 @pytest.mark.parametrize(("loss", "still_layers"), [(0.02, {0}), (0.1, {0, 1}), (0.2, {0, 1, 2})])

@@ -5,7 +5,9 @@ from dataclasses import fields
 import pytest
 
 import h264ec
+from conformance.run import BUNDLED
 from h264ec import LimitError, Limits
+from h264ec.channel import damage
 from h264ec.testing import Intra16x16, Picture, Pps, Skip, Slice, Sps, build_stream
 from tests.support.built_streams import decode_cleanly, flat
 
@@ -63,6 +65,23 @@ def test_an_endless_unit_is_refused_as_it_arrives():
     with pytest.raises(LimitError, match="max_unit_bytes"):
         decoder.feed(b"x" * 900)
     assert len(decoder.feed(SLICED) + decoder.flush()) == 1
+
+
+def test_one_call_returns_a_bounded_number_of_frames():
+    limits = Limits(max_returned_macroblocks=50)
+    with pytest.raises(LimitError, match="max_returned_macroblocks"):
+        h264ec.Decoder(limits=limits).feed(with_gap(0, macroblocks=2) * 10)
+    assert len(list(h264ec.decode(with_gap(0, macroblocks=2) * 10, limits=limits))) == 50
+
+
+def test_repair_stops_when_its_effort_is_spent():
+    data = damage((BUNDLED / "slices_mb.264").read_bytes(), ber=2e-4, seed=1)[0]
+
+    def repairs(effort):
+        frames = h264ec.decode(data, limits=Limits(repair_effort=effort))
+        return sum(bool(detection.flipped_bits) for frame in frames for detection in frame.detections)
+
+    assert repairs(0) == 0 <= repairs(100) < repairs(Limits.repair_effort)
 
 
 def test_frames_before_a_refusal_are_delivered():

@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+from dataclasses import replace
 
 import pytest
 
@@ -68,6 +69,16 @@ def test_one_call_does_not_return_gigabytes_of_frames():
     data = still_video(512, 272, 60, skipped=139_264)
     assert len(data) < 1024
     assert "max_" in capped("result = len(h264ec.Decoder('zero').feed(data))", data)
+
+
+def test_a_new_slice_group_map_for_each_slice_does_not_pile_up():
+    sps, pps = Sps(512, 272), Pps(num_slice_groups=2, slice_group_map_type=4)
+    piece = build_stream([sps, pps, Picture([Slice([Intra16x16()])], idr=True)]).units[-1]
+    items = [sps]
+    for address in range(5000):
+        items += [replace(pps, pic_init_qs=address % 50), piece.with_element(0, address).data]
+    result = capped("result = output_bytes(h264ec.decode(data, 'zero'))", build_stream(items).data)
+    assert result == 139_264 * 384 or "max_" in result
 
 
 FAILING_ALLOCATIONS = """

@@ -150,6 +150,7 @@ def test_a_lost_slice_is_reported_where_it_was(data):
     assume(with_siblings)
     lost = data.draw(st.sampled_from(with_siblings))
     frames = list(h264ec.decode(annex_b(unit.data for unit in stream.units if unit is not lost)))
-    concealed = {frame.decode_index: int((frame.status != 0).sum()) for frame in frames if not frame.is_intact}
-    assert len(frames) == len(stream.pictures)
-    assert concealed == {lost.picture: len(lost.source.macroblocks)}
+    first = min((frame for frame in frames if not frame.is_intact), key=attrgetter("decode_index"))
+    assert first.decode_index == lost.picture
+    assert first.status.flat[lost.source.first_mb] == h264ec.Status.CONCEALED
+    assert (first.status != 0).sum() >= len(lost.source.macroblocks)

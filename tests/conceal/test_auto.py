@@ -114,6 +114,7 @@ def test_auto_beats_the_best_other_decoder_on_real_video(shared, clip, channel):
 
 
 def test_fitting_lowers_the_error_of_the_compiled_network(tmp_path, monkeypatch):
+    pytest.importorskip("pyximport", reason="needs Cython")
     monkeypatch.syspath_prepend(Path(__file__).parents[2] / "tools/concealment")
     examples, network = map(importlib.import_module, ("examples", "network"))
     rows = np.arange(112)[:, None] // 16

@@ -7,9 +7,9 @@ import numpy as np
 from network import HYPOTHESES, INPUT_UNIT, Array, Examples, Network, to_bytes
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
+from recorder import SHAPE, Recorder
 
 import h264ec
-from h264ec._kernels.conceal.auto.recorder import SHAPE, Recorder
 
 SIDE = SHAPE["window"]
 MARGIN = SIDE // 4

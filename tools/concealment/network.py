@@ -5,8 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-
-from h264ec._kernels.conceal.auto.recorder import SHAPE
+from recorder import SHAPE
 
 Array = NDArray[np.float32]
 Network = dict[str, Array]

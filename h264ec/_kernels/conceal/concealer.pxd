@@ -6,7 +6,7 @@ from h264ec._kernels.conceal.canvas cimport ConcealTask, Method
 
 cdef class Concealer:
     cdef readonly bint revises
-    cdef object function, recorder
+    cdef object function, trial_owner
     cdef Chooser chooser
     cdef Method method  # NULL for auto
     cdef int variant

@@ -1,12 +1,12 @@
 """Runs the chosen concealment method on a picture."""
 
+from cpython.pycapsule cimport PyCapsule_GetPointer, PyCapsule_IsValid
 from libc.stdint cimport uint8_t
 from libc.stdlib cimport calloc, free
 
 from h264ec._kernels.conceal cimport boundary, correlation, spatial, vectors
 from h264ec._kernels.conceal.auto.picture cimport auto_bytes, conceal_automatically
-from h264ec._kernels.conceal.auto.recorder cimport Recorder
-from h264ec._kernels.conceal.auto.stages cimport chooser_init, fitted_network
+from h264ec._kernels.conceal.auto.stages cimport Trial, chooser_init, fitted_network
 from h264ec._kernels.conceal.canvas cimport (
     FILLED, MISSING, RECEIVED, Canvas, ConcealTask, Hole, Method, canvas_bytes, canvas_open, state_at, touches_state,
 )
@@ -45,10 +45,13 @@ cdef class Concealer:
     """Holds a method and its scratch memory, so one thread may use it at a time."""
 
     def __cinit__(self, method):
+        cdef const Trial *trial
         chooser_init(&self.chooser, &fitted_network)
-        if isinstance(method, Recorder):
-            self.recorder, self.chooser = method, (<Recorder>method).chooser
-            method = "auto"
+        if PyCapsule_IsValid(getattr(method, "auto_trial", None), b"h264ec.Trial"):
+            trial = <const Trial *>PyCapsule_GetPointer(method.auto_trial, b"h264ec.Trial")
+            chooser_init(&self.chooser, &trial.network)
+            self.chooser.observer, self.chooser.observer_argument = trial.observer, trial.observer_argument
+            self.trial_owner, method = method, "auto"
         check_method(method)
         if callable(method):
             self.function = method

@@ -5,6 +5,13 @@
 
 typedef void Observer(void *argument, const Field *field, const Choice *choice, const Evidence *evidence);
 
+/* How tools/concealment runs `auto` with a network of its own. */
+typedef struct {
+    Network network;
+    Observer *observer;
+    void *observer_argument;
+} Trial;
+
 /* A network laid out for the lanes. */
 typedef struct {
     uint32_t from_features[FEATURE_COUNT][HIDDEN_COUNT]; /* each weight twice */

@@ -72,11 +72,16 @@ static int roughness(const Canvas *canvas, int x, int y)
 void estimate_motion(Field *field, int mb_x, int mb_y)
 {
     Search search = best_known_vector(field, mb_x, mb_y);
-    if (search.cost > POOR_MATCH)
-        descend(&search, 16, 4);
-    descend(&search, 4, 6);
-    descend(&search, 2, 1);
-    descend(&search, 1, 2);
+    /* In a P picture the encoder's own search failed here, so only a revision tries again, and coarsely. */
+    if (field->canvas->is_intra_picture || field->pictures[NEXT]) {
+        if (search.cost > POOR_MATCH)
+            descend(&search, 16, 4);
+        descend(&search, 4, 6);
+    }
+    if (field->canvas->is_intra_picture) {
+        descend(&search, 2, 1);
+        descend(&search, 1, 2);
+    }
     for (int quadrant = 0; quadrant < 4; quadrant++)
         *vector_at(field, NOW, 2 * mb_x + (quadrant & 1), 2 * mb_y + (quadrant >> 1)) = shortened(search.best);
     /* Novelty rises as the best match's error goes from half the roughness to one and a half times it. */

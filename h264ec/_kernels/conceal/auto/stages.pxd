@@ -51,6 +51,11 @@ cdef extern from "conceal/auto/choose.h" nogil:
         Observer *observer
         void *observer_argument
 
+    ctypedef struct Trial:
+        Network network
+        Observer *observer
+        void *observer_argument
+
     const Network fitted_network
 
     void chooser_init(Chooser *chooser, const Network *network)

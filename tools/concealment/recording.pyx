@@ -1,11 +1,12 @@
-"""Runs `auto` with a trial network and keeps what the network saw, for tools/concealment/fit.py."""
+"""Runs `auto` with a trial network and keeps what the network saw."""
 
+from cpython.pycapsule cimport PyCapsule_New
 from libc.stdint cimport int16_t, uint8_t
 from libc.string cimport memcpy
 
 from h264ec._kernels.conceal.auto.stages cimport (
     CONTEXT_COUNT, FEATURE_COUNT, HIDDEN_COUNT, HIDDEN_SHIFT, HYPOTHESIS_COUNT, MARGIN, NEXT, WINDOW, Choice, Evidence,
-    Field, Network, chooser_init,
+    Field, Network, Trial,
 )
 from h264ec._kernels.conceal.canvas cimport make_mv
 from h264ec._kernels.core cimport predict_luma
@@ -32,15 +33,21 @@ ctypedef struct Example:
 cdef class Recorder:
     """Stands for a concealment method. Keeps about one block in `interval`, and none when that is 0."""
 
+    cdef Trial trial
+    cdef bytearray examples
+    cdef unsigned interval, state
+
     def __cinit__(self, bytes network not None, unsigned interval):
-        cdef Network weights
         if len(network) != sizeof(Network):
             raise ValueError(f"a network has {sizeof(Network)} bytes, not {len(network)}")
-        memcpy(&weights, <const char *>network, sizeof(Network))
-        chooser_init(&self.chooser, &weights)
+        memcpy(&self.trial.network, <const char *>network, sizeof(Network))
         if interval:
-            self.chooser.observer, self.chooser.observer_argument = observe, <void *>self
+            self.trial.observer, self.trial.observer_argument = observe, <void *>self
         self.examples, self.interval = bytearray(), interval
+
+    @property
+    def auto_trial(self):
+        return PyCapsule_New(&self.trial, b"h264ec.Trial", NULL)
 
     def take(self):
         """The Example structures kept since the last call."""

@@ -11,10 +11,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[1]
 SANITIZERS = "-w -O1 -g1 -UNDEBUG -fno-omit-frame-pointer -fsanitize=address,undefined -fno-sanitize-recover=all"
 # Python keeps its heap to the end, and a failed allocation has to reach our own error handling.
-SANITIZER_OPTIONS = {
-    "ASAN_OPTIONS": "detect_leaks=0:allocator_may_return_null=1:malloc_context_size=0:quarantine_size_mb=32",
-    "UBSAN_OPTIONS": "print_stacktrace=1",
-}
+ASAN_OPTIONS = "detect_leaks=0:allocator_may_return_null=1:malloc_context_size=0"
 
 
 class ToolError(Exception):
@@ -77,6 +74,15 @@ def require_program(name: str) -> str:
     return name
 
 
+def _sanitizer_variables(preload: str, quarantine_mb: int) -> dict[str, str]:
+    return {
+        "LD_PRELOAD": preload,
+        "PYTHONMALLOC": "malloc",  # Python's own pools would hide overruns of small buffers.
+        "ASAN_OPTIONS": f"{ASAN_OPTIONS}:quarantine_size_mb={quarantine_mb}",
+        "UBSAN_OPTIONS": "print_stacktrace=1",
+    }
+
+
 def sanitizer_build() -> Build:
     compiler = require_program("gcc")
     libraries = [
@@ -85,19 +91,19 @@ def sanitizer_build() -> Build:
     ]
     if not os.path.isabs(libraries[0]):
         raise ToolError("this needs gcc's AddressSanitizer library (libasan)")
-    preload = {"LD_PRELOAD": " ".join(filter(os.path.isabs, libraries)), "PYTHONMALLOC": "malloc"}
-    return Build("sanitize", compiler, SANITIZERS, SANITIZER_OPTIONS | preload)
+    preload = " ".join(filter(os.path.isabs, libraries))
+    return Build("sanitize", compiler, SANITIZERS, _sanitizer_variables(preload, quarantine_mb=256))
 
 
 def fuzzer_build() -> Build:
     atheris = find_spec("atheris")
     if atheris is None or atheris.origin is None:
         raise ToolError("this needs atheris; install it with: pip install -e '.[fuzz]'")
-    preload = {"LD_PRELOAD": str(Path(atheris.origin).parents[1] / "asan_with_fuzzer.so"), "PYTHONMALLOC": "malloc"}
+    preload = str(Path(atheris.origin).parents[1] / "asan_with_fuzzer.so")
     # Tracing each comparison would slow the pixel loops several times, and streams are not byte-aligned anyway.
     guidance = "-fsanitize-coverage=inline-8bit-counters,pc-table -fsanitize-coverage-ignorelist=fuzz/unguided.txt"
     flags = f"{SANITIZERS} {guidance}"
-    return Build("fuzz", require_program("clang"), flags, SANITIZER_OPTIONS | preload)
+    return Build("fuzz", require_program("clang"), flags, _sanitizer_variables(preload, quarantine_mb=4))
 
 
 def coverage_build() -> Build:

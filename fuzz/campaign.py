@@ -9,8 +9,8 @@ from pathlib import Path
 
 from fuzz.builds import Build, ToolError
 
-SHARE_OF_TIME = {"decoder": 0.92, "parsers": 0.08}
-MAX_INPUT_BYTES = {"decoder": 1500, "parsers": 1500}
+SHARE_OF_TIME = {"decoder": 0.9, "parsers": 0.1}
+MAX_INPUT_BYTES = {"decoder": 750, "parsers": 1500}
 # An input that takes this long or this much memory is a finding.
 BOUNDS = ["-timeout=20", "-rss_limit_mb=2048", "-malloc_limit_mb=256", "-detect_leaks=0"]
 

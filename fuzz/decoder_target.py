@@ -18,15 +18,16 @@ OPTION_BYTES = 4
 SIMD_LEVELS = supported_levels()
 # Small pictures reach the same code as large ones, many times as often.
 LIMITS = Limits(
-    max_macroblocks=64,
-    max_stored_macroblocks=512,
-    max_unit_bytes=1000,
-    max_slices=24,
-    max_gap_frames=3,
-    max_gap_macroblocks=100,
-    repair_effort=300,
+    max_macroblocks=20,
+    max_stored_macroblocks=160,
+    max_unit_bytes=600,
+    max_slices=16,
+    max_gap_frames=2,
+    max_gap_macroblocks=30,
+    max_returned_macroblocks=150,
+    repair_effort=150,
 )
-MAX_FRAMES = 20
+MAX_FRAMES = 12
 
 
 def keep_previous(context: Context) -> Planes:
@@ -101,13 +102,17 @@ def digests(frames: Callable[[], Iterator[DecodedFrame]], has_syntax: bool) -> l
 def run(data: bytes) -> None:
     header, stream = data[:OPTION_BYTES].ljust(OPTION_BYTES, b"\0"), data[OPTION_BYTES:]
     options, route, seed = options_of(header), header[2], header[3]
+    # The fuzzer breeds inputs that do more work. A hash is not inherited, so it keeps the costly extras rare.
+    lot = zlib.crc32(data) % 16
+    if str(options["conceal"]).startswith("stc-") and lot >= 4:
+        options["conceal"] = "zero"
     has_syntax = "keep_syntax" in options or "parse_only" in options
     os.environ["H264EC_SIMD"] = SIMD_LEVELS[-1 - route % len(SIMD_LEVELS)]
     if route >> 6 == 1:
         digests(lambda: as_packets(stream, seed, **options), has_syntax)
         return
     first = digests(lambda: decode(stream, **options), has_syntax)
-    if route >> 5 == 7:
+    if lot == 0:
         os.environ["H264EC_SIMD"] = SIMD_LEVELS[-1 - (route + 1) % len(SIMD_LEVELS)]
         again = in_chunks if seed & 1 else lambda stream, _, **options: decode(stream, **options)
         second = digests(lambda: again(stream, seed, threads=1 + seed % 3, **options), has_syntax)

@@ -20,12 +20,12 @@ from h264ec.testing.corruptions import draw_corruption
 from tests.support import rtp
 from tests.support.protected_streams import PROTECTIONS, encoded
 
-MAX_SEED_BYTES = 1400
+MAX_SEED_BYTES = 750
 
 
 def decoder_streams() -> Iterator[bytes]:
-    for seed in range(400):
-        max_mbs, max_pictures = ((3, 3), 5) if seed % 3 else ((2, 1), 20)
+    for seed in range(600):
+        max_mbs, max_pictures = ((3, 3), 5) if seed % 3 else ((2, 1), 12)
         stream = random_stream(seed, max_mbs=max_mbs, max_pictures=max_pictures)
         yield (
             draw_corruption(Choices(Random(seed).randint), stream, Corruption.ALL, 3).data if seed % 2 else stream.data

@@ -32,7 +32,9 @@ def test_every_parser_has_a_seed_that_it_accepts():
 
 
 def test_the_decoder_target_notices_output_that_varies():
-    compared_twice = bytes([0, 0, 0xE0, 0]) + next(seeds.decoder_streams())
-    decoder_target.run(compared_twice)
-    with mock.patch("zlib.crc32", side_effect=count()), pytest.raises(AssertionError, match="depends on"):
-        decoder_target.run(compared_twice)
+    data = bytes(decoder_target.OPTION_BYTES) + next(seeds.decoder_streams())
+    decoder_target.run(data)
+    # The first checksum, 0, picks the input for a second decoding; no two after it agree.
+    with mock.patch("fuzz.decoder_target.zlib") as zlib, pytest.raises(AssertionError, match="depends on"):
+        zlib.crc32.side_effect = count()
+        decoder_target.run(data)

@@ -13,6 +13,7 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import h264ec
+from conformance.run import BUNDLED
 from h264ec._kernels.dsp.table import supported_levels
 from h264ec.concealment import METHODS
 from h264ec.syntax.nal import annex_b, split_units
@@ -24,7 +25,9 @@ from tests.support.protected_streams import PROTECTIONS, encoded
 LIMITS = h264ec.Limits(max_macroblocks=400, max_gap_frames=20)
 built = st.integers(0, 10**6).map(random_stream)
 protected = st.builds(lambda seed, options: encoded(seed, **options), st.integers(0, 99), st.sampled_from(PROTECTIONS))
-damaged = corrupted_streams(built | protected)
+RECORDINGS = ["aso_fmo1", "cropped_100x58", "fmo3_boxout_dir0", "long_term", "one_column", "redundant_slices"]
+recorded = st.sampled_from(RECORDINGS).map(lambda name: (BUNDLED / f"{name}.264").read_bytes()[:9000])
+damaged = corrupted_streams(built | protected | recorded)
 methods = st.just("auto") | st.sampled_from(sorted(METHODS))
 slow = settings(max_examples=settings().max_examples // 2)
 

@@ -1,6 +1,7 @@
 """Speed beside the peers, run in turn: decoding against FFmpeg (through PyAV) and encoding against x264."""
 
 import argparse
+import os
 import re
 import subprocess
 import sys
@@ -63,7 +64,7 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=5, help="runs of each program, of which the best counts")
     args = parser.parse_args()
 
-    print(f"SIMD level: {simd_level()}")
+    print(f"SIMD level: {simd_level()}. Load: {os.getloadavg()[0]:.1f}; the two-thread column needs two idle cores.")
     if args.decode:
         header = ["stream", "h264ec frames/s", "FFmpeg frames/s", "ratio", "2 threads / 1"]
         print_table(header, (decoding_row(stream, args.rounds) for stream in args.decode))

@@ -26,3 +26,10 @@ INLINE uint64_t load64(const void *from) { uint64_t value; memcpy(&value, from, 
 INLINE void store16(void *to, uint16_t value) { memcpy(to, &value, 2); }
 INLINE void store32(void *to, uint32_t value) { memcpy(to, &value, 4); }
 INLINE void store64(void *to, uint64_t value) { memcpy(to, &value, 8); }
+
+/* Fetches the cache lines of `size` bytes that start `offset` bytes on, which may lie outside any object. */
+INLINE void prefetch_ahead(const void *base, size_t offset, size_t size)
+{
+    for (size_t line = 0; line < size; line += 64)
+        __builtin_prefetch((const void *)((uintptr_t)base + offset + line));
+}

@@ -212,6 +212,7 @@ INLINE int read_inter_prediction(BitReader *reader, SliceParse *parse, Macrobloc
 /* In pieces, because compilers turn a longer memset into a string instruction that is slow to start. */
 INLINE void clear_quadrant(int16_t *levels)
 {
+    prefetch_ahead(levels, 1024, 64 * sizeof *levels);
     for (int block = 0; block < 4; block++)
         memset(levels + 16 * block, 0, 16 * sizeof *levels);
 }

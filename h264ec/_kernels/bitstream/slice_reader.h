@@ -28,6 +28,7 @@ INLINE Macroblock *claim_record(const SliceParse *parse, const Place *place, con
     if (RARELY(place->address >= parse->address_limit || (mb->slice && mb->slice != parse->id)))
         return NULL;
     const SliceHeader *header = parse->header;
+    prefetch_ahead(mb, 16 * sizeof *mb, sizeof *mb);
     *near = find_neighbours(mb, place->x, place->y, parse->parameters->width_mbs, parse->id);
     memset(mb->total_coeff, 0, sizeof *mb - offsetof(Macroblock, total_coeff));
     mb->qp = (uint8_t)cursor->qp;

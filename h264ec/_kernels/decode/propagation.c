@@ -135,10 +135,14 @@ INLINE void filter_damage(Macroblock *mb, Macroblock *before, bool across)
 static void predict_row(Picture *picture, int mb_y)
 {
     Macroblock *mb = picture->mbs + mb_y * picture->width_mbs;
-    for (int mb_x = 0; mb_x < picture->width_mbs; mb_x++, mb++)
+    const Macroblock *soon_read =
+        likely_reference(picture)->mbs + imin(mb_y + 2, picture->height_mbs - 1) * picture->width_mbs;
+    for (int mb_x = 0; mb_x < picture->width_mbs; mb_x++, mb++) {
+        __builtin_prefetch(&soon_read[mb_x].damaged_blocks);
         mb->damaged_blocks = (uint16_t)(mb->damage     ? ALL_BLOCKS
                                         : is_intra(mb) ? intra_damage(mb, picture->width_mbs)
                                                        : inter_damage(picture, mb, mb_x, mb_y));
+    }
 }
 
 static void filter_row(Picture *picture, int mb_y)

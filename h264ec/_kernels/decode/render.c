@@ -11,6 +11,8 @@
 enum { UNSETTLED_ROWS = 4 };
 /* A row takes microseconds, which is less than going to sleep does. */
 enum { SPINS = 2000 };
+/* A thread that had to sleep is short of a core. Waking it for every row would spend that core on switching. */
+enum { ROWS_PER_WAKE = 16 };
 
 struct RenderPool {
     pthread_mutex_t lock;
@@ -45,10 +47,10 @@ static void await_rows(RenderPool *pool, const Picture *picture, int rows)
     pthread_mutex_unlock(&pool->lock);
 }
 
-static void publish_rows(RenderPool *pool, Picture *picture, int rows)
+static void publish_rows(RenderPool *pool, Picture *picture, int rows, bool may_wake)
 {
     __atomic_store_n(&picture->finished_rows, rows, __ATOMIC_SEQ_CST);
-    if (__atomic_load_n(&pool->sleepers, __ATOMIC_SEQ_CST)) {
+    if (may_wake && __atomic_load_n(&pool->sleepers, __ATOMIC_SEQ_CST)) {
         pthread_mutex_lock(&pool->lock);
         pthread_cond_broadcast(&pool->has_progress);
         pthread_mutex_unlock(&pool->lock);
@@ -68,7 +70,7 @@ static int finish_row(const Dsp *dsp, Picture *picture, int mb_y)
 static void render_rows(const RenderJob *job, RenderPool *pool)
 {
     Picture *picture = job->picture;
-    int height = picture->height_mbs, reach = (job->lowest_mv >> 2) + 8; /* with the interpolation filter's taps */
+    int height = picture->height_mbs, reach = (job->lowest_mv >> 2) + 24; /* with filter taps and prefetching */
     for (int mb_y = 0; mb_y <= height; mb_y++) {
         if (mb_y < height) {
             for (int slot = 0; pool && slot < picture->reference_count; slot++)
@@ -79,7 +81,7 @@ static void render_rows(const RenderJob *job, RenderPool *pool)
             continue;
         int rows = finish_row(job->dsp, picture, mb_y - 1);
         if (pool)
-            publish_rows(pool, picture, rows);
+            publish_rows(pool, picture, rows, mb_y == height || mb_y % ROWS_PER_WAKE == 0);
         else
             picture->finished_rows = rows;
     }

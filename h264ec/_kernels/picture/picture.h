@@ -37,6 +37,12 @@ void picture_extend_borders(Picture *picture, int first_row, int end_row);
 
 INLINE int macroblock_count(const Picture *picture) { return picture->width_mbs * picture->height_mbs; }
 
+/* What is worth prefetching. */
+INLINE const Picture *likely_reference(const Picture *picture)
+{
+    return picture->reference_count ? picture->references[0] : picture;
+}
+
 INLINE uint8_t *luma_at(const Picture *picture, int x, int y)
 {
     return picture->plane[0] + y * picture->luma_stride + x;

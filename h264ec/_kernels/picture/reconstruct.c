@@ -133,12 +133,16 @@ INLINE void prefetch_share(const Picture *picture, int mb_x, int y)
 void reconstruct_row(const Dsp *dsp, Picture *picture, int mb_y, const int16_t *level_buffer)
 {
     const Macroblock *mb = picture->mbs + mb_y * picture->width_mbs;
-    const Picture *likely_reference = picture->reference_count ? picture->references[0] : picture;
+    const Picture *reference = likely_reference(picture);
     int next_y = 16 * imin(mb_y + 1, picture->height_mbs - 1);
     for (int mb_x = 0; mb_x < picture->width_mbs; mb_x++, mb++) {
         prefetch_share(picture, mb_x, next_y);
-        prefetch_share(likely_reference, mb_x, next_y + 8);
-        if (mb->type != MB_NONE)
-            reconstruct(dsp, picture, mb, mb_x, mb_y, level_buffer + mb->levels);
+        prefetch_share(reference, mb_x, next_y + 8);
+        if (mb->type == MB_NONE)
+            continue;
+        /* Another core may have parsed these. */
+        prefetch_ahead(mb, 16 * sizeof *mb, sizeof *mb);
+        prefetch_ahead(level_buffer + mb->levels, 1024, 256);
+        reconstruct(dsp, picture, mb, mb_x, mb_y, level_buffer + mb->levels);
     }
 }

@@ -76,12 +76,13 @@ cdef class Judge:
         cdef bint has_usable_header = draft.parameters is not None and frame_num < 0
         if has_usable_header and draft.header.key.is_reference and not self.timeline.has_adaptive_marking:
             return False
+        # Unless something else says that a picture is here, only a flip that mends a whole slice does.
+        cdef bint must_parse = has_usable_header or not (frame_num >= 0 or draft.is_delimited)
         if frame_num < 0:
             frame_num = (draft.header.key.frame_num if has_usable_header
                          else self.timeline.next_frame_num + self.timeline.announced_losses)
         for piece in draft.slices[:MAX_HEADERS_SEARCHED]:
-            position = NO_FLIP if piece.is_truncated else find_header_flip(
-                piece, draft.supplies, frame_num, has_usable_header)
+            position = NO_FLIP if piece.is_truncated else find_header_flip(piece, draft.supplies, frame_num, must_parse)
             if position != NO_FLIP:
                 read_flipped_header(piece, position)
                 draft.adopt(piece)

@@ -35,7 +35,8 @@ INLINE void put_block(BitWriter *writer, const int16_t *levels, unsigned nonzero
         signs = signs << trailing | (trailing & (level < 0));
         ones += trailing;
     }
-    put_bits(writer, coeff_token_code[table][ones][count] << ones | signs, coeff_token_length[table][ones][count] + ones);
+    put_bits(writer, coeff_token_code[table][ones][count] << ones | signs,
+             coeff_token_length[table][ones][count] + ones);
     for (int i = ones, suffix_length = count > 10 && ones < 3; i < count; i++) {
         int level = levels[index[i]];
         put_level(writer, 2 * abs(level) - 2 + (level < 0) - 2 * (i == ones && ones < 3), suffix_length);

@@ -2,7 +2,9 @@
 #include "dsp/encode_dsp.h"
 
 #if defined(__x86_64__)
-#include <immintrin.h>
+#include "dsp/lanes_avx2.h"
+
+#include "dsp/encode_lanes.h"
 
 typedef __m256i Wide;
 
@@ -10,7 +12,10 @@ INLINE __m128i load_8(const void *from) { return _mm_loadl_epi64(from); }
 INLINE __m128i load_16(const void *from) { return _mm_loadu_si128(from); }
 INLINE Wide load_32(const void *from) { return _mm256_loadu_si256(from); }
 INLINE Wide in_both_lanes(const void *from) { return _mm256_broadcastsi128_si256(load_16(from)); }
-INLINE Wide two_rows_of_16(const uint8_t *row, ptrdiff_t apart) { return _mm256_set_m128i(load_16(row + apart), load_16(row)); }
+INLINE Wide two_rows_of_16(const uint8_t *row, ptrdiff_t apart)
+{
+    return _mm256_set_m128i(load_16(row + apart), load_16(row));
+}
 INLINE Wide repeat_8(const uint8_t *row) { return _mm256_set1_epi64x((int64_t)load64(row)); }
 INLINE Wide repeat_4(const uint8_t *row) { return _mm256_set1_epi32((int32_t)load32(row)); }
 
@@ -72,7 +77,8 @@ INLINE Wide mean_satd(const Wide *source, const uint8_t *a, const uint8_t *b, pt
         }
         butterfly(&rows[0], &rows[1]), butterfly(&rows[2], &rows[3]);
         butterfly(&rows[0], &rows[2]), butterfly(&rows[1], &rows[3]);
-        sum = _mm256_add_epi16(sum, _mm256_add_epi16(larger_of_pairs(rows[0], rows[1]), larger_of_pairs(rows[2], rows[3])));
+        sum = _mm256_add_epi16(sum,
+                               _mm256_add_epi16(larger_of_pairs(rows[0], rows[1]), larger_of_pairs(rows[2], rows[3])));
         a += (width == 16 ? 4 : 8) * stride, b += (width == 16 ? 4 : 8) * stride;
     }
     return _mm256_madd_epi16(sum, _mm256_set1_epi16(1));
@@ -148,9 +154,11 @@ INLINE FourInts probe_sad(const Probe *probe, FourMvs mvs, int width, int height
     return (FourInts)_mm_add_epi32(four_totals(parts), vector_costs(probe, mvs));
 }
 
-#define DEFINE_PROBES(size, width, height) \
-    static FourInts sad_##size(const Probe *probe, FourMvs mvs) { return probe_sad(probe, mvs, width, height); } \
-    static FourInts satd_##size(const Probe *probe, FourMvs mvs) { return probe_satd(probe, mvs, width, height); }
+INLINE FourInts probe_four(const Probe *probe, FourMvs mvs, int width, int height, bool hadamard)
+{
+    return hadamard ? probe_satd(probe, mvs, width, height) : probe_sad(probe, mvs, width, height);
+}
+
 EACH_BLOCK_SIZE(DEFINE_PROBES)
 
 static void average_16(uint8_t *dst, const uint8_t *a, const uint8_t *b, ptrdiff_t stride, int height)
@@ -166,64 +174,36 @@ static void average_8(uint8_t *dst, const uint8_t *a, const uint8_t *b, ptrdiff_
         _mm_storel_epi64((__m128i *)dst, _mm_avg_epu8(load_8(a), load_8(b)));
 }
 
-INLINE void forward_four(Wide rows[4])
-{
-    butterfly(&rows[0], &rows[3]), butterfly(&rows[1], &rows[2]);
-    Wide outer = rows[3], inner = rows[2];
-    rows[2] = _mm256_sub_epi16(rows[0], rows[1]);
-    rows[0] = _mm256_add_epi16(rows[0], rows[1]);
-    rows[1] = _mm256_add_epi16(_mm256_add_epi16(outer, outer), inner);
-    rows[3] = _mm256_sub_epi16(outer, _mm256_add_epi16(inner, inner));
-}
-
-/* Each lane holds a row of two blocks; afterwards a column of them. */
-INLINE void transpose_blocks(Wide rows[4])
-{
-    Wide left_top = _mm256_unpacklo_epi16(rows[0], rows[1]), right_top = _mm256_unpackhi_epi16(rows[0], rows[1]);
-    Wide left_bottom = _mm256_unpacklo_epi16(rows[2], rows[3]), right_bottom = _mm256_unpackhi_epi16(rows[2], rows[3]);
-    Wide left01 = _mm256_unpacklo_epi32(left_top, left_bottom), left23 = _mm256_unpackhi_epi32(left_top, left_bottom);
-    Wide right01 = _mm256_unpacklo_epi32(right_top, right_bottom), right23 = _mm256_unpackhi_epi32(right_top, right_bottom);
-    rows[0] = _mm256_unpacklo_epi64(left01, right01), rows[1] = _mm256_unpackhi_epi64(left01, right01);
-    rows[2] = _mm256_unpacklo_epi64(left23, right23), rows[3] = _mm256_unpackhi_epi64(left23, right23);
-}
-
 #define WORD(n) (n) < 0 ? -1 : 0x0100 + 0x0202 * (n)
-#define PICK(from, a, b, c, d, e, f, g, h) \
-    _mm256_shuffle_epi8(from, _mm256_setr_epi16(WORD(a), WORD(b), WORD(c), WORD(d), WORD(e), WORD(f), WORD(g), WORD(h), \
-                                                WORD(a), WORD(b), WORD(c), WORD(d), WORD(e), WORD(f), WORD(g), WORD(h)))
+#define WORDS(a, b, c, d, e, f, g, h) WORD(a), WORD(b), WORD(c), WORD(d), WORD(e), WORD(f), WORD(g), WORD(h)
+#define PICK(from, ...) _mm256_shuffle_epi8((Wide)(from), (Wide)(Words){WORDS(__VA_ARGS__), WORDS(__VA_ARGS__)})
 
 /* Puts the block in each lane, given as columns 0 and 1 and columns 2 and 3, into scan order. */
-INLINE unsigned scan_blocks(Wide scanned[2], Wide left, Wide right, const int16_t limits[16])
+INLINE unsigned scan_blocks(Wide scanned[2], const Words columns[2], const int16_t limits[16])
 {
-    scanned[0] = PICK(left, 0, 4, 1, 2, 5, -1, -1, -1) | PICK(right, -1, -1, -1, -1, -1, 0, 4, 1);
-    scanned[1] = PICK(left, 6, 3, 7, -1, -1, -1, -1, -1) | PICK(right, -1, -1, -1, 2, 5, 6, 3, 7);
+    scanned[0] = PICK(columns[0], 0, 4, 1, 2, 5, -1, -1, -1) | PICK(columns[1], -1, -1, -1, -1, -1, 0, 4, 1);
+    scanned[1] = PICK(columns[0], 6, 3, 7, -1, -1, -1, -1, -1) | PICK(columns[1], -1, -1, -1, 2, 5, 6, 3, 7);
     Wide early = _mm256_cmpgt_epi16(_mm256_abs_epi16(scanned[0]), in_both_lanes(limits));
     Wide late = _mm256_cmpgt_epi16(_mm256_abs_epi16(scanned[1]), in_both_lanes(limits + 8));
     return (unsigned)_mm256_movemask_epi8(_mm256_packs_epi16(early, late));
 }
 
-INLINE Wide sample_differences(Wide source, Wide prediction)
+INLINE Words sample_differences(Wide source, Wide prediction)
 {
-    return _mm256_maddubs_epi16(_mm256_unpacklo_epi8(source, prediction), _mm256_set1_epi16((int16_t)0xFF01));
-}
-
-INLINE void transform_rows(Wide rows[4])
-{
-    forward_four(rows);
-    transpose_blocks(rows);
-    forward_four(rows);
+    return (Words)_mm256_maddubs_epi16(_mm256_unpacklo_epi8(source, prediction), _mm256_set1_epi16((int16_t)0xFF01));
 }
 
 static uint64_t transform_8x8(int16_t coefficients[64], const uint8_t *source, const uint8_t *prediction,
                               ptrdiff_t stride, const int16_t limits[16])
 {
-    Wide rows[4], left[2], right[2], *out = (Wide *)coefficients;
+    Words rows[4], left_columns[2], right_columns[2];
+    Wide left[2], right[2], *out = (Wide *)coefficients;
     for (int y = 0; y < 4; y++)
         rows[y] = sample_differences(doubled_row(source + MB_STRIDE * y, MB_STRIDE, 8, 8),
                                      doubled_row(prediction + stride * y, stride, 8, 8));
-    transform_rows(rows);
-    unsigned large_left = scan_blocks(left, _mm256_unpacklo_epi64(rows[0], rows[1]), _mm256_unpacklo_epi64(rows[2], rows[3]), limits);
-    unsigned large_right = scan_blocks(right, _mm256_unpackhi_epi64(rows[0], rows[1]), _mm256_unpackhi_epi64(rows[2], rows[3]), limits);
+    transform_pairs(left_columns, right_columns, rows);
+    unsigned large_left = scan_blocks(left, left_columns, limits);
+    unsigned large_right = scan_blocks(right, right_columns, limits);
     _mm256_storeu_si256(out, _mm256_permute2x128_si256(left[0], left[1], 0x20));
     _mm256_storeu_si256(out + 1, _mm256_permute2x128_si256(right[0], right[1], 0x20));
     _mm256_storeu_si256(out + 2, _mm256_permute2x128_si256(left[0], left[1], 0x31));
@@ -235,11 +215,12 @@ static uint64_t transform_8x8(int16_t coefficients[64], const uint8_t *source, c
 static unsigned transform_4x4(int16_t coefficients[16], const uint8_t *source, const uint8_t prediction[16],
                               const int16_t limits[16])
 {
-    Wide rows[4], scanned[2];
+    Words rows[4], left_columns[2], right_columns[2];
+    Wide scanned[2];
     for (int y = 0; y < 4; y++)
         rows[y] = sample_differences(repeat_4(source + MB_STRIDE * y), repeat_4(prediction + 4 * y));
-    transform_rows(rows);
-    unsigned large = scan_blocks(scanned, _mm256_unpacklo_epi64(rows[0], rows[1]), _mm256_unpacklo_epi64(rows[2], rows[3]), limits);
+    transform_pairs(left_columns, right_columns, rows);
+    unsigned large = scan_blocks(scanned, left_columns, limits);
     _mm256_storeu_si256((Wide *)coefficients, _mm256_blend_epi32(scanned[0], scanned[1], 0xF0));
     return large & 0xFFFF;
 }
@@ -247,7 +228,8 @@ static unsigned transform_4x4(int16_t coefficients[16], const uint8_t *source, c
 /* The entries of `values` that taps from `first` to first + 15 name, and zero for other taps. */
 INLINE Wide pick_taps(Wide values, Wide taps, int first)
 {
-    return _mm256_shuffle_epi8(values, _mm256_adds_epu8(_mm256_sub_epi8(taps, _mm256_set1_epi8((char)first)), _mm256_set1_epi8(0x70)));
+    return _mm256_shuffle_epi8(
+        values, _mm256_adds_epu8(_mm256_sub_epi8(taps, _mm256_set1_epi8((char)first)), _mm256_set1_epi8(0x70)));
 }
 
 /* Four partial sums for the 4x4 block in each lane. */
@@ -277,7 +259,8 @@ static void try_intra4x4(Intra4x4Trials *trials, const uint8_t *source, uint64_t
         parts[pair] = packed_satd(block, prediction);
     }
     Wide first = _mm256_hadd_epi32(_mm256_hadd_epi32(parts[0], parts[1]), _mm256_hadd_epi32(parts[2], parts[3]));
-    _mm256_storeu_si256((Wide *)trials->satd, _mm256_permutevar8x32_epi32(first, _mm256_setr_epi32(0, 4, 1, 5, 2, 6, 3, 7)));
+    _mm256_storeu_si256((Wide *)trials->satd,
+                        _mm256_permutevar8x32_epi32(first, _mm256_setr_epi32(0, 4, 1, 5, 2, 6, 3, 7)));
     __m128i last = _mm256_castsi256_si128(parts[4]);
     last = _mm_add_epi32(last, _mm_srli_si128(last, 8));
     trials->satd[8] = _mm_cvtsi128_si32(last) + _mm_extract_epi32(last, 1);
@@ -286,11 +269,11 @@ static void try_intra4x4(Intra4x4Trials *trials, const uint8_t *source, uint64_t
 /* The six-tap sums at 32 samples, as the low and the high halves of each lane. */
 INLINE void six_taps(Wide sums[2], const uint8_t *at, ptrdiff_t step)
 {
-    static const uint16_t weights[3] = {0xFB01, 0x1414, 0x01FB}; /* 1, -5; 20, 20; -5, 1 */
+    static const uint16_t factors[3] = {0xFB01, 0x1414, 0x01FB}; /* 1, -5; 20, 20; -5, 1 */
     sums[0] = sums[1] = _mm256_setzero_si256();
     for (int pair = 0; pair < 3; pair++) {
         Wide a = load_32(at + (2 * pair - 2) * step), b = load_32(at + (2 * pair - 1) * step);
-        Wide weight = _mm256_set1_epi16((int16_t)weights[pair]);
+        Wide weight = _mm256_set1_epi16((int16_t)factors[pair]);
         sums[0] = _mm256_add_epi16(sums[0], _mm256_maddubs_epi16(_mm256_unpacklo_epi8(a, b), weight));
         sums[1] = _mm256_add_epi16(sums[1], _mm256_maddubs_epi16(_mm256_unpackhi_epi8(a, b), weight));
     }
@@ -332,7 +315,6 @@ static void interpolate_row(uint8_t *right, uint8_t *below, uint8_t *both, const
 
 void encode_dsp_use_avx2(EncodeDsp *dsp)
 {
-#define SET_PROBES(size, width, height) dsp->probe_sad[size] = sad_##size, dsp->probe_satd[size] = satd_##size;
     EACH_BLOCK_SIZE(SET_PROBES)
     dsp->average[WIDTH_16] = average_16;
     dsp->average[WIDTH_8] = average_8;

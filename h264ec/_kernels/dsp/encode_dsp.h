@@ -68,6 +68,7 @@ typedef struct {
 } EncodeDsp;
 
 void encode_dsp_init(EncodeDsp *dsp, int level);
+void encode_dsp_use_vector(EncodeDsp *dsp);
 void encode_dsp_use_avx2(EncodeDsp *dsp);
 
 /* Expands F(name, width, height) for every block size. */
@@ -75,8 +76,8 @@ void encode_dsp_use_avx2(EncodeDsp *dsp);
     F(SIZE_16X16, 16, 16) F(SIZE_16X8, 16, 8) F(SIZE_8X16, 8, 16) F(SIZE_8X8, 8, 8) F(SIZE_8X4, 8, 4) \
     F(SIZE_4X8, 4, 8) F(SIZE_4X4, 4, 4)
 
-INLINE const uint8_t *probe_samples(const Probe *probe, int mv_x, int mv_y, int which)
-{
-    return probe->planes->pair[4 * (mv_y & 3) + (mv_x & 3)][which] + probe->position + (mv_y >> 2) * probe->stride +
-           (mv_x >> 2);
-}
+/* Each level supplies probe_four(probe, mvs, width, height, hadamard). */
+#define DEFINE_PROBES(size, width, height) \
+    static FourInts sad_##size(const Probe *at, FourMvs mvs) { return probe_four(at, mvs, width, height, false); } \
+    static FourInts satd_##size(const Probe *at, FourMvs mvs) { return probe_four(at, mvs, width, height, true); }
+#define SET_PROBES(size, width, height) dsp->probe_sad[size] = sad_##size, dsp->probe_satd[size] = satd_##size;

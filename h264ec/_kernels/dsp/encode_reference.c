@@ -1,12 +1,6 @@
 /* The encoder's kernels in plain C, with loops that compilers vectorise. */
 #include "bitstream/code_tables.h"
-#include "bitstream/writer.h"
 #include "dsp/encode_dsp.h"
-
-INLINE int vector_cost(const Probe *probe, int x, int y)
-{
-    return (se_length(x - probe->predicted[0]) + se_length(y - probe->predicted[1])) * probe->lambda >> 4;
-}
 
 INLINE int strip_satd(int16_t difference[4][16], int width)
 {
@@ -47,25 +41,11 @@ INLINE int block_sad(const uint8_t *source, const uint8_t *other, ptrdiff_t stri
     return sum;
 }
 
-INLINE FourInts probe_four(const Probe *probe, FourMvs mvs, int width, int height, bool hadamard)
-{
-    FourInts costs = {0};
-    for (int i = 0; i < 4; i++) {
-        int x = mvs[2 * i], y = mvs[2 * i + 1];
-        const uint8_t *a = probe_samples(probe, x, y, 0), *b = probe_samples(probe, x, y, 1);
-        costs[i] = vector_cost(probe, x, y) + (hadamard ? mean_satd(probe->source, a, b, probe->stride, width, height)
-                                                        : block_sad(probe->source, a, probe->stride, width, height));
-    }
-    return costs;
-}
-
-#define DEFINE_PROBES(size, width, height) \
-    static FourInts sad_##size(const Probe *probe, FourMvs mvs) { return probe_four(probe, mvs, width, height, false); } \
-    static FourInts satd_##size(const Probe *probe, FourMvs mvs) { return probe_four(probe, mvs, width, height, true); }
-EACH_BLOCK_SIZE(DEFINE_PROBES)
+#include "dsp/encode_probes.h"
 
 #define DEFINE_AVERAGE(width) \
-    static void average_##width(uint8_t *restrict dst, const uint8_t *a, const uint8_t *b, ptrdiff_t stride, int height) \
+    static void average_##width(uint8_t *restrict dst, const uint8_t *a, const uint8_t *b, ptrdiff_t stride, \
+                                int height) \
     { \
         for (int y = 0; y < height; y++, dst += MB_STRIDE, a += stride, b += stride) \
             for (int x = 0; x < width; x++) \
@@ -160,8 +140,9 @@ void encode_dsp_init(EncodeDsp *dsp, int level)
         .try_intra4x4 = try_intra4x4,
         .interpolate_row = interpolate_row,
     };
-#define SET_PROBES(size, width, height) dsp->probe_sad[size] = sad_##size, dsp->probe_satd[size] = satd_##size;
     EACH_BLOCK_SIZE(SET_PROBES)
+    if (level >= SIMD_VECTOR)
+        encode_dsp_use_vector(dsp);
     if (level >= SIMD_AVX2)
         encode_dsp_use_avx2(dsp);
 }

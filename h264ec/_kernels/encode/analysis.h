@@ -79,7 +79,10 @@ typedef struct {
 } Analysis;
 
 INLINE int search_cost_of(const Analysis *analysis, int bits) { return bits * analysis->search_lambda >> 4; }
-INLINE bool above_bits(const Analysis *analysis, int cost, int bits) { return 16LL * cost > (int64_t)bits * analysis->search_lambda; }
+INLINE bool above_bits(const Analysis *analysis, int cost, int bits)
+{
+    return 16LL * cost > (int64_t)bits * analysis->search_lambda;
+}
 INLINE bool within(int cost, int best, int margin) { return 64LL * cost <= (int64_t)best * (64 + margin); }
 INLINE int with_margin(int cost, int margin) { return cost + (cost * margin >> 6); }
 INLINE int qp_delta_of(const Analysis *analysis) { return qp_delta_between(analysis->place.previous_qp, analysis->qp); }

@@ -121,7 +121,10 @@ static void finish_row_above(Coder *coder, int row)
     advance(&coder->rows_finished, row + 1);
 }
 
-INLINE int slice_start(const CodingTask *task, int address) { return task->slice_mbs ? address - address % task->slice_mbs : 0; }
+INLINE int slice_start(const CodingTask *task, int address)
+{
+    return task->slice_mbs ? address - address % task->slice_mbs : 0;
+}
 
 static void decide_row(Coder *coder, Desk *desk, int row)
 {
@@ -132,7 +135,8 @@ static void decide_row(Coder *coder, Desk *desk, int row)
             ready_above = await(&coder->decided[row - 1], imin(x + 2, width));
         int first_mb = slice_start(task, address);
         SlicePlace place = {first_mb, planned_qp(task, imax(address - 1, first_mb)), false};
-        const MacroblockSyntax *syntax = decide_macroblock(&desk->analysis, address, place, &coder->distortion[address]);
+        const MacroblockSyntax *syntax =
+            decide_macroblock(&desk->analysis, address, place, &coder->distortion[address]);
         if (syntax->type != MB_SKIP)
             desk->row[x] = *syntax;
         advance(&coder->decided[row], x + 1);
@@ -157,7 +161,8 @@ static void code_wavefront_row(void *context, int member, int row)
 
 static void decide_and_append(Coder *coder, Analysis *analysis, int address)
 {
-    const MacroblockSyntax *syntax = decide_macroblock(analysis, address, next_place(&coder->writer), &coder->distortion[address]);
+    const MacroblockSyntax *syntax =
+        decide_macroblock(analysis, address, next_place(&coder->writer), &coder->distortion[address]);
     append_macroblock(&coder->writer, &coder->setup.task->picture->mbs[address], syntax);
 }
 

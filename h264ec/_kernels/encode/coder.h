@@ -19,8 +19,8 @@ typedef struct {
     /* A confined macroblock reads no luma column from this one on, nor its chroma. UNLIMITED for no bound, and
      * 0 rules the reference out. */
     int clean_width;
-    /* NULL in all references, or for each 4x4 luma block (4 * width_mbs a row) the squared error that predicting from it
-     * inherits. */
+    /* NULL in all references, or for each 4x4 luma block (4 * width_mbs a row) the squared error that predicting from
+     * it inherits. */
     const float *propagated;
 } Reference;
 

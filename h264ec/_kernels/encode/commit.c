@@ -13,7 +13,8 @@ static int pack_levels(int16_t *packed, const MacroblockSyntax *syntax)
         sum += unscan_levels(packed, syntax->levels[BLOCK_LUMA_DC], syntax->nonzero[BLOCK_LUMA_DC]);
         packed += 16;
     }
-    for (unsigned groups = (syntax->cbp & 15) | (syntax->cbp >= 32 ? 0x30 : 0); groups; groups &= groups - 1, packed += 64) {
+    for (unsigned groups = (syntax->cbp & 15) | (syntax->cbp >= 32 ? 0x30 : 0); groups;
+         groups &= groups - 1, packed += 64) {
         int first = 4 * __builtin_ctz(groups);
         packed += first == BLOCK_CHROMA_AC ? 16 : 0;
         memset(packed, 0, 64 * sizeof *packed);
@@ -147,7 +148,8 @@ INLINE void place_prediction(Samples to, const uint8_t *prediction)
     }
 }
 
-static void reconstruct(const Analysis *analysis, const Candidate *candidate, const Macroblock *mb, const int16_t *levels)
+static void reconstruct(const Analysis *analysis, const Candidate *candidate, const Macroblock *mb,
+                        const int16_t *levels)
 {
     const Dsp *dsp = analysis->setup->dsp;
     const Samples *to = &analysis->samples;
@@ -169,7 +171,8 @@ bool commit_candidate(const Analysis *analysis, const Candidate *candidate)
         memcpy(levels, syntax->pcm_samples, PCM_BYTES);
     } else if (has_qp_delta(syntax)) {
         int largest_scale = level_scale[imax(analysis->qp, analysis->chroma_qp)][5];
-        if ((int64_t)pack_levels(levels, syntax) * largest_scale > TRANSFORM_LIMIT && !residual_fits(analysis, syntax, levels))
+        if ((int64_t)pack_levels(levels, syntax) * largest_scale > TRANSFORM_LIMIT &&
+            !residual_fits(analysis, syntax, levels))
             return false;
     }
     Macroblock *mb = &task->picture->mbs[analysis->address];
@@ -177,7 +180,8 @@ bool commit_candidate(const Analysis *analysis, const Candidate *candidate)
     *mb = blank;
     mb->type = syntax->type, mb->qp = (uint8_t)analysis->qp, mb->cbp = syntax->cbp;
     mb->slice = (uint32_t)analysis->place.first_mb + 1;
-    mb->filter = (uint8_t)filter_flags(&analysis->near, analysis->mb_x, analysis->mb_y, task->disable_deblocking_filter_idc);
+    mb->filter =
+        (uint8_t)filter_flags(&analysis->near, analysis->mb_x, analysis->mb_y, task->disable_deblocking_filter_idc);
     mb->alpha_offset = (int8_t)task->alpha_offset, mb->beta_offset = (int8_t)task->beta_offset;
     mb->chroma_qp_offset = (int8_t)task->chroma_qp_offset;
     if (syntax->type >= MB_SKIP)

@@ -20,6 +20,9 @@ void crew_run(Crew *crew, RowJob *job, void *context, int rows);
 /* A count that one thread raises and others wait for, on a cache line of its own. */
 typedef struct { atomic_int value; } ALIGNED(64) Progress;
 
-INLINE void advance(Progress *progress, int value) { atomic_store_explicit(&progress->value, value, memory_order_release); }
+INLINE void advance(Progress *progress, int value)
+{
+    atomic_store_explicit(&progress->value, value, memory_order_release);
+}
 /* Returns the count, once it is at least `value`. */
 int await(Progress *progress, int value);

@@ -41,7 +41,8 @@ INLINE void load_plane(uint8_t *to, const CodingTask *task, int plane, int mb_x,
 INLINE const Macroblock *if_in_slice(const Analysis *analysis, bool inside_picture, int address)
 {
     const uint8_t *groups = analysis->task->slice_groups;
-    bool available = inside_picture && address >= analysis->place.first_mb && (!groups || groups[address] == groups[analysis->address]);
+    bool available = inside_picture && address >= analysis->place.first_mb &&
+                     (!groups || groups[address] == groups[analysis->address]);
     return available ? &analysis->task->picture->mbs[address] : NULL;
 }
 
@@ -75,7 +76,8 @@ static void bound_vectors(Analysis *analysis)
 {
     const Picture *picture = analysis->task->picture;
     int x = 16 * analysis->mb_x, y = 16 * analysis->mb_y, horizontal = 2048, vertical = analysis->task->max_vertical_mv;
-    analysis->lowest = (Mv){{(int16_t)(4 * imax(-HALF_BORDER - x, -horizontal)), (int16_t)(4 * imax(-HALF_BORDER - y, -vertical))}};
+    analysis->lowest =
+        (Mv){{(int16_t)(4 * imax(-HALF_BORDER - x, -horizontal)), (int16_t)(4 * imax(-HALF_BORDER - y, -vertical))}};
     analysis->highest = (Mv){{(int16_t)(4 * imin(16 * picture->width_mbs + 2 - x, horizontal - 1)),
                               (int16_t)(4 * imin(16 * picture->height_mbs + 2 - y, vertical - 1))}};
 }

@@ -63,7 +63,10 @@ static Cost opening_cost(const Analysis *analysis, MacroblockSyntax *syntax, int
     int before = syntax->cbp, after = pattern_with(syntax, block);
     if (after == before)
         return 0;
-    int empty_bits = block >= BLOCK_CHROMA_DC ? 4 : block >= BLOCK_CHROMA_AC ? 8 + 4 * (before < 16) : syntax->type == MB_I16X16 ? 16 : 4;
+    int empty_bits = block >= BLOCK_CHROMA_DC    ? 4
+                     : block >= BLOCK_CHROMA_AC  ? 8 + 4 * (before < 16)
+                     : syntax->type == MB_I16X16 ? 16
+                                                 : 4;
     Cost cost = analysis->lambda * empty_bits - header_cost(analysis, syntax);
     syntax->cbp = (uint8_t)after;
     cost += header_cost(analysis, syntax);
@@ -75,17 +78,22 @@ static void list_changes(const Analysis *analysis, Candidate *candidate, int blo
 {
     MacroblockSyntax *syntax = &candidate->syntax;
     bool luma = block < BLOCK_CHROMA_AC || block == BLOCK_LUMA_DC, dc = block >= BLOCK_LUMA_DC;
-    const QuantiserPair *pair = &analysis->setup->quantisers[luma ? analysis->qp : analysis->chroma_qp][QUANTISE_PLAIN][false];
+    const QuantiserPair *pair =
+        &analysis->setup->quantisers[luma ? analysis->qp : analysis->chroma_qp][QUANTISE_PLAIN][false];
     const Quantiser *quantiser = dc ? &pair->dc : &pair->ac;
-    int shape = dc ? (luma ? SHAPE_WHOLE : SHAPE_CHROMA_DC) : luma && syntax->type != MB_I16X16 ? SHAPE_WHOLE : SHAPE_AC;
-    int table = token_table(syntax, block), bits = block_bits(syntax->levels[block], syntax->nonzero[block], table, shape);
+    int shape = dc                                  ? (luma ? SHAPE_WHOLE : SHAPE_CHROMA_DC)
+                : luma && syntax->type != MB_I16X16 ? SHAPE_WHOLE
+                                                    : SHAPE_AC;
+    int table = token_table(syntax, block);
+    int bits = block_bits(syntax->levels[block], syntax->nonzero[block], table, shape);
     Cost opening = opening_cost(analysis, syntax, block);
     for (int index = shape == SHAPE_AC; index < (shape == SHAPE_CHROMA_DC ? 4 : 16); index++) {
         int coefficient = candidate->coefficients[block][index], sign = coefficient < 0 ? -1 : 1;
         int level = abs(level_at(syntax, block, index));
         /* A new level may take either sign, and one of the two flips the parity. */
         for (int other = level - 1; other <= imin(level + 1, MAX_LEVEL); other += 2) {
-            Cost cost = opening + level_gain(quantiser, index, coefficient, level) - level_gain(quantiser, index, coefficient, other);
+            Cost cost = opening + level_gain(quantiser, index, coefficient, level) -
+                        level_gain(quantiser, index, coefficient, other);
             if (abs(other) > level && cost >= list->limit)
                 continue;
             set_level(syntax, block, index, sign * other);

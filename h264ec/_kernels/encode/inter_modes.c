@@ -23,7 +23,8 @@ static void choose_residual(const Analysis *analysis, Candidate *candidate, int 
     Samples samples = samples_of_copy(candidate->prediction);
     clear_residual(analysis, syntax);
     Cost bare = header_cost(analysis, syntax);
-    Cost coded = code_inter_luma(analysis, candidate, method) + code_chroma(analysis, candidate, &samples, method, false);
+    Cost coded =
+        code_inter_luma(analysis, candidate, method) + code_chroma(analysis, candidate, &samples, method, false);
     coded += header_cost(analysis, syntax);
     if (syntax->cbp && coded >= bare)
         clear_residual(analysis, syntax);
@@ -78,7 +79,8 @@ bool try_skip(Analysis *analysis)
         return false;
     Samples samples = samples_of_copy(skip->prediction);
     clear_residual(analysis, &skip->syntax);
-    return !code_inter_luma(analysis, skip, QUANTISE_PLAIN) && !code_chroma(analysis, skip, &samples, QUANTISE_PLAIN, false);
+    return !code_inter_luma(analysis, skip, QUANTISE_PLAIN) &&
+           !code_chroma(analysis, skip, &samples, QUANTISE_PLAIN, false);
 }
 
 /* A walk over neighbouring vectors by true cost. It may pass through odd sums, and offers the even ones on its way. */

@@ -50,7 +50,8 @@ static void finish_trial(Intra *intra, Cost luma_cost)
     if (intra->chroma_mode < 0)
         choose_chroma_mode(intra);
     trial->syntax.chroma_mode = (uint8_t)intra->chroma_mode;
-    trial->cost = luma_cost + (Cost)intra->chroma_error * COST_OF_ERROR + analysis->lambda * ue_length(intra->chroma_mode) +
+    trial->cost = luma_cost + (Cost)intra->chroma_error * COST_OF_ERROR +
+                  analysis->lambda * ue_length(intra->chroma_mode) +
                   code_chroma(analysis, trial, &analysis->samples, analysis->effort->final_quantiser, true);
     trial->cost += header_cost(analysis, &trial->syntax);
     offer_trial(analysis);
@@ -101,7 +102,8 @@ INLINE unsigned usable_modes(int flags)
     return modes;
 }
 
-INLINE void predict_all_modes(const Analysis *analysis, Intra4x4Trials *trials, const uint8_t *source, const uint8_t *at, int flags)
+INLINE void predict_all_modes(const Analysis *analysis, Intra4x4Trials *trials, const uint8_t *source,
+                              const uint8_t *at, int flags)
 {
     ptrdiff_t stride = analysis->samples.luma_stride;
     uint32_t left = 0, top = 0, corner = flags & HAS_TOP_LEFT ? at[-stride - 1] : 0;
@@ -135,7 +137,8 @@ typedef struct {
 INLINE BlockResult choose_block_mode(const Analysis *analysis, const BlockRules *rules, SmallBlock *small)
 {
     Candidate *trial = analysis->trial;
-    int ranks[INTRA4X4_MODES], surcharge = search_cost_of(analysis, 3), table = token_table(&trial->syntax, small->block);
+    int ranks[INTRA4X4_MODES], surcharge = search_cost_of(analysis, 3); /* a mode other than the predicted one */
+    int table = token_table(&trial->syntax, small->block);
     for (int mode = 0; mode < INTRA4X4_MODES; mode++)
         ranks[mode] = (small->modes >> mode & 1 ? small->trials.satd[mode] + (mode != small->predicted_mode) * surcharge
                                                 : WORST_SEARCH_COST) << 4 | mode;
@@ -151,7 +154,8 @@ INLINE BlockResult choose_block_mode(const Analysis *analysis, const BlockRules 
         ranks[mode] = INT32_MAX;
         int16_t coefficients[16], levels[16];
         const uint8_t *prediction = small->trials.samples[mode];
-        unsigned large = analysis->setup->kernels.transform_4x4(coefficients, small->source, prediction, rules->quantiser->limits);
+        unsigned large =
+            analysis->setup->kernels.transform_4x4(coefficients, small->source, prediction, rules->quantiser->limits);
         BlockResult result = large ? quantise_block(rules, levels, coefficients, large, table)
                                    : (BlockResult){.cost = rules->lambda * empty_block_bits(table)};
         result.cost += (Cost)error_4x4(analysis, small->source, prediction) * COST_OF_ERROR +
@@ -240,12 +244,14 @@ void try_intra_modes(Analysis *analysis, int inter_cost)
     const Effort *effort = analysis->effort;
     if (cost_to_beat(analysis) < analysis->lambda * effort->intra_bits)
         return;
-    Intra intra = {analysis, intra_neighbour_flags(&analysis->near, analysis->task->constrained_intra), .chroma_mode = -1};
+    Intra intra = {analysis, intra_neighbour_flags(&analysis->near, analysis->task->constrained_intra),
+                   .chroma_mode = -1};
     int costs[4], lowest = rank_intra16x16(&intra, costs);
     if (within(lowest, inter_cost, effort->intra16x16_margin))
         for (int mode = 0; mode < 4; mode++)
             if (within(costs[mode], lowest, effort->intra_mode_margin / 4))
                 try_intra16x16(&intra, mode);
-    if (within(lowest, inter_cost, effort->intra4x4_margin) && cost_to_beat(analysis) > analysis->lambda * LEAST_INTRA4X4_BITS)
+    if (within(lowest, inter_cost, effort->intra4x4_margin) &&
+        cost_to_beat(analysis) > analysis->lambda * LEAST_INTRA4X4_BITS)
         try_intra4x4(&intra);
 }

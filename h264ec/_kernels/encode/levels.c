@@ -11,7 +11,8 @@ INLINE Cost code_four_blocks(const BlockRules *rules, Candidate *candidate, int 
             cost += rules->lambda * empty_block_bits(table);
             continue;
         }
-        BlockResult result = quantise_block(rules, syntax->levels[block], candidate->coefficients[block], (uint16_t)large, table);
+        BlockResult result =
+            quantise_block(rules, syntax->levels[block], candidate->coefficients[block], (uint16_t)large, table);
         keep_block(syntax, block, result);
         cost += result.cost;
     }
@@ -29,8 +30,9 @@ INLINE uint64_t transform_quadrant(const Analysis *analysis, Candidate *candidat
                                    ptrdiff_t stride, int quadrant, const Quantiser *quantiser)
 {
     int x = 8 * (quadrant & 1), y = 4 * (quadrant & 2);
-    return analysis->setup->kernels.transform_8x8(candidate->coefficients[4 * quadrant], analysis->source + MB_STRIDE * y + x,
-                                                  prediction + stride * y + x, stride, quantiser->limits);
+    return analysis->setup->kernels.transform_8x8(candidate->coefficients[4 * quadrant],
+                                                  analysis->source + MB_STRIDE * y + x, prediction + stride * y + x,
+                                                  stride, quantiser->limits);
 }
 
 Cost code_inter_luma(const Analysis *analysis, Candidate *candidate, int method)
@@ -39,7 +41,8 @@ Cost code_inter_luma(const Analysis *analysis, Candidate *candidate, int method)
     uint64_t large[4];
     unsigned busy = 0;
     for (int quadrant = 0; quadrant < 4; quadrant++) {
-        large[quadrant] = transform_quadrant(analysis, candidate, candidate->prediction, MB_STRIDE, quadrant, rules.quantiser);
+        large[quadrant] =
+            transform_quadrant(analysis, candidate, candidate->prediction, MB_STRIDE, quadrant, rules.quantiser);
         busy |= (unsigned)!!large[quadrant] << quadrant;
     }
     Cost total = 0;

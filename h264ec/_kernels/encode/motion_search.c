@@ -7,7 +7,10 @@ static const Match NO_MATCH = (Match)WORST_SEARCH_COST << 32;
 INLINE Match better(Match a, Match b) { return a < b ? a : b; }
 INLINE Mv mv_of(Match match) { return (Mv){.packed = (uint32_t)match}; }
 INLINE int cost_of(Match match) { return (int)(match >> 32); }
-INLINE Match match_of(FourInts costs, FourMvs mvs, int index) { return (Match)costs[index] << 32 | one_of(mvs, index).packed; }
+INLINE Match match_of(FourInts costs, FourMvs mvs, int index)
+{
+    return (Match)costs[index] << 32 | one_of(mvs, index).packed;
+}
 
 typedef struct {
     Probe probe;
@@ -42,9 +45,12 @@ INLINE bool start_search(Search *search, const Analysis *analysis, const Partiti
     }
     *search = (Search){
         {four_times(predicted), analysis->source + 4 * (MB_STRIDE * part->y + part->x), &setup->planes[part->ref],
-         (16 * analysis->mb_y + 4 * part->y) * stride + 16 * analysis->mb_x + 4 * part->x, stride, analysis->search_lambda},
-        four_times(analysis->lowest), four_times(highest),
-        setup->kernels.probe_sad[part->size], setup->kernels.probe_satd[part->size],
+         (16 * analysis->mb_y + 4 * part->y) * stride + 16 * analysis->mb_x + 4 * part->x, stride,
+         analysis->search_lambda},
+        four_times(analysis->lowest),
+        four_times(highest),
+        setup->kernels.probe_sad[part->size],
+        setup->kernels.probe_satd[part->size],
     };
     return true;
 }
@@ -57,7 +63,10 @@ INLINE Match try_four(const Search *search, ProbeCosts *measure, FourMvs mvs, Ma
                   better(match_of(costs, mvs, 2), match_of(costs, mvs, 3)));
 }
 
-INLINE Match try_whole(const Search *search, FourMvs mvs, Match best) { return try_four(search, search->sad, mvs, best); }
+INLINE Match try_whole(const Search *search, FourMvs mvs, Match best)
+{
+    return try_four(search, search->sad, mvs, best);
+}
 
 INLINE Match try_around(const Search *search, Match centre, FourMvs steps)
 {
@@ -92,7 +101,8 @@ INLINE Mv search_whole_samples(const Analysis *analysis, const Search *search, c
 {
     Match best = NO_MATCH;
     for (int first = 0; first < plan->seed_count; first += 4) {
-        FourMvs seeds = four_mvs(plan->seeds[first], plan->seeds[first + 1], plan->seeds[first + 2], plan->seeds[first + 3]);
+        FourMvs seeds =
+            four_mvs(plan->seeds[first], plan->seeds[first + 1], plan->seeds[first + 2], plan->seeds[first + 3]);
         best = try_whole(search, (seeds + 2) & ~3, best);
     }
     best = descend(search, best, analysis->effort->corners);
@@ -132,7 +142,8 @@ int search_partition(const Analysis *analysis, Partition *part, Mv predicted, co
     if (part->size > SIZE_8X8)
         stay_near(&search, plan->seeds[0]);
     Mv whole = plan->seed_count ? search_whole_samples(analysis, &search, plan) : plan->seeds[3];
-    Match best = try_four(&search, search.satd, four_mvs(plan->seeds[0], plan->seeds[1], plan->seeds[2], whole), NO_MATCH);
+    Match best =
+        try_four(&search, search.satd, four_mvs(plan->seeds[0], plan->seeds[1], plan->seeds[2], whole), NO_MATCH);
     if (cost_of(best) > plan->give_up)
         return WORST_SEARCH_COST;
     best = refine_fractions(analysis->effort, &search, best, plan->seed_count && mv_of(best).packed == whole.packed);

@@ -29,7 +29,8 @@ INLINE int clean_limit(const Analysis *analysis, const Partition *part)
     int clean_width = analysis->task->references[part->ref].clean_width, filter_reach = 3;
     if (!(analysis->rules & RULE_CONFINED) || clean_width >= 16 * analysis->task->picture->width_mbs)
         return INT16_MAX;
-    return clean_width <= 0 ? INT16_MIN : 4 * (clean_width - filter_reach - 16 * analysis->mb_x - 4 * (part->x + part->width));
+    return clean_width <= 0 ? INT16_MIN
+                            : 4 * (clean_width - filter_reach - 16 * analysis->mb_x - 4 * (part->x + part->width));
 }
 
 INLINE FourMvs four_mvs(Mv a, Mv b, Mv c, Mv d)

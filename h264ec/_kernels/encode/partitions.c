@@ -66,7 +66,8 @@ typedef struct {
     int furthest_ref;
 } Precedents;
 
-INLINE void note(const Analysis *analysis, Precedents *precedents, int seed, const Picture *picture, int address, int block)
+INLINE void note(const Analysis *analysis, Precedents *precedents, int seed, const Picture *picture, int address,
+                 int block)
 {
     const Macroblock *mb = &picture->mbs[address];
     if (is_intra(mb))
@@ -86,7 +87,8 @@ static void gather_precedents(const Analysis *analysis, Precedents *precedents)
     bool has_right = analysis->mb_x + 1 < width, has_below = analysis->mb_y + 1 < picture->height_mbs;
     /* In a whole picture without slice groups, neighbours in other slices are coded too. */
     bool in_order = !task->slice_groups && !task->mb_count;
-    bool has_left = analysis->near.left || (in_order && analysis->mb_x), has_top = analysis->near.top || (in_order && analysis->mb_y);
+    bool has_left = analysis->near.left || (in_order && analysis->mb_x);
+    bool has_top = analysis->near.top || (in_order && analysis->mb_y);
     if (has_left)
         note(analysis, precedents, 1, picture, address - 1, 7);
     if (has_top)
@@ -109,7 +111,8 @@ INLINE bool worth_another_reference(const Analysis *analysis, const Motion *best
            above_bits(analysis, best->cost, analysis->effort->further_reference_bits[has_precedent]);
 }
 
-static bool search_reference(Analysis *analysis, Motion *motion, WholeMatches *matches, const Precedents *precedents, int ref)
+static bool search_reference(Analysis *analysis, Motion *motion, WholeMatches *matches, const Precedents *precedents,
+                             int ref)
 {
     const int *distances = analysis->setup->distances;
     Partition *part = &motion->parts[0];
@@ -157,7 +160,8 @@ static int search_whole(Analysis *analysis, Motion *motions, WholeMatches *match
     return count;
 }
 
-/* Searches a partition in one more reference, and keeps the better result. `plan` lacks seeds[1]. */
+/* Searches a partition in one more reference, and keeps the better result. The predicted vector
+ * becomes seeds[1]. */
 INLINE int try_reference(const Analysis *analysis, Partition *best, int lowest, int ref, SearchPlan *plan)
 {
     Partition part = *best;
@@ -182,11 +186,14 @@ static bool search_quadrants(Analysis *analysis, Motion *motion, const WholeMatc
     motion->type = MB_P8X8, motion->sub_types = 0, motion->count = 4;
     for (int quadrant = 0; quadrant < 4; quadrant++) {
         Partition *part = &motion->parts[quadrant];
-        *part = (Partition){.x = (uint8_t)(2 * (quadrant & 1)), .y = quadrant & 2, .width = 2, .height = 2, .size = SIZE_8X8};
+        *part = (Partition){
+            .x = (uint8_t)(2 * (quadrant & 1)), .y = quadrant & 2, .width = 2, .height = 2, .size = SIZE_8X8};
         int lowest = WORST_SEARCH_COST;
         for (unsigned refs = matches->promising; refs; refs &= refs - 1) {
             int ref = __builtin_ctz(refs);
-            SearchPlan plan = {{matches->mv[ref], [2] = cached_mv(analysis, part, -1, 0), cached_mv(analysis, part, 0, -1)}, .seed_count = 4};
+            SearchPlan plan = {
+                {matches->mv[ref], [2] = cached_mv(analysis, part, -1, 0), cached_mv(analysis, part, 0, -1)},
+                .seed_count = 4};
             lowest = try_reference(analysis, part, lowest, ref, &plan);
         }
         if (lowest == WORST_SEARCH_COST)
@@ -201,7 +208,8 @@ enum { LEAST_HALF_BITS = 4 };
 
 /* Each half starts from the two quadrants that it covers. Gives up once their errors show that it cannot stay below
  * `limit`. */
-static bool search_halves(Analysis *analysis, Motion *motion, int type, const Partition quadrants[4], const WholeMatches *matches, int limit)
+static bool search_halves(Analysis *analysis, Motion *motion, int type, const Partition quadrants[4],
+                          const WholeMatches *matches, int limit)
 {
     bool wide = type == MB_P16X8;
     int least = search_cost_of(analysis, ue_length(type - MB_P16X16) + 2 * LEAST_HALF_BITS);
@@ -213,7 +221,11 @@ static bool search_halves(Analysis *analysis, Motion *motion, int type, const Pa
         if (least > limit)
             return false;
         Partition *part = &motion->parts[half];
-        *part = (Partition){.x = first->x, .y = first->y, .width = wide ? 4 : 2, .height = wide ? 2 : 4, .size = wide ? SIZE_16X8 : SIZE_8X16};
+        *part = (Partition){.x = first->x,
+                            .y = first->y,
+                            .width = wide ? 4 : 2,
+                            .height = wide ? 2 : 4,
+                            .size = wide ? SIZE_16X8 : SIZE_8X16};
         int lowest = WORST_SEARCH_COST;
         for (unsigned refs = 1u << first->ref | 1u << second->ref; refs; refs &= refs - 1) {
             int ref = __builtin_ctz(refs);
@@ -237,11 +249,17 @@ static int search_sub_type(Analysis *analysis, Partition parts[4], const Partiti
     int cost = search_cost_of(analysis, ue_length(sub_type));
     for (int y = 0; y < 2; y += height) {
         for (int x = 0; x < 2; x += width, parts++) {
-            *parts = (Partition){.x = (uint8_t)(quadrant->x + x), .y = (uint8_t)(quadrant->y + y), .width = (uint8_t)width,
-                                 .height = (uint8_t)height, .size = (uint8_t)(SIZE_8X8 + sub_type), .ref = quadrant->ref};
+            *parts = (Partition){.x = (uint8_t)(quadrant->x + x),
+                                 .y = (uint8_t)(quadrant->y + y),
+                                 .width = (uint8_t)width,
+                                 .height = (uint8_t)height,
+                                 .size = (uint8_t)(SIZE_8X8 + sub_type),
+                                 .ref = quadrant->ref};
             Mv predicted = predict_partition_mv(analysis, parts);
-            SearchPlan plan = {{quadrant->mv, predicted, cached_mv(analysis, parts, -1, 0), cached_mv(analysis, parts, 0, -1)},
-                               .seed_count = 4, .give_up = WORST_SEARCH_COST};
+            SearchPlan plan = {
+                {quadrant->mv, predicted, cached_mv(analysis, parts, -1, 0), cached_mv(analysis, parts, 0, -1)},
+                .seed_count = 4,
+                .give_up = WORST_SEARCH_COST};
             cost += search_partition(analysis, parts, predicted, &plan);
             remember(analysis, parts);
         }
@@ -304,7 +322,8 @@ static int unevenness(const Analysis *analysis, const Partition *whole)
     int lowest = WORST_SEARCH_COST, highest = 0;
     for (int quadrant = 0; quadrant < 4; quadrant++) {
         int start = 8 * (quadrant & 1) + 4 * (quadrant & 2) * MB_STRIDE;
-        int error = analysis->setup->dsp->satd[SIZE_8X8](analysis->source + start, MB_STRIDE, prediction + start, MB_STRIDE);
+        int error =
+            analysis->setup->dsp->satd[SIZE_8X8](analysis->source + start, MB_STRIDE, prediction + start, MB_STRIDE);
         lowest = imin(lowest, error), highest = imax(highest, error);
     }
     return highest - lowest;
@@ -338,7 +357,8 @@ int search_motions(Analysis *analysis, Motion motions[MAX_MOTIONS])
     const Motion *split = &motions[count++];
     int whole = likely_cost(analysis, matches.best), lowest = imin(whole, likely_cost(analysis, split));
     for (int i = 0, type = likelier_halves(split->parts); i < 2; i++, type = MB_P16X8 + MB_P8X16 - type)
-        if (search_halves(analysis, &motions[count], type, split->parts, &matches, with_margin(lowest, effort->halves_margin)))
+        if (search_halves(analysis, &motions[count], type, split->parts, &matches,
+                          with_margin(lowest, effort->halves_margin)))
             lowest = imin(lowest, likely_cost(analysis, &motions[count++]));
     if (effort->subsplit_bits < UNLIMITED && within(split->cost, whole, effort->subsplit_margin))
         count += search_sub_partitions(analysis, &motions[count], split->parts);

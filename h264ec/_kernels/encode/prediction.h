@@ -13,8 +13,8 @@ INLINE void predict_partition_luma(const Analysis *analysis, uint8_t *prediction
     int y = iclamp(16 * analysis->mb_y + 4 * part->y + (mv.y >> 2), -HALF_BORDER, 16 * picture->height_mbs + 2);
     ptrdiff_t stride = picture->luma_stride, from = y * stride + x;
     const uint8_t *const *pair = analysis->setup->planes[part->ref].pair[4 * (mv.y & 3) + (mv.x & 3)];
-    analysis->setup->kernels.average[width_index(4 * part->width)](prediction + 4 * (MB_STRIDE * part->y + part->x),
-                                                                   pair[0] + from, pair[1] + from, stride, 4 * part->height);
+    analysis->setup->kernels.average[width_index(4 * part->width)](
+        prediction + 4 * (MB_STRIDE * part->y + part->x), pair[0] + from, pair[1] + from, stride, 4 * part->height);
 }
 
 INLINE void predict_partition(const Analysis *analysis, uint8_t *prediction, const Partition *part)

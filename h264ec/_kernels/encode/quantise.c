@@ -12,7 +12,7 @@ static void make_quantiser(Quantiser *quantiser, int qp, bool dc, int method, bo
     quantiser->rounding = method == QUANTISE_RDO ? 128 : intra ? 100 : 80;
     quantiser->lowers_levels = method == QUANTISE_RDO;
 
-    /* By how many of a position's coordinates are odd: the transform's gain, and 64 * that / its squared norm. */
+    /* By how many of a position's coordinates are odd: the transform's gain, and 4 * that / its squared norm. */
     static const int gain[3] = {16, 20, 25}, weight[3] = {4, 2, 1};
     for (int index = 0; index < 16; index++) {
         int position = dc ? 0 : zigzag[index], odd = (position & 1) + (position >> 2 & 1);
@@ -46,21 +46,24 @@ static void build_tables(void)
         int count = patterns[rest].count + 1, zeros = last + 1 - count;
         patterns[nonzero].count = (uint8_t)count;
         if (rest && zeros)
-            patterns[nonzero].bits = patterns[rest].bits + run_before_length[imin(zeros, 7) - 1][last - highest_bit(rest) - 1];
+            patterns[nonzero].bits =
+                patterns[rest].bits + run_before_length[imin(zeros, 7) - 1][last - highest_bit(rest) - 1];
     }
     for (unsigned nonzero = 1; nonzero < CHROMA_DC_PATTERNS; nonzero++) {
         int count = patterns[nonzero].count, zeros = highest_bit(nonzero) + 1 - count;
         if (nonzero < 16) {
             patterns[CHROMA_DC_PATTERNS + nonzero] = patterns[nonzero];
             if (count < 4)
-                patterns[CHROMA_DC_PATTERNS + nonzero].bits += total_zeros_length[ZEROS_ROW_CHROMA_DC + count - 1][zeros];
+                patterns[CHROMA_DC_PATTERNS + nonzero].bits +=
+                    total_zeros_length[ZEROS_ROW_CHROMA_DC + count - 1][zeros];
         }
         if (count < 16)
             patterns[nonzero].bits += total_zeros_length[count - 1][zeros];
     }
     for (int table = 0; table < TOKEN_TABLES; table++)
         for (int count = 0; count <= 16; count++)
-            bits_of_ones[table][count] = (uint8_t)(coeff_token_length[table][imin(count, 3)][count] + 2 * count - imin(count, 3));
+            bits_of_ones[table][count] =
+                (uint8_t)(coeff_token_length[table][imin(count, 3)][count] + 2 * count - imin(count, 3));
 }
 
 void prepare_block_prices(void)

@@ -51,7 +51,8 @@ static void enter_nudges(Analysis *analysis, Ranking *ranking, const Motion *mot
 static void halve(Partition halves[2], Partition whole, bool side_by_side)
 {
     static const uint8_t size_of[5][5] = {[1] = {[1] = SIZE_4X4, [2] = SIZE_4X8},
-                                          [2] = {[1] = SIZE_8X4, [2] = SIZE_8X8, [4] = SIZE_8X16}, [4] = {[2] = SIZE_16X8}};
+                                          [2] = {[1] = SIZE_8X4, [2] = SIZE_8X8, [4] = SIZE_8X16},
+                                          [4] = {[2] = SIZE_16X8}};
     whole.width >>= side_by_side, whole.height >>= !side_by_side;
     whole.size = size_of[whole.width][whole.height];
     whole.error /= 2, whole.inherited /= 2;

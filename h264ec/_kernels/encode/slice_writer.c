@@ -5,7 +5,8 @@ enum { MAX_HEADER_BYTES = 2 * sizeof(HeaderBits) + 16 };
 bool slice_writer_allocate(SliceWriter *writer, int mb_count)
 {
     *writer = (SliceWriter){
-        .payload = malloc(MAX_HEADER_BYTES + (size_t)mb_count * (MAX_MACROBLOCK_BITS / 8 + 1) + MACROBLOCK_BUFFER_BYTES),
+        .payload =
+            malloc(MAX_HEADER_BYTES + (size_t)mb_count * (MAX_MACROBLOCK_BITS / 8 + 1) + MACROBLOCK_BUFFER_BYTES),
         .slices = malloc(mb_count * sizeof(CodedSlice)),
     };
     return writer->payload && writer->slices;
@@ -36,7 +37,8 @@ void open_slice(SliceWriter *writer, int first_mb, int qp)
 {
     const CodingTask *task = writer->task;
     close_slice(writer);
-    writer->open = (OpenSlice){start_writing(writer->payload), first_mb, .qp = qp, .previous_qp = qp, .scanned = writer->payload};
+    writer->open =
+        (OpenSlice){start_writing(writer->payload), first_mb, .qp = qp, .previous_qp = qp, .scanned = writer->payload};
     put_ue(&writer->open.bits, first_mb);
     put_header_bits(&writer->open.bits, &task->before_qp);
     put_se(&writer->open.bits, qp - task->pic_init_qp);
@@ -61,7 +63,8 @@ void append_macroblock(SliceWriter *writer, Macroblock *mb, const MacroblockSynt
     } else {
         if (writer->task->reference_count)
             put_ue(&open->bits, open->skip_run);
-        write_macroblock(&open->bits, syntax, writer->task->reference_count, qp_delta_between(open->previous_qp, mb->qp));
+        write_macroblock(&open->bits, syntax, writer->task->reference_count,
+                         qp_delta_between(open->previous_qp, mb->qp));
         open->skip_run = 0;
         open->previous_qp = has_qp_delta(syntax) ? mb->qp : open->previous_qp;
         open->parity_start = bits_written(&open->bits);
@@ -127,7 +130,8 @@ void close_slice(SliceWriter *writer)
         for (int zeros = 0; from < end; *to++ = *from++)
             if (RARELY(needs_escape(&zeros, *from)))
                 *to++ = 3;
-        writer->slices[writer->slice_count++] = (CodedSlice){writer->size, (size_t)(to - unit), open->first_mb, open->mb_count, open->qp};
+        writer->slices[writer->slice_count++] =
+            (CodedSlice){writer->size, (size_t)(to - unit), open->first_mb, open->mb_count, open->qp};
         writer->size += (size_t)(to - unit);
     }
     open->mb_count = 0;

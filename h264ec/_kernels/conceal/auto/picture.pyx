@@ -79,7 +79,7 @@ cdef Effort affordable_effort(const Field *field) noexcept nogil:
     cdef int count = macroblock_count(field.canvas.picture)
     # In large pictures each prediction misses the cache, and fewer macroblocks hold detail worth blending.
     bits = min(bits, 1200 * bits // (count + 800))
-    cdef int percent = 7 + 2 * bits + bits * bits // 24, for_revision = min(4 * percent // 5, 100)
+    cdef int percent = 7 + 9 * bits // 4, for_revision = min(4 * percent // 5, 100)
     cdef int holes = max(field.canvas.missing_count, count // 20)
     cdef Effort effort
     if field.pictures[<int>NEXT]:

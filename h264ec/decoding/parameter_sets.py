@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection
 from typing import NamedTuple
 
 from h264ec._kernels.decode.parameters import ParameterTable
-from h264ec.errors import InputError
+from h264ec.errors import InputError, LimitError
 from h264ec.limits import Limits
 from h264ec.syntax.nal import NalType
 from h264ec.syntax.pps import Pps
@@ -51,7 +51,7 @@ class ParameterSets:
             self._refused.pop(key, None)
             return
         try:
-            key, entry = _parse(unit)
+            key, entry = _parse(unit, self._limits)
         except InputError as error:
             self.last_error = error
             return
@@ -121,7 +121,7 @@ class ParameterSets:
         )
 
 
-def _parse(unit: bytes) -> tuple[_Key, _Entry]:
+def _parse(unit: bytes, limits: Limits) -> tuple[_Key, _Entry]:
     # The largest legal set, an explicit slice group map at level 6.2, is 52 kB.
     if len(unit) > 1 << 17:
         raise InputError(f"invalid parameter set: it is {len(unit)} bytes long")
@@ -129,4 +129,6 @@ def _parse(unit: bytes) -> tuple[_Key, _Entry]:
         sps = Sps.parse(unit)
         return (NalType.SPS, sps.seq_parameter_set_id), _Entry(unit, sps)
     pps = Pps.parse(unit)
+    if len(pps.slice_group_id) > limits.max_macroblocks:
+        raise LimitError(f"a slice group map is beyond max_macroblocks ({limits.max_macroblocks})")
     return (NalType.PPS, pps.pic_parameter_set_id), _Entry(unit, pps)

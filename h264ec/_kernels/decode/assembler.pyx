@@ -18,6 +18,8 @@ cdef enum:
     NOT_ANNOUNCED = -1
     # A picture may hold this many times the largest unit.
     UNITS_PER_PICTURE = 2
+    # Its parameter sets may take as much again, and always enough for all 256 of a small picture.
+    MIN_PARAMETER_BYTES = 8 << 20
     # Bit errors break far more slices than they give a tool outside Baseline, so each broken one excuses a few.
     MAX_FOREIGN_SLICES = 8
     EXCUSED_BY_DAMAGE = 3
@@ -65,12 +67,7 @@ cdef class Assembler:
             self.foreign_slices = max(self.foreign_slices - EXCUSED_BY_DAMAGE, 0)
         if self.draft is None:
             return
-        if len(self.draft.slices) > self.max_slices:
-            self.draft = self.stray = None
-            raise LimitError(f"a picture has more slices than max_slices ({self.max_slices})")
-        if self.draft.coded_bytes > self.max_picture_bytes:
-            self.draft = self.stray = None
-            raise LimitError(f"a picture is over {UNITS_PER_PICTURE} times max_unit_bytes")
+        self.check_limits()
         if self.stray is None and self.draft.is_complete():
             self.close()
 
@@ -121,10 +118,17 @@ cdef class Assembler:
         self.draft = self.stray = self.held = self.finished = None
         self.is_delimited = False
 
+    cdef int check_limits(self) except -1:
+        if len(self.draft.slices) > self.max_slices:
+            raise LimitError(f"a picture has more slices than max_slices ({self.max_slices})")
+        if self.draft.coded_bytes > self.max_picture_bytes:
+            raise LimitError(f"a picture is over {UNITS_PER_PICTURE} times max_unit_bytes")
+        if self.draft.parameter_bytes > max(self.max_picture_bytes, <int64_t>MIN_PARAMETER_BYTES):
+            raise LimitError(f"a picture's parameter sets take over {UNITS_PER_PICTURE} times max_unit_bytes")
+        return 0
+
     cdef int route(self, Slice piece) except -1:
-        # Streams that are joined end to end may repeat an idr_pic_id.
-        if (self.follows_sps and self.draft is not None and piece.is_readable() and piece.header.key.is_idr
-                and not piece.header.redundant_pic_cnt and self.draft.is_taken(piece.header.first_mb)):
+        if self.follows_sps and self.draft is not None and self.restarts_sequence(piece):
             self.end_picture()
         if self.is_surplus(piece):
             if self.draft is not None:
@@ -146,6 +150,13 @@ cdef class Assembler:
         else:
             self.stray = piece
         return 0
+
+    cdef bint restarts_sequence(self, Slice piece) except -1:
+        """Whether a slice after an SPS starts a new IDR picture. Streams joined end to end may repeat an idr_pic_id."""
+        if not (piece.is_readable() and piece.header.key.is_idr) or piece.header.redundant_pic_cnt:
+            return False
+        return (not self.draft.has_key_of(piece) or piece.parameters.sps is not self.draft.parameters.sps
+                or self.draft.is_taken(piece.header.first_mb))
 
     cdef bint is_surplus(self, Slice piece) except -1:
         """Whether the slice belongs to a picture that is already whole, and so do any damaged ones since."""

@@ -14,6 +14,8 @@ cdef class Draft:
     cdef dict by_start  # primary slices by first macroblock
     cdef Slice latest  # the last primary slice added
     cdef int64_t coded_bytes
+    cdef set parameters_held
+    cdef int64_t parameter_bytes  # about what all but the first of them take
 
     # The picture's header, as believed so far. The first two are None until a slice is readable.
     cdef Parameters parameters

@@ -4,12 +4,22 @@ cimport cython
 
 from h264ec._kernels.bitstream.slice_syntax cimport headers_agree, key_distance
 
+cdef enum:
+    TABLE_BYTES = 16384
+    SLICE_GROUP_BYTES = 12  # for each macroblock: the scan order, and the PPS's explicit map
+
+
+cdef int64_t memory_held_by(Parameters parameters) noexcept:
+    if parameters is None or not parameters.has_slice_groups:
+        return TABLE_BYTES
+    return TABLE_BYTES + <int64_t>SLICE_GROUP_BYTES * parameters.macroblocks
+
 
 @cython.final
 cdef class Draft:
     def __cinit__(self, Supplies supplies not None):
         self.supplies = supplies
-        self.slices, self.by_start = [], {}
+        self.slices, self.by_start, self.parameters_held = [], {}, set()
         self.is_plain = True
         self.recovery_frames = self.known_frame_num = -1
 
@@ -18,6 +28,9 @@ cdef class Draft:
             return 0
         self.slices.append(piece)
         self.coded_bytes += len(piece.unit)
+        if (piece.table, piece.parameters) not in self.parameters_held:
+            self.parameter_bytes += memory_held_by(piece.parameters) if self.parameters_held else 0
+            self.parameters_held.add((piece.table, piece.parameters))
         piece.id, piece.parity = len(self.slices), self.parity
         if self.parameters is None and piece.is_readable():
             self.adopt(piece)

@@ -14,7 +14,7 @@ cdef bint is_doubtful(Draft draft, Timeline timeline) except -1:
     """Whether to wait for the next picture before taking the draft's frame_num as a sign of loss."""
     if draft.parameters is None or timeline.expects(&draft.header, draft.parameters):
         return False
-    if draft.parameters.allows_gaps and draft.is_complete():
+    if draft.parameters.allows_gaps and (draft.is_complete() or draft.has_clean_slice() and not timeline.is_noisy):
         return False
     if timeline.skipped(&draft.header, draft.parameters) > draft.parameters.max_frame_num // 2:
         return not draft.is_delimited or draft.supporters == 1

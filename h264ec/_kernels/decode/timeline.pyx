@@ -4,7 +4,7 @@ cimport cython
 
 cdef enum:
     # Order counts tell of lost pictures only after this many equal steps.
-    STEADY = 4
+    STEADY = 8
     # A damaged order count looks like reordering; a stream that really reorders does so far more often.
     PICTURES_PER_FALSE_REORDERING = 16
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import threading
+import warnings
 from dataclasses import replace
 from fractions import Fraction
 from numbers import Integral
@@ -63,9 +64,12 @@ class Encoder:
             force_idr, self._needs_idr = self._needs_idr or bool(keyframe), True
             data, self._role, picture, report = self._pipeline.encode(checked, self._count, self._role, force_idr)
             self._last, self._count, self._needs_idr = (picture, report), self._count + 1, False
-            return data
         finally:
             self._encoding.release()
+        settings = self._pipeline.settings
+        if report.buffer_bits and report.buffer_bits > settings.buffer_pictures * settings.picture_bits + 1:
+            warnings.warn("the rate buffer overflowed at QP 51: raise the bitrate or the buffer", stacklevel=2)
+        return data
 
     def flush(self) -> bytes:
         """Ends the stream. Always empty, since no picture is held back."""

@@ -48,7 +48,7 @@ class EncoderOptions:
     )
     scenecut: bool | None = _option(None, bool, "start a key frame at a scene cut (default: on for a clean channel)")
     intra_refresh: bool = _option(
-        False, bool, "replace later key frames by a column of intra macroblocks that crosses in keyint pictures"
+        False, bool, "replace later key frames by a column of intra macroblocks that crosses every keyint pictures"
     )
     constrained_intra: bool | None = _option(
         None, bool, "predict intra macroblocks from intra ones only (default: on for lossy channels and intra refresh)"

@@ -29,11 +29,12 @@ _I_DELIMITER, _P_DELIMITER = (make_unit(NalType.AUD, 0, bytes([kind << 5 | 0x10]
 _FRAMING_BYTES = len(annex_b([b""]))
 # A scene cut: this share of a P picture came out intra, far more than in the picture before.
 _CUT_SHARE, _CUT_RISE = 0.6, 0.4
+_LAST_RESORT_WEIGHT = 1 / 64  # leaves intra macroblocks almost no residual
 _LEAST_MSE = 1e-3
 
 
 class _Attempt(NamedTuple):
-    qp: int
+    qp: float
     data: bytes
     slice_count: int
     protection: Protection
@@ -51,15 +52,7 @@ class Pipeline:
         self._group_map = None
         if settings.slice_groups:
             self._group_map = slice_group_map(self._pps, settings.width_mbs, settings.height_mbs)
-        self._rate = None
-        if settings.qp is None:
-            self._rate = RateControl(
-                settings.picture_bits,
-                settings.buffer_pictures,
-                settings.width_mbs * settings.height_mbs,
-                0 if settings.intra_refresh else settings.keyint,
-                (0 if settings.keyint == 1 else KEY_OFFSET, *LAYER_OFFSETS),
-            )
+        self._rate = RateControl(settings, KEY_OFFSET, LAYER_OFFSETS) if settings.qp is None else None
         self._stillness = Stillness(self._coder, settings.keyint) if self._rate or settings.longest_period > 1 else None
         self._layering, self._period = Layering(), 1
         self._last_intra_share = 0.0
@@ -120,19 +113,20 @@ class Pipeline:
             attempt = self._attempt(role, qp)
         return attempt
 
-    def _attempt(self, role: Role, qp: int, is_last_resort: bool = False) -> _Attempt:
-        settings = self.settings
-        # At a fixed QP, higher layers save their bits through mode decision alone.
-        weight = 1.0 if self._rate or not role.layer else 2 ** (-LAYER_OFFSETS[role.layer] / 3)
+    def _attempt(self, role: Role, fine_qp: float, is_last_resort: bool = False) -> _Attempt:
+        settings, qp = self.settings, int(fine_qp)
+        # Mode decision alone saves the bits of higher layers at a fixed QP.
+        weight = 1.0 if self._rate else 2 ** (-LAYER_OFFSETS[role.layer] / 3)
+        weight = _LAST_RESORT_WEIGHT if is_last_resort else weight
         if self._stillness and self._rate:
-            self._stillness.apply(qp, role.period, not role.layer and qp < MAX_QP)
+            self._stillness.apply(fine_qp, role.period, not role.layer)
         slices = self._coder.code(qp, weight, is_last_resort and not role.is_key)
         protection = self._protector.protect(slices, qp, not is_last_resort) if self._protector else UNPROTECTED
         slice_units = [coded.unit for coded in (*slices, *protection.copies)]
         units = self._leading_units(role)
         if settings.checksum:
             units.append(checksum_unit(role.frame_num, slice_units, role.idr_pic_id if role.is_idr else None))
-        return _Attempt(qp, annex_b(units + slice_units), len(slices), protection)
+        return _Attempt(fine_qp, annex_b(units + slice_units), len(slices), protection)
 
     def _leading_units(self, role: Role) -> list[bytes]:
         units = [_I_DELIMITER if role.is_key else _P_DELIMITER] if self.settings.aud else []
@@ -152,7 +146,7 @@ class Pipeline:
             is_idr=role.is_idr,
             is_recovery_point=role.recovery_frame_cnt is not None,
             layer=role.layer,
-            qp=attempt.qp,
+            qp=int(attempt.qp),
             slices=attempt.slice_count,
             bytes=len(attempt.data),
             redundant_slices=len(copies),

@@ -58,7 +58,7 @@ class Role:
 class Schedule:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._sweep_length = min(settings.keyint, settings.width_mbs)
+        self._sweep_length = settings.sweep_length
 
     def role_after(self, last: Role | None, period: int, force_idr: bool = False, is_cut: bool = False) -> Role:
         """`period` is that of the next group to start."""

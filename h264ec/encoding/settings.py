@@ -78,6 +78,11 @@ class Settings:
         return self.slice_bytes - 3 if self.slice_bytes and self.has_copies else self.slice_bytes
 
     @property
+    def sweep_length(self) -> int:
+        """The pictures that intra refresh takes to cross. It moves at least a column each, or drift would catch up."""
+        return min(self.keyint, self.width_mbs) if self.intra_refresh else 0
+
+    @property
     def log2_max_frame_num(self) -> int:
         """Roomy, so that a run of lost pictures can be counted; recovery_frame_cnt must fit too."""
         return max(8, self.width_mbs.bit_length())

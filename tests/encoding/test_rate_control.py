@@ -55,10 +55,11 @@ def test_the_buffer_holds_when_noise_follows_a_still_picture():
     assert ffmpeg_decode(coded.access_units) == coded.reconstruction
 
 
-def test_an_impossible_rate_still_gives_a_stream_and_shows_in_the_report():
-    coded = encode(scene(96, 64, 5, content="extremes"), bitrate=1)
+def test_an_impossible_rate_still_gives_a_stream_and_a_warning():
+    with pytest.warns(UserWarning, match="overflowed"):
+        coded = encode(scene(96, 64, 5, content="extremes"), bitrate=1, buffer=1, keyint=1)
     assert ffmpeg_decode(coded.access_units) == coded.reconstruction
-    assert coded.reports[0].buffer_bits > 1000
+    assert coded.reports[-1].buffer_bits > 1000
 
 
 @pytest.mark.parametrize(("before", "after"), [(60, 15), (15, 60)])

@@ -9,6 +9,8 @@ from h264ec.encoding.options import PARITIES, PRESETS, REDUNDANCIES
 from h264ec.syntax.nal import split_units
 from tests.support.encoding import decode, encode, ffmpeg_decode, jm_decode, scene, units_with_headers
 
+pytestmark = pytest.mark.filterwarnings("ignore:the rate buffer overflowed")
+
 sides = st.integers(1, 48).map(lambda half: 2 * half)
 contents = st.sampled_from(["moving", "moving", "still", "noise", "extremes", "flat"])
 clips = st.builds(scene, sides, sides, st.integers(1, 10), st.integers(0, 999), contents)

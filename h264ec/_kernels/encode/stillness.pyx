@@ -4,7 +4,7 @@ With no lookahead, the change between recent base pictures stands in for the cha
 """
 
 cimport cython
-from libc.math cimport exp2, fmin, log2, lround
+from libc.math cimport exp2, floor, fmin, log2
 from libc.stdint cimport int8_t
 from libc.stdlib cimport calloc, free
 from libc.string cimport memcpy
@@ -62,12 +62,16 @@ cdef class Stillness:
             still += self.change[address] < STILL_CHANGE * period
         return <double>still / self.coder.count
 
-    def apply(self, int qp, int period, bint is_wanted):
-        """Sets the coder's QP offsets. Change well below the coding noise goes uncoded, so the error stays."""
-        cdef int address
-        cdef double stay, noise = NOISE_AT_QP_28 * exp2((qp - 28) / 4.0)
+    def apply(self, double qp, int period, bint is_base):
+        """Sets the coder's offsets from the whole part of `qp`. Its fraction raises a share of the picture by one."""
+        cdef int address, count = self.coder.count
+        cdef double fraction = qp - floor(qp), noise = NOISE_AT_QP_28 * exp2((qp - 28) / 4), stay = 1, offset
         cdef double longest = fmin(LONGEST_STAY, self.keyint / 2.0 / period) if self.keyint else LONGEST_STAY
-        self.coder.task.qp_offsets = self.offsets if is_wanted and self.has_change and longest > 1 else NULL
-        for address in range(self.coder.count if self.coder.task.qp_offsets else 0):
-            stay = 1 + 1 / (self.change[address] / noise + 1 / longest)
-            self.offsets[address] = -lround(STRENGTH * log2(stay))
+        cdef bint favours_still = is_base and self.has_change and longest > 1
+        self.coder.task.qp_offsets = self.offsets if favours_still or fraction else NULL
+        for address in range(count if self.coder.task.qp_offsets else 0):
+            if favours_still:
+                # Change well below the coding noise goes uncoded, so the error stays.
+                stay = 1 + 1 / (self.change[address] / noise + 1 / longest)
+            offset = fraction - fmin(STRENGTH * log2(stay), 51 - qp)  # QP 51 must mean 51
+            self.offsets[address] = <int8_t>floor(offset + (<double>address / count if fraction else 0.5))

@@ -29,7 +29,6 @@ _I_DELIMITER, _P_DELIMITER = (make_unit(NalType.AUD, 0, bytes([kind << 5 | 0x10]
 _FRAMING_BYTES = len(annex_b([b""]))
 # A scene cut: this share of a P picture came out intra, far more than in the picture before.
 _CUT_SHARE, _CUT_RISE = 0.6, 0.4
-_LAST_RESORT_WEIGHT = 1 / 64  # leaves intra macroblocks almost no residual
 _LEAST_MSE = 1e-3
 
 
@@ -108,20 +107,19 @@ class Pipeline:
 
     def _fitted(self, rate: RateControl, role: Role, attempt: _Attempt) -> _Attempt:
         while (qp := rate.revise(attempt.qp, 8 * len(attempt.data))) != attempt.qp:
-            if qp > MAX_QP:
-                return self._attempt(role, MAX_QP, is_last_resort=True)
+            if qp == math.inf:
+                return self._attempt(role, attempt.qp, skips=not role.is_key)
             attempt = self._attempt(role, qp)
         return attempt
 
-    def _attempt(self, role: Role, fine_qp: float, is_last_resort: bool = False) -> _Attempt:
-        settings, qp = self.settings, int(fine_qp)
-        # Mode decision alone saves the bits of higher layers at a fixed QP.
-        weight = 1.0 if self._rate else 2 ** (-LAYER_OFFSETS[role.layer] / 3)
-        weight = _LAST_RESORT_WEIGHT if is_last_resort else weight
+    def _attempt(self, role: Role, fine_qp: float, skips: bool = False) -> _Attempt:
+        settings, qp = self.settings, min(int(fine_qp), MAX_QP)
+        # Mode decision alone saves the bits beyond QP 51, and at a fixed QP those of higher layers.
+        weight = 2 ** min(MAX_QP - fine_qp, 0) if self._rate else 2 ** (-LAYER_OFFSETS[role.layer] / 3)
         if self._stillness and self._rate:
-            self._stillness.apply(fine_qp, role.period, not role.layer)
-        slices = self._coder.code(qp, weight, is_last_resort and not role.is_key)
-        protection = self._protector.protect(slices, qp, not is_last_resort) if self._protector else UNPROTECTED
+            self._stillness.apply(min(fine_qp, MAX_QP), role.period, not role.layer)
+        slices = self._coder.code(qp, weight, skips)
+        protection = self._protector.protect(slices, qp, fine_qp <= MAX_QP) if self._protector else UNPROTECTED
         slice_units = [coded.unit for coded in (*slices, *protection.copies)]
         units = self._leading_units(role)
         if settings.checksum:
@@ -146,7 +144,7 @@ class Pipeline:
             is_idr=role.is_idr,
             is_recovery_point=role.recovery_frame_cnt is not None,
             layer=role.layer,
-            qp=int(attempt.qp),
+            qp=min(int(attempt.qp), MAX_QP),
             slices=attempt.slice_count,
             bytes=len(attempt.data),
             redundant_slices=len(copies),

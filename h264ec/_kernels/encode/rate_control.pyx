@@ -10,7 +10,7 @@ from libc.math cimport INFINITY, ceil, exp2, fabs, fmax, fmin, log2, lround, sqr
 from h264ec._kernels.core cimport iclamp
 
 cdef enum:
-    MAX_QP = 51
+    MAX_QP = 57  # each step beyond 51 doubles lambda
     SETTLED = 100
     MAX_HORIZON = 40
     MOST_ATTEMPTS = 8  # for a picture that fits but is too small
@@ -74,7 +74,7 @@ cdef class RateControl:
         return self.fitting_qp()
 
     def revise(self, double qp, double bits):
-        """The QP at which to code the picture again; the same when it can stay, and above 51 when none will fit.
+        """The QP at which to code the picture again; the same when it can stay, and infinite when none will fit.
 
         It may have a fraction: in a still scene, one step of QP can multiply the bits.
         """
@@ -90,7 +90,7 @@ cdef class RateControl:
             self.too_fine = qp
             if self.too_coarse < INFINITY:
                 return (qp + self.too_coarse) / 2 if self.attempts < MOST_ATTEMPTS else self.too_coarse
-            return MAX_QP + 1 if qp == MAX_QP else fmin(qp + self.steps(spent / self.room()), MAX_QP)
+            return INFINITY if qp == MAX_QP else fmin(qp + self.steps(spent / self.room()), MAX_QP)
         if spent < self.need() and self.attempts < MOST_ATTEMPTS:
             self.too_coarse = qp
             if self.too_fine >= 0:

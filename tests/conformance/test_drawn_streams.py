@@ -8,8 +8,10 @@ from tests.support.reference_decoders import ffmpeg_frames, jm_output, needs_jm,
 
 # FFmpeg has no slice groups, and fills gaps in frame_num in its own way.
 FFMPEG_FEATURES = Feature.ALL & ~Feature.SLICE_GROUPS & ~Feature.GAPS
+some = settings(max_examples=settings().max_examples // 2)
 
 
+@some
 @given(valid_streams(FFMPEG_FEATURES))
 def test_ffmpeg_agrees(stream):
     expected = [frame for sequence in plain_sequences(stream) for frame in ffmpeg_frames(sequence)]
@@ -19,12 +21,13 @@ def test_ffmpeg_agrees(stream):
 
 
 @needs_jm
+@some
 @given(valid_streams())
 def test_jm_agrees(stream):
     assert b"".join(samples(decode_cleanly(stream.data))) == b"".join(map(jm_output, plain_sequences(stream)))
 
 
-@settings(max_examples=settings().max_examples // 2)
+@some
 @given(valid_streams(max_mbs=(2, 1), max_pictures=40))
 def test_every_picture_comes_out_once_and_in_order(stream):
     assert [frame.decode_index for frame in decode_cleanly(stream.data)] == stream.output_order

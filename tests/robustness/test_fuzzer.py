@@ -7,6 +7,8 @@ from unittest import mock
 import pytest
 
 from fuzz import decoder_target, parser_targets, seeds
+from h264ec.testing import Pps, Sps, build_stream
+from tests.support.built_streams import flat
 
 FINDINGS = sorted(Path(seeds.__file__).with_name("findings").iterdir())
 TARGETS = {"decoder": decoder_target, "parsers": parser_targets}
@@ -32,7 +34,7 @@ def test_every_parser_has_a_seed_that_it_accepts():
 
 
 def test_the_decoder_target_notices_output_that_varies():
-    data = bytes(decoder_target.OPTION_BYTES) + next(seeds.decoder_streams())
+    data = bytes(decoder_target.OPTION_BYTES) + build_stream([Sps(), Pps(), flat(10, idr=True)]).data
     decoder_target.run(data)
     # The first checksum, 0, picks the input for a second decoding; no two after it agree.
     with mock.patch("fuzz.decoder_target.zlib") as zlib, pytest.raises(AssertionError, match="depends on"):

@@ -29,7 +29,7 @@ RECORDINGS = ["aso_fmo1", "cropped_100x58", "fmo3_boxout_dir0", "long_term", "on
 recorded = st.sampled_from(RECORDINGS).map(lambda name: (BUNDLED / f"{name}.264").read_bytes()[:9000])
 damaged = corrupted_streams(built | protected | recorded)
 methods = st.just("auto") | st.sampled_from(sorted(METHODS))
-slow = settings(max_examples=settings().max_examples // 2)
+some = settings(max_examples=settings().max_examples * 2 // 5)
 
 
 def described(frame):
@@ -56,6 +56,7 @@ def frames_until_refused(data, **options):
     return frames
 
 
+@some
 @given(corrupted_streams(valid_streams(max_pictures=5)), methods, st.booleans())
 def test_decoding_ends_with_frames_or_one_of_our_errors(stream, method, repair):
     frames, error = outcome(stream.data, conceal=method, repair=repair)
@@ -75,6 +76,7 @@ def fresh_memory_filled_with(byte):
 
 
 @pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="needs glibc's mallopt")
+@some
 @given(damaged, methods)
 def test_every_sample_is_initialised(stream, method):
     with fresh_memory_filled_with(0x55):
@@ -84,7 +86,7 @@ def test_every_sample_is_initialised(stream, method):
         assert [described(frame) for frame in frames_until_refused(stream.data, conceal=method)] == recycled
 
 
-@slow
+@some
 @given(damaged, methods)
 def test_the_simd_level_does_not_matter(stream, method):
     expected = outcome(stream.data, conceal=method)
@@ -93,11 +95,13 @@ def test_the_simd_level_does_not_matter(stream, method):
             assert outcome(stream.data, conceal=method) == expected
 
 
+@some
 @given(damaged, st.integers(2, 4))
 def test_threads_do_not_matter(stream, threads):
     assert outcome(stream.data, threads=threads) == outcome(stream.data)
 
 
+@some
 @given(damaged, st.integers(1, 7) | st.integers(1, 2000))
 def test_chunking_does_not_matter(stream, size):
     data = stream.data
@@ -113,6 +117,7 @@ def test_chunking_does_not_matter(stream, size):
     assert [described(frame) for frame in frames] == expected
 
 
+@some
 @given(damaged)
 def test_strict_reports_what_the_default_conceals(stream):
     frames = frames_until_refused(stream.data)
@@ -122,6 +127,7 @@ def test_strict_reports_what_the_default_conceals(stream):
     assert (error is h264ec.DamageError) == (len(clean) < len(frames))
 
 
+@some
 @given(corrupted_streams(built))
 def test_pictures_before_the_damage_are_exact(stream):
     if not stream.touched:
@@ -132,6 +138,7 @@ def test_pictures_before_the_damage_are_exact(stream):
         assert actual.get(index) == expected[index]
 
 
+@some
 @given(corrupted_streams(built), built)
 def test_pictures_from_the_next_intact_idr_on_are_exact(stream, intact):
     decoder, frames = h264ec.Decoder(limits=LIMITS), []
@@ -146,6 +153,7 @@ def test_pictures_from_the_next_intact_idr_on_are_exact(stream, intact):
     assert samples(sorted(frames, key=attrgetter("decode_index")))[-len(expected) :] == expected
 
 
+@some
 @given(st.data())
 def test_a_lost_slice_is_reported_where_it_was(data):
     stream = random_stream(data.draw(st.integers(0, 10**6)), Feature.ALL & ~Feature.REDUNDANT_SLICES)

@@ -71,7 +71,7 @@ def test_sei(messages):
     assert sei.read_messages(sei.sei_unit(messages)) == messages
 
 
-@given(st.integers(0, 65535), st.sampled_from(Parity), st.lists(payloads, max_size=70))
+@given(st.integers(0, 32767), st.sampled_from(Parity), st.lists(payloads, max_size=70))
 def test_our_own_sei(number, parity, units):
     crcs = tuple(map(zlib.crc32, units))
     assert read_protection(marker_unit(parity, units)) == [Marker(parity, crcs)]

@@ -68,22 +68,25 @@ class Pipeline:
         self, frame: Frame, index: int, last: Role | None, force_idr: bool
     ) -> tuple[bytes, Role, PictureBuffer, PictureReport]:
         role = self._schedule.role_after(last, self._period, force_idr)
-        attempt = self._first_attempt(frame, role)
+        self._begin(frame, role)
+        if self._stillness and not role.layer:
+            self._stillness.observe(last.position + 1 if last else 1)
+            self._period = self._layering.period(self.settings, self._stillness.still_share)
+        attempt = self._first_attempt(role)
         if self.settings.scenecut and self._is_scene_cut(role):
             role = self._schedule.role_after(last, self._period, is_cut=True)
-            attempt = self._first_attempt(frame, role)
+            self._begin(frame, role)
+            attempt = self._first_attempt(role)
         buffer_bits = None
         if self._rate:
             attempt = self._fitted(self._rate, role, attempt)
             buffer_bits = self._rate.buffer_bits + 8 * len(attempt.data)
             self._rate.record(attempt.qp, 8 * len(attempt.data))
-        if self._stillness and self.settings.longest_period > 1 and not role.layer:
-            self._period = self._layering.period(self.settings, self._stillness.still_share(role.period))
         predicted_mse = self._protector.commit() if self._protector else None
         report = self._report(index, role, attempt, buffer_bits, predicted_mse)
         return attempt.data, role, self._coder.commit(), report
 
-    def _first_attempt(self, frame: Frame, role: Role) -> _Attempt:
+    def _begin(self, frame: Frame, role: Role) -> None:
         settings, pps = self.settings, self._pps
         change_cycle = 0
         if pps.has_change_cycle:
@@ -93,10 +96,9 @@ class Pipeline:
         self._coder.begin(frame, role, self._group_map, change_cycle)
         if self._protector:
             self._protector.begin(role)
-        if self._stillness and not role.layer:
-            self._stillness.observe()
-        qp = self._rate.propose(role) if self._rate else pps.pic_init_qp
-        return self._attempt(role, qp)
+
+    def _first_attempt(self, role: Role) -> _Attempt:
+        return self._attempt(role, self._rate.propose(role) if self._rate else self._pps.pic_init_qp)
 
     def _is_scene_cut(self, role: Role) -> bool:
         if role.is_key:

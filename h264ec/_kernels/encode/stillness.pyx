@@ -19,6 +19,8 @@ cdef const double LONGEST_STAY = 16.0  # in base pictures
 cdef const double NOISE_AT_QP_28 = 2500.0  # a macroblock's squared coding error
 cdef const double STILL_CHANGE = 600.0  # a macroblock's squared difference from one picture to the next
 cdef const double MEMORY = 0.6
+cdef const double SHARE_MEMORY = 0.85
+cdef const double MOST_RISE = 8.0  # so that a cut is soon forgotten
 
 
 @cython.final
@@ -27,11 +29,12 @@ cdef class Stillness:
     cdef PictureBuffer earlier  # the last base picture's source luma
     cdef bint has_earlier, has_change
     cdef int keyint
+    cdef readonly double still_share  # of the macroblocks, lately; 1 until a change has been seen
     cdef float *change  # by macroblock: the recent mean of squared differences
     cdef int8_t *offsets
 
     def __cinit__(self, PictureCoder coder not None, int keyint):
-        self.keyint = keyint
+        self.keyint, self.still_share = keyint, 1
         self.coder, self.earlier = coder, coder.pool.take()
         self.change = <float *>calloc(coder.count, sizeof(float))
         self.offsets = <int8_t *>calloc(coder.count, 1)
@@ -42,25 +45,24 @@ cdef class Stillness:
         free(self.change)
         free(self.offsets)
 
-    def observe(self):
-        """Takes in the coder's source, which is a base picture."""
+    def observe(self, int distance):
+        """Takes in the coder's source, a base picture so far after the last one."""
         cdef const CodingTask *task = &self.coder.task
-        cdef int address, row
+        cdef int address, row, still = 0
         cdef double change, weight = 1 - MEMORY if self.has_change else 1
         with nogil:
             for address in range(self.coder.count if self.has_earlier else 0):
                 change = source_error(self.coder.dsp, task, &self.earlier.picture, address)
+                still += change < STILL_CHANGE * distance
+                if self.has_change:
+                    change = fmin(change, MOST_RISE * (self.change[address] + STILL_CHANGE))
                 self.change[address] += weight * (change - self.change[address])
             for row in range(task.height):
                 memcpy(luma_at(&self.earlier.picture, 0, row), task.source[0] + row * task.source_stride[0], task.width)
+        if self.has_earlier:
+            weight = 1 - SHARE_MEMORY if self.has_change else 1
+            self.still_share += weight * (<double>still / self.coder.count - self.still_share)
         self.has_change, self.has_earlier = self.has_earlier, True
-
-    def still_share(self, int period):
-        """The share of macroblocks that hardly change; 1 until a change has been seen."""
-        cdef int address, still = 0
-        for address in range(self.coder.count):
-            still += self.change[address] < STILL_CHANGE * period
-        return <double>still / self.coder.count
 
     def apply(self, double qp, int period, bint is_base):
         """Sets the coder's offsets from the whole part of `qp`. Its fraction raises a share of the picture by one."""

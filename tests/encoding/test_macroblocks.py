@@ -94,7 +94,7 @@ def test_no_macroblock_exceeds_3200_bits(parity):
 @pytest.mark.parametrize("preset", PRESETS)
 @pytest.mark.parametrize("qp", [0, 3, 40, 46, 51])
 def test_the_largest_residuals_decode_exactly(preset, qp):
-    """Black against white reaches the longest level codes at low QP, and 16 bits in the transform at high QP."""
+    """Black against white reaches the longest level codes."""
     rng = np.random.default_rng(qp)
     frames = []
     for side in (1, 2, 4, 16):
@@ -106,10 +106,22 @@ def test_the_largest_residuals_decode_exactly(preset, qp):
     assert ffmpeg_decode(coded.access_units) == coded.reconstruction
 
 
+def test_a_residual_that_would_overflow_the_transform_becomes_pcm():
+    """At QP 51 nothing else chooses I_PCM. About one in a thousand of these macroblocks needs it."""
+    rng = np.random.default_rng(0)
+    frames = []
+    for _ in range(6):
+        speckled = (rng.random((128, 128)) < 0.3).repeat(4, 0).repeat(4, 1) & (rng.random((512, 512)) < 0.6)
+        frames += [grey(np.zeros((512, 512), np.uint8)), grey(np.uint8(255 * speckled))]
+    coded = encode(frames, qp=51, preset="best", keyint=2, scenecut=False)
+    assert any((frame.mb_type == MbType.I_PCM).any() for frame in decode(coded.stream))
+    assert ffmpeg_decode(coded.access_units) == coded.reconstruction
+
+
 def test_vertical_vectors_keep_the_range_of_level_1():
     first = texture(32, 400)
     offsets = itertools.accumulate(range(0, 100, 10))
-    coded = encode([grey(np.roll(first, offset, 0)) for offset in offsets], qp=30, fps=1, bitrate=None, scenecut=False)
+    coded = encode([grey(np.roll(first, offset, 0)) for offset in offsets], qp=30, fps=1, scenecut=False)
     limit = 4 * (64 if parameter_sets(coded.stream)[0].level_idc <= 10 else 128)
     vertical = np.array([frame.motion[..., 1] for frame in decode(coded.stream)])
     assert -limit <= vertical.min() <= -4 * 60

@@ -39,7 +39,6 @@ typedef struct {
     uint8_t intra4x4_mode[16];
     Cost bare_cost;              /* inter only: of the prediction and its vectors, before any residual */
     Cost cost;
-    Cost parity_cost;            /* the part of that which PARITY_FULL added by changing a level */
 } Candidate;
 
 /* What holds for a whole task. */

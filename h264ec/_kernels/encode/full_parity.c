@@ -115,7 +115,6 @@ static void apply(MacroblockSyntax *syntax, Change change, int cbp)
 bool make_ones_even(const Analysis *analysis, Candidate *candidate, Cost limit)
 {
     MacroblockSyntax *syntax = &candidate->syntax;
-    candidate->parity_cost = 0;
     if (!has_odd_ones(analysis, syntax))
         return true;
     Shortlist list = {.limit = (limit < analysis->skip->cost ? limit : analysis->skip->cost) - candidate->cost};
@@ -128,7 +127,7 @@ bool make_ones_even(const Analysis *analysis, Candidate *candidate, Cost limit)
         int cbp = syntax->cbp;
         apply(syntax, *change, pattern_with(syntax, change->block));
         if (!has_odd_ones(analysis, syntax)) {
-            candidate->cost += candidate->parity_cost = change->cost;
+            candidate->cost += change->cost;
             return true;
         }
         apply(syntax, undo, cbp);

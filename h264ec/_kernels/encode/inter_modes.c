@@ -83,32 +83,38 @@ bool try_skip(Analysis *analysis)
            !code_chroma(analysis, skip, &samples, QUANTISE_PLAIN, false);
 }
 
-/* A walk over neighbouring vectors by true cost. It may pass through odd sums, and offers the even ones on its way. */
+/* The motion of the lowest true cost so far, had there been no parity to keep. */
 typedef struct {
     Motion motion;
     Cost cost;
-} Walk;
+} Ideal;
 
-static bool step_to(Analysis *analysis, Walk *walk, int index, const Partition *moved)
+/* Returns whether the motion is the new ideal. */
+static bool try_motion(Analysis *analysis, Ideal *ideal, const Motion *motion)
 {
-    Motion motion;
-    copy_motion(&motion, &walk->motion);
-    motion.parts[index] = *moved;
-    derive_differences(analysis, &motion);
-    Cost cost = code_motion(analysis, &motion);
-    if (!breaks_parity(analysis, &motion))
+    Cost cost = code_motion(analysis, motion);
+    if (!breaks_parity(analysis, motion))
         offer_trial(analysis);
-    if (cost >= walk->cost)
+    if (cost >= ideal->cost)
         return false;
-    copy_motion(&walk->motion, &motion);
-    walk->cost = cost;
+    copy_motion(&ideal->motion, motion);
+    ideal->cost = cost;
     return true;
 }
 
-static bool step_partition(Analysis *analysis, Walk *walk, int index)
+static bool step_to(Analysis *analysis, Ideal *ideal, int index, const Partition *moved)
 {
-    Partition part = walk->motion.parts[index];
-    Mv mvd = walk->motion.mvd[index], predicted = predicted_mv_of(&walk->motion, index);
+    Motion motion;
+    copy_motion(&motion, &ideal->motion);
+    motion.parts[index] = *moved;
+    derive_differences(analysis, &motion);
+    return try_motion(analysis, ideal, &motion);
+}
+
+static bool step_partition(Analysis *analysis, Ideal *ideal, int index)
+{
+    Partition part = ideal->motion.parts[index];
+    Mv mvd = ideal->motion.mvd[index], predicted = predicted_mv_of(&ideal->motion, index);
     /* The eight neighbours, then the vector itself and its prediction. */
     FourMvs here = four_times(part.mv), mvs[3] = {here + CROSS, here + CORNERS, here};
     if (part.size <= SIZE_8X8 && imax(abs(mvd.x), abs(mvd.y)) > 1)
@@ -123,62 +129,73 @@ static bool step_partition(Analysis *analysis, Walk *walk, int index)
         if (costs[i >> 2][i & 3] > limit || mv.packed == one_of(here, 0).packed)
             continue;
         move_partition(analysis, &part, mv, predicted, costs[i >> 2][i & 3]);
-        moved |= step_to(analysis, walk, index, &part);
+        moved |= step_to(analysis, ideal, index, &part);
     }
     return moved;
 }
 
-static void refine_by_cost(Analysis *analysis)
+/* Walks over neighbouring vectors by true cost. The walk may pass through odd sums, and offers the even ones. */
+static void refine_by_cost(Analysis *analysis, Ideal *ideal)
 {
-    Walk walk = {.cost = analysis->best->cost};
-    copy_motion(&walk.motion, &analysis->best->motion);
-    int count = walk.motion.count, unmoved = 0;
+    int count = ideal->motion.count, unmoved = 0;
     for (int visit = 0; visit < analysis->effort->refine_passes * count && unmoved < count; visit++)
-        unmoved = step_partition(analysis, &walk, visit % count) ? 0 : unmoved + 1;
+        unmoved = step_partition(analysis, ideal, visit % count) ? 0 : unmoved + 1;
 }
 
-static void offer_ranked(Analysis *analysis, const Ranking *ranking)
+static void try_ranked(Analysis *analysis, Ideal *ideal, const Ranking *ranking)
 {
-    for (int i = 0; i < ranking->count && ranking->motions[i]->cost <= ranking->limit; i++) {
-        code_motion(analysis, ranking->motions[i]);
-        offer_trial(analysis);
-    }
+    for (int i = 0; i < ranking->count && ranking->motions[i]->cost <= ranking->limit; i++)
+        try_motion(analysis, ideal, ranking->motions[i]);
 }
 
-enum { VARIANT_MARGIN = 32 };
+enum { VARIANT_MARGIN = 32, TOLERABLE_BITS = 2 };
 
-/* Where full parity took a costly change of level, a change of vector or of mode may be cheaper. */
-static void offer_variants(Analysis *analysis)
+/* Where parity has kept the ideal from winning as it is, one of its variants or rivals may cost less. */
+static void try_variants(Analysis *analysis, Ideal *ideal, const Motion *rivals, int count)
 {
     Ranking ranking;
     start_ranking(&ranking, MAX_RANKED, VARIANT_MARGIN);
-    rank_variants(analysis, &ranking, &analysis->best->motion);
-    offer_ranked(analysis, &ranking);
+    rank_variants(analysis, &ranking, &ideal->motion);
+    try_ranked(analysis, ideal, &ranking);
+    if (analysis->task->parity != PARITY_FULL || analysis->best->cost < ideal->cost + TOLERABLE_BITS * analysis->lambda)
+        return;
+    start_ranking(&ranking, MAX_RANKED, VARIANT_MARGIN);
+    for (int i = 0; i < count; i++) {
+        if (rivals[i].type == ideal->motion.type && rivals[i].cost == ideal->motion.cost)
+            continue;
+        rank_motion(analysis, &ranking, &rivals[i]);
+        rank_variants(analysis, &ranking, &rivals[i]);
+    }
+    try_ranked(analysis, ideal, &ranking);
 }
 
 int try_inter_modes(Analysis *analysis)
 {
     const Effort *effort = analysis->effort;
     Motion motions[MAX_MOTIONS];
-    Ranking ranking;
     int count = search_motions(analysis, motions), first = 0;
     if (!count)
         return WORST_SEARCH_COST;
     for (int i = 1; i < count; i++)
         first = motions[i].cost < motions[first].cost ? i : first;
+    Ranking ranking;
     start_ranking(&ranking, effort->trials, effort->trial_margin);
     rank_motion(analysis, &ranking, &motions[first]);
     for (int i = 0; i < count; i++)
         if (i != first)
             rank_motion(analysis, &ranking, &motions[i]);
-    offer_ranked(analysis, &ranking);
-    if (analysis->best->cost == WORST_COST)
+
+    Ideal ideal;
+    ideal.cost = WORST_COST;
+    if (effort->refine_passes && breaks_parity(analysis, &motions[first]))
+        try_motion(analysis, &ideal, &motions[first]);
+    try_ranked(analysis, &ideal, &ranking);
+    if (ideal.cost == WORST_COST)
         return WORST_SEARCH_COST;
-    if (analysis->task->parity == PARITY_FULL && analysis->best->parity_cost > 0)
-        offer_variants(analysis);
-    if (effort->refine_passes)
-        refine_by_cost(analysis);
-    if (decision_quantiser(analysis) != effort->final_quantiser)
+    refine_by_cost(analysis, &ideal);
+    if (ideal.cost < cost_to_beat(analysis))
+        try_variants(analysis, &ideal, motions, count);
+    if (decision_quantiser(analysis) != effort->final_quantiser && analysis->best->cost < WORST_COST)
         choose_residual(analysis, analysis->best, effort->final_quantiser);
     return motions[first].cost;
 }

@@ -53,13 +53,6 @@ void derive_differences(Analysis *analysis, Motion *motion)
     motion->cost = error + search_cost_of(analysis, motion->bits + ue_length(motion->type - MB_P16X16));
 }
 
-INLINE Mv scale_mv(Mv mv, int to, int from)
-{
-    if (to == from)
-        return mv;
-    return (Mv){{(int16_t)iclamp(mv.x * to / from, -8192, 8191), (int16_t)iclamp(mv.y * to / from, -8192, 8191)}};
-}
-
 /* What the macroblocks nearby in space and time chose. */
 typedef struct {
     Mv seeds[MAX_SEEDS]; /* scaled to the first reference's distance */

@@ -22,6 +22,13 @@ INLINE Mv predicted_mv_of(const Motion *motion, int index)
     return (Mv){{(int16_t)(mv.x - mvd.x), (int16_t)(mv.y - mvd.y)}};
 }
 
+INLINE Mv scale_mv(Mv mv, int to, int from)
+{
+    if (to == from)
+        return mv;
+    return (Mv){{(int16_t)iclamp(mv.x * to / from, -8192, 8191), (int16_t)iclamp(mv.y * to / from, -8192, 8191)}};
+}
+
 static const Partition WHOLE_MACROBLOCK = {.width = 4, .height = 4, .size = SIZE_16X16};
 
 INLINE void copy_motion(Motion *to, const Motion *from)

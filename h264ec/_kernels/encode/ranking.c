@@ -47,6 +47,33 @@ static void enter_nudges(Analysis *analysis, Ranking *ranking, const Motion *mot
     }
 }
 
+/* Gives one partition another reference, in which a still or steadily moving picture matches just as well. */
+static void enter_other_references(Analysis *analysis, Ranking *ranking, const Motion *motion)
+{
+    const int *distances = analysis->setup->distances;
+    Motion variant;
+    copy_motion(&variant, motion);
+    for (int index = 0; index < motion->count; index++) {
+        const Partition *old = &motion->parts[index];
+        Partition *part = &variant.parts[index];
+        Mv predicted = predicted_mv_of(motion, index), still = {.packed = 0};
+        for (int ref = 0; old->size <= SIZE_8X8 && ref < imin(analysis->task->reference_count, 3); ref++) {
+            if (ref == old->ref)
+                continue;
+            part->ref = (int8_t)ref;
+            FourMvs mvs = four_mvs(old->mv, scale_mv(old->mv, distances[ref], distances[old->ref]), predicted, still);
+            FourInts costs = probe_partition(analysis, part, predicted, &mvs);
+            int best = 0;
+            for (int i = 1; i < 4; i++)
+                best = costs[i] < costs[best] ? i : best;
+            move_partition(analysis, part, one_of(mvs, best), predicted, costs[best]);
+            if (costs[best] < WORST_SEARCH_COST && motion->cost + part->error - old->error < ranking->limit)
+                enter_if_even(analysis, ranking, &variant);
+        }
+        *part = *old;
+    }
+}
+
 /* Cuts a partition in two, side by side or one above the other. */
 static void halve(Partition halves[2], Partition whole, bool side_by_side)
 {
@@ -111,6 +138,9 @@ void rank_variants(Analysis *analysis, Ranking *ranking, const Motion *motion)
     enter_nudges(analysis, ranking, motion);
     if (motion->cost + search_cost_of(analysis, LEAST_SPLIT_BITS) < ranking->limit)
         enter_splits(analysis, ranking, motion);
+    /* Too slow for what it gains, unless the preset is a slow one or the scheme is. */
+    if (analysis->effort->refine_passes || analysis->task->parity == PARITY_FULL)
+        enter_other_references(analysis, ranking, motion);
 }
 
 void rank_motion(Analysis *analysis, Ranking *ranking, const Motion *motion)

@@ -22,7 +22,7 @@ INLINE bool breaks_parity(const Analysis *analysis, const Motion *motion)
     return motion->odd && analysis->task->parity == PARITY_MVD;
 }
 
-/* Enters the motions that differ from this one by a quarter sample in one vector, or by a split. */
+/* Enters the motions that differ from this one by a quarter sample in one vector, by a split or by a reference. */
 void rank_variants(Analysis *analysis, Ranking *ranking, const Motion *motion);
 
 /* Enters the motion or, if its sum must be even and is not, its nearest variants whose sum is. */

@@ -177,7 +177,7 @@ def test_a_lost_top_layer_picture_harms_no_other():
 
 @pytest.mark.parametrize(("loss", "still_layers"), [(0.02, {0}), (0.1, {0, 1}), (0.2, {0, 1, 2})])
 def test_a_still_scene_gets_layers_only_for_heavy_loss(loss, still_layers):
-    frames = scene(64, 48, 14) + scene(64, 48, 70, content="still") + scene(64, 48, 14)
+    frames = scene(64, 48, 14) + scene(64, 48, 70, content="still") + scene(64, 48, 36)
     coded = encode(frames, loss_rate=loss, bitrate=40, preset="fast")
     layers = [report.layer for report in coded.reports]
     assert (set(layers[4:14]), set(layers[74:84]), set(layers[90:])) == ({0, 1, 2}, still_layers, {0, 1, 2})

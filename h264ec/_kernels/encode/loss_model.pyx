@@ -19,8 +19,8 @@ from h264ec._kernels.encode.coder cimport Reference, coder_lambda
 from h264ec._kernels.encode.drift cimport block_index, compare, inherit, macroblock_sum, survival
 from h264ec._kernels.encode.picture_coder cimport source_error
 
-cdef const double KNEE = 3.0  # errors up to about this many times the picture's own are felt in full
-cdef const double DRIFT_WEIGHT = 0.7  # against coding error, for each later base picture that it will reach
+cdef const double KNEE = 2.0  # errors up to about this many times the picture's own are felt in full
+cdef const double DRIFT_WEIGHT = 0.6  # against coding error, for each later base picture that it will reach
 cdef const double FIRST_PERSISTENCE = 0.9
 cdef const double PERSISTENCE_MEMORY = 0.85
 cdef const double MOST_BASES = 8.0  # how far ahead the past is trusted

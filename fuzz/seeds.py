@@ -14,7 +14,8 @@ from h264ec.io.rtp import sdp
 from h264ec.syntax import sei
 from h264ec.syntax.nal import annex_b, split_units
 from h264ec.syntax.protection import checksum_unit
-from h264ec.testing import Corruption, random_stream
+from h264ec.testing import Corruption, Intra16x16, Picture, Pps, Skip, Slice, Sps, build_stream, random_stream
+from h264ec.testing.builder import Item
 from h264ec.testing.choices import Choices
 from h264ec.testing.corruptions import draw_corruption
 from tests.support import rtp
@@ -23,7 +24,22 @@ from tests.support.protected_streams import PROTECTIONS, encoded
 MAX_SEED_BYTES = 750
 
 
+def long_stories() -> Iterator[bytes]:
+    """Losses that take a run of regular pictures to notice or to recover from, which mutation seldom makes."""
+    still = [Slice([Skip()] * 2)]
+    start: list[Item] = [
+        Sps(2, pic_order_cnt_type=0, log2_max_pic_order_cnt_lsb=8),
+        Pps(),
+        Picture([Slice([Intra16x16()] * 2)], idr=True),
+    ]
+    alternating = [Picture(still, ref_idc=index % 2) for index in range(11)]
+    recovering: list[Item] = [*[Picture(still)] * 3, sei.sei_unit([sei.recovery_point(2)]), *[Picture(still)] * 5]
+    for items, lost in ((alternating, (8, 9)), (recovering, (2,))):
+        yield annex_b(unit.data for unit in build_stream([*start, *items]).units if unit.picture not in lost)
+
+
 def decoder_streams() -> Iterator[bytes]:
+    yield from [*long_stories()] * 4
     for seed in range(600):
         max_mbs, max_pictures = ((3, 3), 5) if seed % 3 else ((2, 1), 12)
         stream = random_stream(seed, max_mbs=max_mbs, max_pictures=max_pictures)

@@ -87,6 +87,9 @@ static void list_changes(const Analysis *analysis, Candidate *candidate, int blo
     int table = token_table(syntax, block);
     int bits = block_bits(syntax->levels[block], syntax->nonzero[block], table, shape);
     Cost opening = opening_cost(analysis, syntax, block);
+    /* Sending empty blocks changes bits and no sample. */
+    if (pattern_with(syntax, block) != syntax->cbp && (block == BLOCK_CHROMA_DC || block % 4 == 0))
+        shortlist(list, (Change){opening, block, 1, 0});
     for (int index = shape == SHAPE_AC; index < (shape == SHAPE_CHROMA_DC ? 4 : 16); index++) {
         int coefficient = candidate->coefficients[block][index], sign = coefficient < 0 ? -1 : 1;
         int level = abs(level_at(syntax, block, index));

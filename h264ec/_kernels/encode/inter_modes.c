@@ -169,6 +169,20 @@ static void try_variants(Analysis *analysis, Ideal *ideal, const Motion *rivals,
     try_ranked(analysis, ideal, &ranking);
 }
 
+/* A winner that owes its place to parity has not had its own vectors refined. */
+static void polish_winner(Analysis *analysis)
+{
+    Ideal winner = {.cost = analysis->best->cost};
+    if (winner.cost == WORST_COST)
+        return;
+    copy_motion(&winner.motion, &analysis->best->motion);
+    Ranking ranking;
+    start_ranking(&ranking, MAX_RANKED, VARIANT_MARGIN);
+    rank_variants(analysis, &ranking, &winner.motion);
+    refine_by_cost(analysis, &winner);
+    try_ranked(analysis, &winner, &ranking);
+}
+
 int try_inter_modes(Analysis *analysis)
 {
     const Effort *effort = analysis->effort;
@@ -195,6 +209,8 @@ int try_inter_modes(Analysis *analysis)
     refine_by_cost(analysis, &ideal);
     if (ideal.cost < cost_to_beat(analysis))
         try_variants(analysis, &ideal, motions, count);
+    if (effort->refine_passes && ideal.cost + TOLERABLE_BITS * analysis->lambda < cost_to_beat(analysis))
+        polish_winner(analysis);
     if (decision_quantiser(analysis) != effort->final_quantiser && analysis->best->cost < WORST_COST)
         choose_residual(analysis, analysis->best, effort->final_quantiser);
     return motions[first].cost;

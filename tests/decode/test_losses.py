@@ -114,3 +114,10 @@ def test_junk_after_a_pps_is_ignored(junk):
     stream = sent()
     units = [unit + junk if unit[0] & 31 == 8 else unit for unit in stream.units]
     assert stream.is_restored_by(h264ec.decode(annex_b(units)))
+
+
+def test_a_new_slice_length_beside_a_loss_is_not_damage():
+    first, second = sent(), sent(slice_mbs=COLUMNS + 2)
+    units = first.units + [unit for index, unit in enumerate(second.units) if index != second.slice_of(0, 1)]
+    frames = list(h264ec.decode(annex_b(units)))
+    assert not detections(frames) and np.count_nonzero(frames[PICTURES].status) == COLUMNS + 2

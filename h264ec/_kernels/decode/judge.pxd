@@ -16,6 +16,7 @@ cdef class Judge:
     cdef Slice count_votes(self, Draft draft)
     cdef bint search_header(self, Draft draft) except -1
     cdef list place_slices(self, Draft draft)
+    cdef int review_layout(self, Draft draft) except -1
     cdef bint is_regular(self) noexcept
     cdef bint is_misshapen(self, Draft draft, Slice piece, set starts) except -1
     cdef bint may_hide_slice(self, Draft draft) except -1

@@ -94,6 +94,7 @@ cdef class Judge:
         """Leaves the slices that can be trusted in the records, and returns the other primary ones."""
         cdef Slice piece
         cdef set starts = starts_in(draft)
+        self.review_layout(draft)
         if draft.is_plain and not any([self.is_misshapen(draft, piece, starts) for piece in draft.slices]):
             return []
         draft.space.clear()
@@ -122,6 +123,19 @@ cdef class Judge:
             elif piece.is_clean():
                 draft.space.place(piece)
         return [piece for piece in primaries if not piece.is_placed]
+
+    cdef int review_layout(self, Draft draft) except -1:
+        """Gives up the usual slice length when the encoder seems to have changed it."""
+        cdef Slice piece
+        cdef int usual = 0, unusual = 0
+        for piece in draft.slices:
+            if piece.is_placed and piece.outcome.end_address != draft.space.macroblocks:
+                usual += piece.outcome.count == self.longest_slice
+                unusual += piece.outcome.count != self.longest_slice
+        # On a link that flips bits, one odd slice proves nothing.
+        if unusual > usual + self.timeline.is_noisy:
+            self.regularity = min(self.regularity, 0)
+        return 0
 
     cdef bint is_regular(self) noexcept:
         return self.regularity >= REGULAR and (self.timeline.is_noisy or self.regularity > 2 * REGULAR)

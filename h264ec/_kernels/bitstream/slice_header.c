@@ -15,7 +15,10 @@ static bool can_read(HeaderReader *reader)
     return !reader->failed;
 }
 
-static int fixed(HeaderReader *reader, int count) { return can_read(reader) ? (int)read_bits(&reader->bits, count) : 0; }
+static int fixed(HeaderReader *reader, int count)
+{
+    return can_read(reader) ? (int)read_bits(&reader->bits, count) : 0;
+}
 
 static int unsigned_up_to(HeaderReader *reader, uint32_t high)
 {
@@ -158,7 +161,8 @@ static int read_fields(HeaderReader *reader, SliceHeader *header, const SlicePar
     }
     if (key->is_reference)
         read_marking(reader, &header->marking, key->is_idr, 1 << parameters->log2_max_frame_num);
-    header->qp = parameters->pic_init_qp + signed_within(reader, -parameters->pic_init_qp, 51 - parameters->pic_init_qp);
+    header->qp = parameters->pic_init_qp;
+    header->qp += signed_within(reader, -header->qp, 51 - header->qp);
     if (parameters->deblocking_filter_control_present)
         read_deblocking(reader, header);
     header->slice_group_change_cycle = fixed(reader, parameters->change_cycle_bits);

@@ -114,7 +114,8 @@ static void weigh_samples(int *signs, const EvidenceSource *evidence, int mb_x, 
     Steps guessed = measure_steps(luma_at(guide, 16 * mb_x, 16 * mb_y), stride);
     signs[SIGN_BLOCKINESS] = above_floor(decoded.across_blocks, 96) - above_floor(decoded.inside_blocks, 96);
     signs[SIGN_GUIDE_DETAIL] = above_floor(guessed.across_blocks + guessed.inside_blocks, 192);
-    signs[SIGN_ADDED_DETAIL] = above_floor(decoded.across_blocks + decoded.inside_blocks, 192) - signs[SIGN_GUIDE_DETAIL];
+    int detail = above_floor(decoded.across_blocks + decoded.inside_blocks, 192);
+    signs[SIGN_ADDED_DETAIL] = detail - signs[SIGN_GUIDE_DETAIL];
     signs[SIGN_DETAIL_CHANGE] = abs(signs[SIGN_ADDED_DETAIL]);
 }
 

@@ -46,7 +46,8 @@ def rate_curve(frames, **options):
     points = []
     for qp in (22, 27, 32, 37):
         coded = encode(frames, qp=qp, **options)
-        points.append((len(coded.stream), np.mean([psnr(*pair) for pair in zip(frames, decode(coded.stream))])))
+        qualities = [psnr(*pair) for pair in zip(frames, decode(coded.stream), strict=True)]
+        points.append((len(coded.stream), np.mean(qualities)))
     return points
 
 

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import av
 import numpy as np
 import pytest
-from h264ec.syntax.slice_header import read_slice_header
 
 from h264ec import Decoder, Encoder, Frame
 from h264ec.syntax.nal import NalType, split_units
 from h264ec.syntax.pps import Pps
+from h264ec.syntax.slice_header import read_slice_header
 from h264ec.syntax.sps import Sps
 
 

@@ -21,6 +21,10 @@ from h264ec._kernels.encode.picture_coder cimport source_error
 
 cdef const double KNEE = 2.0  # errors up to about this many times the picture's own are felt in full
 cdef const double DRIFT_WEIGHT = 0.6  # against coding error, for each later base picture that it will reach
+# Fitted to simulations: the share of drift that outlasts a picture, and of a concealment error that is left once the
+# decoder has revised it with the next picture's motion.
+cdef const double LASTING = 0.992
+cdef const double UNREVISED = 0.92
 cdef const double FIRST_PERSISTENCE = 0.9
 cdef const double PERSISTENCE_MEMORY = 0.85
 cdef const double MOST_BASES = 8.0  # how far ahead the past is trusted
@@ -220,7 +224,8 @@ cdef class LossModel:
             index, actual, felt = block_index(picture, address, block), 0, 0
             for fate in range(FATES):
                 maps = &self.fates[fate]
-                actual += fates[fate].chance * (maps.inherited[<int>ACTUAL][index] + maps.error[index])
+                actual += fates[fate].chance * (maps.inherited[<int>ACTUAL][index] * LASTING
+                                                + maps.error[index] * (UNREVISED if fate == CONCEALED else 1))
                 felt += fates[fate].chance * (maps.inherited[<int>FELT][index]
                                               + fates[fate].softening * maps.error[index])
                 expected += fates[fate].chance * visible * maps.inherited[<int>ACTUAL][index]

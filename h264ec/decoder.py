@@ -5,7 +5,6 @@ import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from typing import Any, BinaryIO, TypeAlias
 
 import numpy as np
@@ -83,73 +82,65 @@ class Decoder:
 
     def feed(self, chunk: Bytes) -> list[DecodedFrame]:
         """Takes any part of an Annex B stream. A unit is decoded once the start code after it has come."""
-        data = _as_bytes(chunk)
-        with self._exclusive():
-            allowed = self._builder.macroblocks_made + self._limits.max_returned_macroblocks
-            for unit in self._splitter.feed(data):
-                if self._builder.macroblocks_made > allowed:
-                    raise LimitError(
-                        "this chunk holds more frames than max_returned_macroblocks "
-                        f"({self._limits.max_returned_macroblocks}): feed less at a time, or use h264ec.decode"
-                    )
-                self._router.push(unit)
-            return self._collect()
+        return self._run(self._push_chunk, _as_bytes(chunk))
 
     def feed_unit(self, unit: Bytes, timestamp: int | None = None, truncated: bool = False) -> list[DecodedFrame]:
         """Takes one NAL unit without a start code.
 
         Units with one timestamp belong to one picture. `truncated` says that only the unit's start arrived.
         """
-        data = _as_bytes(unit)
-        with self._exclusive():
-            self._router.set_timestamp(timestamp)
-            if data := data if truncated else data.rstrip(b"\0"):
-                self._router.push(data, truncated)
-            return self._collect()
+        return self._run(self._push_unit, _as_bytes(unit), timestamp, truncated)
 
     def end_picture(self) -> list[DecodedFrame]:
         """Says that nothing more of the current picture will come, so that it need not wait for the next."""
-        with self._exclusive():
-            self._push_last_unit()
-            self._router.end_picture()
-            return self._collect()
+        return self._run(self._after_last_unit, self._router.end_picture)
 
     def lose_pictures(self, count: int) -> list[DecodedFrame]:
         """Says that whole pictures are lost here. Each gets a concealed frame."""
-        count = _whole_number("count", count, 0, 2**63)
-        with self._exclusive():
-            self._push_last_unit()
-            for _ in range(min(count, self._limits.max_gap_frames)):
-                self._router.lose_picture()
-            return self._collect()
+        count = min(_whole_number("count", count, 0, 2**63), self._limits.max_gap_frames)
+        return self._run(self._after_last_unit, self._router.lose_picture, count)
 
     def flush(self) -> list[DecodedFrame]:
         """Ends the stream."""
-        with self._exclusive():
-            self._push_last_unit()
-            self._router.finish()
-            return self._collect()
+        return self._run(self._after_last_unit, self._router.finish)
+
+    def _run(self, action: Callable[..., None], *arguments: Any) -> list[DecodedFrame]:
+        if self._lock.locked():
+            raise H264Error("this Decoder is already in use, by another thread or by the call that led here")
+        # Unlike acquire() and try, `with` leaves no moment in which Ctrl-C would keep the lock.
+        with self._lock:
+            try:
+                action(*arguments)
+                self._unclaimed.extend(self._frames(wait=True))
+            except BaseException:
+                self._router.abandon()
+                raise
+            frames, self._unclaimed = self._unclaimed, []
+            return frames
+
+    def _push_chunk(self, chunk: bytes) -> None:
+        allowed = self._builder.macroblocks_made + self._limits.max_returned_macroblocks
+        for unit in self._splitter.feed(chunk):
+            if self._builder.macroblocks_made > allowed:
+                raise LimitError(
+                    "this chunk holds more frames than max_returned_macroblocks "
+                    f"({self._limits.max_returned_macroblocks}): feed less at a time, or use h264ec.decode"
+                )
+            self._router.push(unit)
+
+    def _push_unit(self, unit: bytes, timestamp: int | None, is_truncated: bool) -> None:
+        self._router.set_timestamp(timestamp)
+        if unit := unit if is_truncated else unit.rstrip(b"\0"):
+            self._router.push(unit, is_truncated)
 
     def _push_last_unit(self) -> None:
         for unit in self._splitter.flush():
             self._router.push(unit)
 
-    @contextmanager
-    def _exclusive(self) -> Iterator[None]:
-        if not self._lock.acquire(blocking=False):
-            raise H264Error("this Decoder is already in use, by another thread or by the call that led here")
-        try:
-            yield
-        except BaseException:
-            self._router.abandon()
-            raise
-        finally:
-            self._lock.release()
-
-    def _collect(self) -> list[DecodedFrame]:
-        self._unclaimed.extend(self._frames(wait=True))
-        frames, self._unclaimed = self._unclaimed, []
-        return frames
+    def _after_last_unit(self, action: Callable[[], None], times: int = 1) -> None:
+        self._push_last_unit()
+        for _ in range(times):
+            action()
 
     def _frames(self, wait: bool) -> Iterator[DecodedFrame]:
         self._due.extend(self._builder.take_pictures(wait))

@@ -55,17 +55,15 @@ class Encoder:
     def encode(self, frame: Any, keyframe: bool = False) -> bytes:
         """The access unit, in Annex B form, for a `Frame`, (y, u, v) planes or an RGB array."""
         checked = as_frame(frame, self._format)
-        if not self._encoding.acquire(blocking=False):
+        if self._encoding.locked():
             raise H264Error("this encoder is in use by another thread; give each thread its own")
-        try:
+        with self._encoding:
             if self._options is not self._applied_options:
                 self._apply(self._options)
             # If this picture is interrupted the receiver never gets it, so the next must stand alone.
             force_idr, self._needs_idr = self._needs_idr or bool(keyframe), True
             data, self._role, picture, report = self._pipeline.encode(checked, self._count, self._role, force_idr)
             self._last, self._count, self._needs_idr = (picture, report), self._count + 1, False
-        finally:
-            self._encoding.release()
         settings = self._pipeline.settings
         if report.buffer_bits and report.buffer_bits > settings.buffer_pictures * settings.picture_bits + 1:
             warnings.warn("the rate buffer overflowed at QP 51: raise the bitrate or the buffer", stacklevel=2)

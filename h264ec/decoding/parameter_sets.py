@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Callable, Collection
+from dataclasses import replace
 from typing import NamedTuple
 
 from h264ec._kernels.decode.parameters import ParameterTable
@@ -12,6 +13,7 @@ from h264ec.syntax.pps import Pps
 from h264ec.syntax.sps import Sps
 
 _MAX_FLIPS = 3
+_P_SLICE_FIELDS = ("num_ref_idx_l0_default_active", "weighted_pred_flag", "constrained_intra_pred_flag")
 
 Score = tuple[int, bool]
 
@@ -71,6 +73,8 @@ class ParameterSets:
 
     def settle(self, score: Callable[[ParameterTable], Score], *, is_idr: bool, is_noisy: bool) -> None:
         """Takes the changes unless the slices that follow fit the old sets better."""
+        # An IDR picture reads the same with either set, so such a change waits for a later picture.
+        deferred = {key: self.changes.pop(key) for key in list(self.changes) if is_idr and self._is_p_only(key)}
         likely = {key: entry for key, entry in self.changes.items() if not self._looks_damaged(key, is_idr, is_noisy)}
         evident = {key: entry for key, entry in self.changes.items() if self._flips(key) > _MAX_FLIPS}
         choices = [likely]
@@ -86,7 +90,13 @@ class ParameterSets:
                 self._install(key, entry)
             else:
                 self._refused[key] = entry.unit
-        self.changes = {}
+        self.changes = deferred
+
+    def _is_p_only(self, key: _Key) -> bool:
+        old, new = self._entries[key].value, self.changes[key].value
+        if not isinstance(old, Pps) or self._flips(key) > _MAX_FLIPS:
+            return False
+        return replace(old, **{name: getattr(new, name) for name in _P_SLICE_FIELDS}) == new
 
     def _looks_damaged(self, key: _Key, is_idr: bool, is_noisy: bool) -> bool:
         """What to believe when the slices fit both versions alike."""

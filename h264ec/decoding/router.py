@@ -118,10 +118,12 @@ class UnitRouter:
     def _hold_as_witness(self, unit: bytes, is_truncated: bool) -> None:
         """Keeps a run of slices with rising addresses, which needs no parameter set to find."""
         piece = Slice(unit, ParameterTable({}, {}, self._limits), is_truncated)
-        if self._witnesses and piece.first_mb <= self._witnesses[-1].first_mb:
+        last = self._witnesses[-1] if self._witnesses else None
+        if last and (piece.first_mb <= last.first_mb or piece.is_idr != last.is_idr):
             self._settle_parameter_sets()
-            self._add_slice(unit, is_truncated)
-            return
+            if not self._sets.changes:
+                self._add_slice(unit, is_truncated)
+                return
         self._witnesses.append(piece)
         self._witness_bytes += len(unit)
         is_full = self._witness_bytes > self._limits.max_unit_bytes or len(self._witnesses) > self._limits.max_slices

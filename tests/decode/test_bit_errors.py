@@ -1,10 +1,14 @@
 """Detection, parity and repair, over every bit of a slice."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import h264ec
 from h264ec import Reason, Status
+from h264ec.syntax.nal import annex_b
+from h264ec.syntax.pps import Pps
 from tests.support.damaged_streams import COLUMNS, PICTURES, ROWS, detections, sent
 
 
@@ -121,3 +125,11 @@ def test_a_damaged_repeat_of_an_sps_is_ignored_without_the_encoders_help():
     for bit in range(8, 8 * len(stream.units[index])):
         frames = stream.received({index: [bit]}, lost=stream.indices(6))
         assert stream.is_restored_by(frames) and frames[-1].format == frames[0].format, bit
+
+
+def test_a_pps_repeat_that_turns_on_weighted_prediction_is_ignored():
+    stream = sent(keyint=5)
+    units = list(stream.units)
+    index = stream.indices(8)[1]
+    units[index] = replace(Pps.parse(units[index]), weighted_pred_flag=True).to_unit()
+    assert stream.is_restored_by(h264ec.decode(annex_b(unit for unit in units if unit[0] & 31 != 6)))

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from h264ec import DecodedFrame, Decoder, H264Error, Limits, decode
+from h264ec import DecodedFrame, Decoder, H264Error, Limits
 from h264ec._kernels.dsp.table import supported_levels
 from h264ec.concealment import METHODS, Context, Planes
+from h264ec.decoder import decode  # Annex B only, like feed: h264ec.decode would demux a container signature.
 from h264ec.syntax.nal import split_units
 
 OPTION_BYTES = 4

@@ -14,9 +14,11 @@ from tempfile import TemporaryDirectory
 from benchmarks.measure import (
     X264_PRESETS,
     Timing,
-    best_timings,
+    best_of,
     decode_with_h264ec,
     encode_with_h264ec,
+    in_turn,
+    median_ratio,
     print_table,
     race,
     timed,
@@ -56,11 +58,14 @@ def jobs(args: argparse.Namespace) -> Iterator[tuple[str, Callable[[], int]]]:
 
 
 def speed_rows(args: argparse.Namespace) -> Iterator[list[str]]:
+    if args.threads == 1 and hasattr(os, "sched_setaffinity"):
+        # A shared host's cores differ in speed from moment to moment.
+        os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
     with Checkout(ROOT) as this, Checkout(args.other) as other:
         for name, job in jobs(args):
-            ours, theirs = best_timings(args.rounds, partial(this.time, job), partial(other.time, job))
-            ratios = theirs.cpu / ours.cpu, theirs.wall / ours.wall
-            yield [name, f"{ours.fps:.1f}", f"{theirs.fps:.1f}", *(f"{ratio:.2f}" for ratio in ratios)]
+            ours, theirs = in_turn(args.rounds, partial(this.time, job), partial(other.time, job))
+            speeds = (f"{best_of(timings).fps:.1f}" for timings in (ours, theirs))
+            yield [name, *speeds, *(f"{median_ratio(theirs, ours, clock):.2f}" for clock in ("cpu", "wall"))]
 
 
 def build_cold(checkout: Path) -> int:
@@ -88,19 +93,19 @@ def main() -> None:
     parser.add_argument("--qp", type=int, default=28)
     parser.add_argument("--frames", type=int, default=30, help="frames to encode from each clip")
     parser.add_argument("--threads", type=int, default=1, help="above 1, read the wall time, on idle cores")
-    parser.add_argument("--rounds", type=int, default=7, help="runs of each job, of which the best counts")
+    parser.add_argument("--rounds", type=int, default=21, help="runs of each job; a ratio is the median of the rounds")
     parser.add_argument("--cold-builds", type=int, default=0, metavar="N", help="also build each checkout N times")
     args = parser.parse_args()
     if not (args.decode or args.encode or args.cold_builds):
         parser.error("give --decode, --encode or --cold-builds")
 
     print(f"Load: {os.getloadavg()[0]:.1f}.")
-    if args.decode or args.encode:
-        header = ["job", "this frames/s", "other frames/s", "ratio by CPU time", "ratio by wall time"]
-        print_table(header, speed_rows(args))
     if args.cold_builds:
         header = ["this cold build, CPU s", "other cold build, CPU s", "this / other"]
         print_table(header, [build_row(args.other, args.cold_builds)])
+    if args.decode or args.encode:
+        header = ["job", "this frames/s", "other frames/s", "ratio by CPU time", "ratio by wall time"]
+        print_table(header, speed_rows(args))
 
 
 if __name__ == "__main__":

@@ -9,7 +9,8 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from statistics import fmean
+from statistics import fmean, median
+from typing import Literal
 
 X264_PRESETS = {"ultrafast": "ultrafast", "fast": "veryfast", "medium": "medium", "best": "veryslow"}
 
@@ -40,11 +41,11 @@ def timed(entrant: Callable[[], int]) -> Timing:
 
 def race(rounds: int, *entrants: Callable[[], int]) -> list[Timing]:
     """Runs the entrants in turn and keeps the best times of each. They return their frame counts, which must agree."""
-    return best_timings(rounds, *(partial(timed, entrant) for entrant in entrants))
+    return [best_of(own) for own in in_turn(rounds, *(partial(timed, entrant) for entrant in entrants))]
 
 
-def best_timings(rounds: int, *entrants: Callable[[], Timing]) -> list[Timing]:
-    """A race between entrants that time themselves."""
+def in_turn(rounds: int, *entrants: Callable[[], Timing]) -> list[list[Timing]]:
+    """Every round's timing of each entrant."""
     timings: list[list[Timing]] = [[] for _ in entrants]
     for _ in range(rounds):
         for entrant, own in zip(entrants, timings, strict=True):
@@ -52,7 +53,16 @@ def best_timings(rounds: int, *entrants: Callable[[], Timing]) -> list[Timing]:
     counts = [own[0].frames for own in timings]
     if len(set(counts)) > 1:
         raise SystemExit(f"the programs gave different numbers of frames: {counts}")
-    return [Timing(min(t.cpu for t in own), min(t.wall for t in own), own[0].frames) for own in timings]
+    return timings
+
+
+def best_of(timings: Sequence[Timing]) -> Timing:
+    return Timing(min(t.cpu for t in timings), min(t.wall for t in timings), timings[0].frames)
+
+
+def median_ratio(dividends: Sequence[Timing], divisors: Sequence[Timing], clock: Literal["cpu", "wall"]) -> float:
+    """Of the times in each round. A shared host's speed drifts, and this moves far less than a ratio of best times."""
+    return median(getattr(a, clock) / getattr(b, clock) for a, b in zip(dividends, divisors, strict=True))
 
 
 def decode_with_h264ec(stream: Path, threads: int = 1) -> int:

@@ -1,7 +1,7 @@
 """Builds the C core once, as a static library, and links every Cython module against it.
 
 A `# distutils: extra_compile_args = ...` or `define_macros = ...` line in a .pyx wins over the flags given here.
-A module that spends its time in calls, not in loops of its own, asks for -Og, which takes half as long to compile.
+A module that has no hot loop, and is not on the path of every picture, asks for -Og, which compiles in half the time.
 """
 
 import gc
@@ -25,7 +25,7 @@ FLAGS += ["-Wno-psabi"]  # wide vectors are passed only to functions that are in
 # Python's own -g slows the build and swells the modules.
 DEBUG_FLAGS = [] if "CFLAGS" in os.environ else ["-g0"]
 CORE_FLAGS = ["-O3"]
-CYTHON_FLAGS = ["-O2"]
+CYTHON_FLAGS = ["-O2", "-fno-plt"]
 # Only files named *_avx2 get these, and their code runs only after a CPU check.
 AVX2_FLAGS = ["-mavx2", "-mbmi", "-mbmi2", "-mlzcnt", "-mpopcnt"]
 IS_X86 = any(name in sysconfig.get_platform() for name in ("x86_64", "amd64"))

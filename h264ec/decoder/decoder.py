@@ -23,6 +23,7 @@ Bytes: TypeAlias = bytes | bytearray | memoryview
 Eraser: TypeAlias = Callable[[int, tuple[int, int]], ArrayLike | None]
 
 MAX_THREADS = 64
+_DEFAULT_LIMITS = Limits()
 _MAX_REORDER = 16  # The most frames that a DPB holds (A.3.1).
 # By `live`: the equal steps of the order count after which a stream is taken not to reorder. 0 is never.
 _IN_ORDER_AFTER = {True: 1, None: 5, False: 0}
@@ -62,7 +63,7 @@ class Decoder:
         live: bool | None = None,
         late_units: bool = False,
     ) -> None:
-        limits = limits or Limits()
+        limits = limits or _DEFAULT_LIMITS
         if not isinstance(limits, Limits):
             raise OptionError(f"limits must be an h264ec.Limits, not {limits!r}")
         threads = whole_number("threads", threads, 1, MAX_THREADS, allow_bool=True)

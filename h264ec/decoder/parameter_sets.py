@@ -33,15 +33,9 @@ class ParameterSets:
         self._entries: dict[_Key, _Entry] = {}
         self._known_units: dict[bytes, _Key] = {}
         self._refused: dict[_Key, bytes] = {}
-        self._table: ParameterTable | None = None
+        self.table = self._table_with({})
         self.changes: dict[_Key, _Entry] = {}
         self.last_error: InputError | None = None
-
-    @property
-    def table(self) -> ParameterTable:
-        if self._table is None:
-            self._table = self._table_with({})
-        return self._table
 
     @property
     def has_both_kinds(self) -> bool:
@@ -134,7 +128,8 @@ class ParameterSets:
     def _install(self, key: _Key, entry: _Entry) -> None:
         if key in self._entries:
             self._known_units.pop(self._entries[key].unit, None)
-        self._entries[key], self._known_units[entry.unit], self._table = entry, key, None
+        self._entries[key], self._known_units[entry.unit] = entry, key
+        self.table = self._table_with({})
         self.changes.pop(key, None)
         self._refused.pop(key, None)
 

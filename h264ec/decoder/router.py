@@ -53,11 +53,13 @@ class UnitRouter:
         kind = unit[0] & 31
         # One flip in its header byte makes a slice look like a delimiter, but for its length.
         if kind in _SLICE_TYPES or (kind == _AUD and len(unit) > 2 * _AUD_BYTES):
-            self._slice_count += 1
+            position, self._slice_count = self._slice_count, self._slice_count + 1
             if is_truncated or self._erasures.is_open or self._checker or self._sets.changes:
-                self._erasures.add_slice(Received(unit, is_truncated, self._slice_count - 1), self)
+                self._erasures.add_slice(Received(unit, is_truncated, position), self)
             else:
-                self._add_plain_slice(unit)
+                # Nothing holds this slice back or checks it. In small pictures the short cut counts.
+                self._erasures.note_unlisted(unit)
+                self._assembler.add_slice(Slice(unit, self._sets.table, False, position))
             return
         if kind == _AUD and not (unit[0] & 0x80 or is_truncated):
             self._erasures.end_picture(self)
@@ -183,13 +185,6 @@ class UnitRouter:
 
     def _add_slice(self, received: Received) -> None:
         self._assembler.add_slice(self._read(received))
-
-    def _add_plain_slice(self, unit: bytes) -> None:
-        """A short cut for a slice that nothing holds back or checks. It counts in small pictures."""
-        self._erasures.note_unlisted(unit)
-        piece = Slice(unit, self._sets.table)
-        piece.index = self._slice_count - 1
-        self._assembler.add_slice(piece)
 
     def _add_parameter_set(self, unit: bytes) -> None:
         if unit[0] & 31 == _SPS:

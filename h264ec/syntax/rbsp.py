@@ -32,16 +32,17 @@ class RbspReader:
         return self._reader.pos == self._stop_bit
 
     def u(self, bits: int, name: str, high: int = 2**32) -> int:
-        return self._read(f"u{bits}", name, 0, high) if bits else 0
+        return self._within(self._read(bits, name), name, 0, high) if bits else 0
 
     def flag(self, name: str) -> bool:
-        return bool(self.u(1, name))
+        return bool(self._read(1, name))
 
     def ue(self, name: str, high: int = _UE_MAX) -> int:
-        return self._read("ue", name, 0, high)
+        return self._within(self._read_code_num(name), name, 0, high)
 
     def se(self, name: str, low: int = 1 - 2**31, high: int = 2**31 - 1) -> int:
-        return self._read("se", name, low, high)
+        code_num = self._read_code_num(name)
+        return self._within((code_num + 1) // 2 if code_num & 1 else -code_num // 2, name, low, high)
 
     def u_array(self, bits: int, count: int, name: str) -> tuple[int, ...]:
         if bits * count > self._reader.remaining:
@@ -51,14 +52,21 @@ class RbspReader:
     def error(self, cause: str) -> InputError:
         return InputError(f"invalid {self._what}: {cause}")
 
-    def _read(self, dtype: str, name: str, low: int, high: int) -> int:
-        # No code has 32 leading zeros, and a longer one would only waste time.
-        if dtype in ("ue", "se") and self._reader.remaining >= 32 and not self._reader.peek_value("u32"):
-            raise self.error(f"{name} is not an Exp-Golomb code")
+    def _read(self, bits: int, name: str) -> int:
         try:
-            value = cast(int, self._reader.read_value(dtype))
+            return cast(int, self._reader.read_value(f"u{bits}"))
         except (IndexError, ValueError):
             raise self.error(f"it ends inside {name}") from None
+
+    def _read_code_num(self, name: str) -> int:
+        """9.1. No code has 32 leading zeros, and counting more would only waste time."""
+        ahead = min(self._reader.remaining, 32)
+        zeros = ahead and ahead - cast(int, self._reader.peek_value(f"u{ahead}")).bit_length()
+        if zeros == 32:
+            raise self.error(f"{name} is not an Exp-Golomb code")
+        return self._read(2 * zeros + 1, name) - 1
+
+    def _within(self, value: int, name: str, low: int, high: int) -> int:
         if not low <= value <= high:
             raise self.error(f"{name} is {value}, outside {low} to {high}")
         return value

@@ -1,4 +1,3 @@
-# distutils: extra_compile_args = -Og
 """The state machine that gathers slices into access units. docs/assembly.md has its table."""
 
 cimport cython

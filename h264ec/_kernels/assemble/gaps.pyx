@@ -1,4 +1,3 @@
-# distutils: extra_compile_args = -Og
 """Making up a frame for each picture that is missing before an access unit."""
 
 cimport cython

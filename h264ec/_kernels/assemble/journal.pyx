@@ -39,9 +39,8 @@ cdef AccessUnit empty_like(AccessUnit au):
 
 
 cdef Slice read_again(Slice piece):
-    cdef Slice copy = Slice(piece.unit, piece.table, piece.is_truncated)
-    copy.index, copy.is_verified, copy.fails_checksum = piece.index, piece.is_verified, piece.fails_checksum
-    copy.is_restored = piece.is_restored
+    cdef Slice copy = Slice(piece.unit, piece.table, piece.is_truncated, piece.index)
+    copy.is_verified, copy.fails_checksum, copy.is_restored = piece.is_verified, piece.fails_checksum, piece.is_restored
     if piece.has_trailing_bytes:
         copy.end_at(piece.end_bit)
     return copy

@@ -1,4 +1,3 @@
-# distutils: extra_compile_args = -Og
 """Sends each access unit down the undamaged path or to repair, after a frame for each lost picture before it."""
 
 cimport cython

@@ -36,6 +36,7 @@ cdef class AccessUnit:
     cdef object timestamp
 
     cdef int add(self, Slice piece) except -1
+    cdef int count_parameters(self, Slice piece) except -1
     cdef int place(self, Slice piece) except -1
     cdef int place_again(self) except -1
     cdef int adopt(self, Slice piece) except -1

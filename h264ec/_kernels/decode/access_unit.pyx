@@ -1,4 +1,3 @@
-# distutils: extra_compile_args = -Og
 """The slices gathered for one picture. Those that give no cause for doubt are parsed into place at once."""
 
 cimport cython
@@ -21,7 +20,7 @@ cdef int64_t memory_held_by(Parameters parameters) noexcept:
 cdef class AccessUnit:
     def __cinit__(self, Allocator allocator not None):
         self.allocator = allocator
-        self.slices, self.by_start, self.parameters_held = [], {}, set()
+        self.slices, self.by_start = [], {}
         self.is_consistent = True
         self.recovery_frames = self.known_frame_num = self.possible_losses = -1
 
@@ -31,13 +30,22 @@ cdef class AccessUnit:
         self.slices.append(piece)
         self.coded_bytes += len(piece.unit)
         self.has_corrected_slice |= len(piece.flipped_bits) > 0
-        if (piece.table, piece.parameters) not in self.parameters_held:
-            self.parameter_bytes += memory_held_by(piece.parameters) if self.parameters_held else 0
-            self.parameters_held.add((piece.table, piece.parameters))
+        self.count_parameters(piece)
         piece.id, piece.parity = len(self.slices), self.parity
         if self.parameters is None and piece.has_header():
             self.adopt(piece)
         return self.place(piece)
+
+    cdef int count_parameters(self, Slice piece) except -1:
+        """Adds up the memory of the parameter sets other than the first slice's."""
+        cdef Slice first = self.slices[0]
+        if piece.table is first.table and piece.parameters is first.parameters:
+            return 0
+        self.parameters_held = self.parameters_held or set()
+        if (piece.table, piece.parameters) not in self.parameters_held:
+            self.parameter_bytes += memory_held_by(piece.parameters)
+            self.parameters_held.add((piece.table, piece.parameters))
+        return 0
 
     cdef int place(self, Slice piece) except -1:
         self.agreeing_slices += self.has_key_of(piece)

@@ -1,7 +1,8 @@
 cimport cython
 from libc.stdint cimport int8_t, int64_t, uint8_t, uint32_t
+from libc.string cimport memcmp
 
-from h264ec._kernels.bitstream.slice_header cimport SliceHeader, key_distance
+from h264ec._kernels.bitstream.slice_header cimport SliceHeader
 from h264ec._kernels.decode.parameters cimport Parameters, ParameterTable
 
 
@@ -51,4 +52,4 @@ cdef class Slice:
 
 cdef inline bint is_same_picture(const SliceHeader *one, const SliceHeader *other) noexcept nogil:
     """7.4.1.2.4. pic_parameter_set_id is left out, since the slices of a picture may differ in it."""
-    return key_distance(&one.key, &other.key) == 0
+    return memcmp(&one.key, &other.key, sizeof(one.key)) == 0

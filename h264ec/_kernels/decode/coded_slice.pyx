@@ -1,4 +1,3 @@
-# distutils: extra_compile_args = -Og
 """One slice as it was received, with what is known of it so far."""
 
 cimport cython
@@ -40,13 +39,13 @@ cdef list weights_of(const SliceHeader *header):
 @cython.final
 @cython.no_gc
 cdef class Slice:
-    def __cinit__(self, bytes unit not None, ParameterTable table not None, bint is_truncated=False):
+    def __cinit__(self, bytes unit not None, ParameterTable table not None, bint is_truncated=False, int64_t index=0):
         if <size_t>len(unit) > MAX_UNIT_BYTES:
             raise LimitError(f"a slice of {len(unit)} bytes is beyond the {MAX_UNIT_BYTES} that can be addressed")
         self.data = <uint8_t *>malloc(len(unit) + READER_PADDING)
         if not self.data:
             raise MemoryError(f"no memory for a slice of {len(unit)} bytes")
-        self.unit, self.table, self.is_truncated = unit, table, is_truncated
+        self.unit, self.table, self.is_truncated, self.index = unit, table, is_truncated, index
         self.size = unescape_unit(self.data, unit, len(unit))
         self.end_bit = 8 * self.size if is_truncated else find_stop_bit(self.data, self.size)
         self.flipped_bits = ()

@@ -1,4 +1,3 @@
-# distutils: extra_compile_args = -Og
 """What the pictures so far lead the decoder to expect."""
 
 cimport cython

@@ -1,4 +1,3 @@
-# distutils: extra_compile_args = -Og
 """Putting pictures in output order (C.4.5.3)."""
 
 cimport cython

@@ -1,4 +1,3 @@
-# distutils: extra_compile_args = -Og
 """The decoding process of one picture (clause 8): `start`, `accept`, `render`, `store`."""
 
 cimport cython

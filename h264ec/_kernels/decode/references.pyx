@@ -1,4 +1,3 @@
-# distutils: extra_compile_args = -Og
 """Reference picture lists (8.2.4) and marking (8.2.5). Commands that name a missing frame do nothing."""
 
 cimport cython

@@ -1,4 +1,3 @@
-# distutils: extra_compile_args = -Og
 """Turning parsed pictures into samples, on worker threads if there are any."""
 
 cimport cython

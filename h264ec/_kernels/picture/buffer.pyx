@@ -1,4 +1,3 @@
-# distutils: extra_compile_args = -Og
 """Picture memory as a Python object, so that a NumPy view keeps its picture alive."""
 
 cimport cython

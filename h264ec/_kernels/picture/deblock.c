@@ -69,25 +69,39 @@ INLINE unsigned filtered_edges(const Macroblock *mb)
     return !(mb->filter & FILTER_INNER) ? 0x11 : mb->tools & TOOL_TRANSFORM_8X8 ? 0x55 : 0xFF;
 }
 
+_Static_assert(offsetof(Macroblock, chroma_qp_offset) == offsetof(Macroblock, alpha_offset) + 2, "one load for all");
+
+/* All that a macroblock's limits depend on. */
+INLINE uint64_t limits_key(const Macroblock *mb, const Macroblock *left, const Macroblock *top)
+{
+    uint32_t qps = filter_qp(mb) | filter_qp(left ? left : mb) << 8 | filter_qp(top ? top : mb) << 16;
+    return (uint64_t)qps << 32 | load32(&mb->alpha_offset);
+}
+
 void deblock_row(const Dsp *dsp, Picture *picture, int mb_y)
 {
-    const Macroblock *mb = picture->mbs + mb_y * picture->width_mbs;
-    for (int mb_x = 0; mb_x < picture->width_mbs; mb_x++, mb++) {
+    int width = picture->width_mbs;
+    const Macroblock *mb = picture->mbs + mb_y * width;
+    Samples samples = macroblock_samples(picture, 0, mb_y);
+    FilterLimits limits;
+    uint64_t key = UINT64_MAX;
+    for (int mb_x = 0; mb_x < width; mb_x++, mb++, step_right(&samples)) {
         if (!mb->filter)
             continue;
         const Macroblock *left = mb->filter & FILTER_LEFT && mb_x ? mb - 1 : NULL;
-        const Macroblock *top = mb->filter & FILTER_TOP && mb_y ? mb - picture->width_mbs : NULL;
+        const Macroblock *top = mb->filter & FILTER_TOP && mb_y ? mb - width : NULL;
         Strengths strengths;
         unsigned edges = dsp->edge_strengths(&strengths, mb, left, top) & filtered_edges(mb);
         if (!edges)
             continue;
-        if (RARELY(mb->chroma_qp_offset[0] != mb->chroma_qp_offset[1])) {
-            deblock_planes_apart(dsp, macroblock_samples(picture, mb_x, mb_y), &strengths, edges, mb, left, top);
-            continue;
+        if (limits_key(mb, left, top) != key) {
+            if (RARELY(mb->chroma_qp_offset[0] != mb->chroma_qp_offset[1])) {
+                deblock_planes_apart(dsp, samples, &strengths, edges, mb, left, top);
+                continue;
+            }
+            key = limits_key(mb, left, top);
+            set_filter_limits(&limits, mb, left, top, 0);
         }
-        FilterLimits limits;
-        set_filter_limits(&limits, mb, left, top, 0);
-        Samples samples = macroblock_samples(picture, mb_x, mb_y);
         dsp->deblock(&samples, &strengths, &limits, edges);
     }
 }

@@ -4,6 +4,9 @@
 #include "picture/intra.h"
 #include "picture/residual.h"
 
+/* A picture of up to so many macroblocks stays in the second-level cache with its reference. */
+enum { CACHED_MACROBLOCKS = 200 };
+
 typedef struct {
     const Dsp *dsp;
     const Samples *to;
@@ -25,7 +28,7 @@ INLINE void predict_partition(const InterJob *job, int x, int y, int width, int 
 }
 
 /* Goes by the vectors, not by sub_mb_type, so equal neighbours merge. */
-static void predict_quadrant(const InterJob *job, int x, int y)
+static void predict_sub_partitions(const InterJob *job, int x, int y)
 {
     const Mv *mv = &job->mb->mv[y + (x >> 2)];
     int width = mv[0].packed == mv[1].packed && mv[4].packed == mv[5].packed ? 8 : 4;
@@ -33,6 +36,18 @@ static void predict_quadrant(const InterJob *job, int x, int y)
     for (int row = 0; row < 8; row += height)
         for (int column = 0; column < 8; column += width)
             predict_partition(job, x + column, y + row, width, height);
+}
+
+static void predict_quadrants(const InterJob *job)
+{
+    for (int y = 0; y < 16; y += 8)
+        for (int x = 0; x < 16; x += 8) {
+            const Mv *mv = &job->mb->mv[y + (x >> 2)];
+            if ((mv[0].packed == mv[1].packed) & (load64(mv) == load64(mv + 4)))
+                predict_partition(job, x, y, 8, 8);
+            else
+                predict_sub_partitions(job, x, y);
+        }
 }
 
 INLINE void predict_inter(const InterJob *job)
@@ -51,8 +66,7 @@ INLINE void predict_inter(const InterJob *job)
         predict_partition(job, 8, 0, 8, 16);
         break;
     default:
-        for (int quadrant = 0; quadrant < 4; quadrant++)
-            predict_quadrant(job, 8 * (quadrant & 1), 8 * (quadrant >> 1));
+        predict_quadrants(job);
     }
 }
 
@@ -143,58 +157,69 @@ static void copy_pcm(const Samples *to, const uint8_t *bytes)
     }
 }
 
-INLINE void reconstruct(const Dsp *dsp, const Picture *picture, const Macroblock *mb, int mb_x, int mb_y,
-                        const int16_t *levels)
+INLINE void reconstruct(const Dsp *dsp, const Samples *to, const Picture *picture, const Macroblock *mb, int mb_x,
+                        int mb_y, const int16_t *levels)
 {
-    Samples to = macroblock_samples(picture, mb_x, mb_y);
     if (!is_intra(mb)) {
-        predict_inter(&(InterJob){dsp, &to, picture, mb, 16 * mb_x, 16 * mb_y});
+        predict_inter(&(InterJob){dsp, to, picture, mb, 16 * mb_x, 16 * mb_y});
         if (RARELY(mb->tools & TOOL_WEIGHTS))
-            weight_prediction(dsp, &to, mb, &picture->slice_tools[mb->slice].weights);
+            weight_prediction(dsp, to, mb, &picture->slice_tools[mb->slice].weights);
         if (!mb->cbp)
             return;
         Scaling luma = scaling_of(picture, mb, 0);
         levels = mb->tools & TOOL_TRANSFORM_8X8
-                     ? add_inter_8x8_residual(dsp, to.luma, to.luma_stride, levels, mb->cbp, luma)
-                     : add_inter_luma_residual(dsp, to.luma, to.luma_stride, levels, mb->cbp, luma);
+                     ? add_inter_8x8_residual(dsp, to->luma, to->luma_stride, levels, mb->cbp, luma)
+                     : add_inter_luma_residual(dsp, to->luma, to->luma_stride, levels, mb->cbp, luma);
     } else if (mb->type == MB_PCM) {
-        copy_pcm(&to, (const uint8_t *)levels);
+        copy_pcm(to, (const uint8_t *)levels);
         return;
     } else {
-        levels = reconstruct_intra(dsp, &to, mb, levels, scaling_of(picture, mb, 0));
+        levels = reconstruct_intra(dsp, to, mb, levels, scaling_of(picture, mb, 0));
     }
     if (mb->cbp >= 16)
-        add_chroma_residual(dsp, &to, levels, mb->cbp, scaling_of(picture, mb, 1), scaling_of(picture, mb, 2));
+        add_chroma_residual(dsp, to, levels, mb->cbp, scaling_of(picture, mb, 1), scaling_of(picture, mb, 2));
 }
 
 void reconstruct_macroblock(const Dsp *dsp, Picture *picture, int mb_x, int mb_y, const int16_t *levels)
 {
-    reconstruct(dsp, picture, picture->mbs + mb_y * picture->width_mbs + mb_x, mb_x, mb_y, levels);
+    Samples to = macroblock_samples(picture, mb_x, mb_y);
+    reconstruct(dsp, &to, picture, picture->mbs + mb_y * picture->width_mbs + mb_x, mb_x, mb_y, levels);
 }
 
-/* A row of macroblocks is one run of memory in each plane. This fetches column mb_x's share of the run from luma
- * row `y` into the second-level cache. */
-INLINE void prefetch_share(const Picture *picture, int mb_x, int y)
+/* The three planes from luma row `y` on. A row of macroblocks is one run of memory in each. */
+typedef struct { const uint8_t *luma, *cb, *cr; } Runs;
+
+INLINE Runs runs_from(const Picture *picture, int y)
+{
+    return (Runs){luma_at(picture, 0, y), chroma_at(picture, 1, 0, y / 2), chroma_at(picture, 2, 0, y / 2)};
+}
+
+/* Fetches column mb_x's share of the runs into the second-level cache. */
+INLINE void prefetch_share(Runs runs, ptrdiff_t mb_x)
 {
     for (int line = 0; line < 4; line++)
-        __builtin_prefetch(luma_at(picture, 256 * mb_x + 64 * line, y), 0, 2);
-    for (int plane = 1; plane < 3; plane++)
-        __builtin_prefetch(chroma_at(picture, plane, 64 * mb_x, y / 2), 0, 2);
+        __builtin_prefetch(runs.luma + 256 * mb_x + 64 * line, 0, 2);
+    __builtin_prefetch(runs.cb + 64 * mb_x, 0, 2);
+    __builtin_prefetch(runs.cr + 64 * mb_x, 0, 2);
 }
 
 void reconstruct_span(const Dsp *dsp, Picture *picture, int mb_y, int first_x, int end_x, const int16_t *level_buffer)
 {
     const Macroblock *mb = picture->mbs + mb_y * picture->width_mbs + first_x;
-    const Picture *reference = likely_reference(picture);
     int next_y = 16 * imin(mb_y + 1, picture->height_mbs - 1);
-    for (int mb_x = first_x; mb_x < end_x; mb_x++, mb++) {
-        prefetch_share(picture, mb_x, next_y);
-        prefetch_share(reference, mb_x, next_y + 8);
+    Runs written = runs_from(picture, next_y), read = runs_from(likely_reference(picture), next_y + 8);
+    bool is_large = macroblock_count(picture) > CACHED_MACROBLOCKS;
+    Samples to = macroblock_samples(picture, first_x, mb_y);
+    for (int mb_x = first_x; mb_x < end_x; mb_x++, mb++, step_right(&to)) {
+        if (is_large) {
+            prefetch_share(written, mb_x);
+            prefetch_share(read, mb_x);
+        }
         if (mb->type == MB_NONE)
             continue;
         /* Another core may have parsed these. */
         prefetch_ahead(mb, 16 * sizeof *mb, sizeof *mb);
         prefetch_ahead(level_buffer + mb->levels, 1024, 256);
-        reconstruct(dsp, picture, mb, mb_x, mb_y, level_buffer + mb->levels);
+        reconstruct(dsp, &to, picture, mb, mb_x, mb_y, level_buffer + mb->levels);
     }
 }

@@ -1,24 +1,6 @@
 #include "picture/picture.h"
 
-#include <sys/mman.h>
-
-enum { SLACK = 128, ALIGNMENT = 64, HUGE_PAGE = 2 << 20 };
-/* A huge page may be left unused by so many bytes. A 720p picture then takes one. */
-enum { MOST_UNUSED = HUGE_PAGE / 8 };
-
-/* Prediction touches a new page every few rows, so large pictures are quicker in huge pages, and fault less. */
-static void *allocate(size_t size)
-{
-#ifdef MADV_HUGEPAGE
-    size_t huge_bytes = (size + MOST_UNUSED) / HUGE_PAGE * HUGE_PAGE;
-    void *memory;
-    if (huge_bytes && !posix_memalign(&memory, HUGE_PAGE, size > huge_bytes ? size : huge_bytes)) {
-        madvise(memory, huge_bytes, MADV_HUGEPAGE);
-        return memory;
-    }
-#endif
-    return aligned_alloc(ALIGNMENT, size);
-}
+enum { SLACK = 128 };
 
 static size_t luma_bytes(const Picture *picture)
 {
@@ -40,7 +22,7 @@ bool picture_allocate(Picture *picture, int width_mbs, int height_mbs)
     picture->luma_stride = ((16 * width_mbs + 2 * LUMA_BORDER + 63) & ~63) | 64;
     picture->chroma_stride = picture->luma_stride / 2;
     size_t record_bytes = sizeof(Macroblock) * width_mbs * height_mbs;
-    picture->memory = allocate(record_bytes + SLACK + sample_bytes(picture) + SLACK);
+    picture->memory = aligned_alloc(64, record_bytes + SLACK + sample_bytes(picture) + SLACK);
     if (!picture->memory)
         return false;
     picture->mbs = picture->memory;

@@ -16,6 +16,14 @@ ctypedef struct Outcome:
     int lowest_mv
 
 
+# The outcome of a parse that no other slice stood in the way of, with what else it depended on.
+ctypedef struct Probe:
+    bint is_known
+    Outcome outcome
+    uint32_t end_bit, usable_refs
+    int parity
+
+
 @cython.final
 cdef class Slice:
     cdef readonly bytes unit
@@ -39,11 +47,14 @@ cdef class Slice:
     cdef uint32_t usable_refs
     cdef int8_t slots[32]
     cdef Outcome outcome
+    cdef Probe probe
     cdef bint is_placed
 
     cdef int read_header(self, bint is_trial) except -1
     cdef bint has_header(self) noexcept
     cdef bint is_clean(self) noexcept
+    cdef void keep_probe(self) noexcept
+    cdef bint recall_probe(self) noexcept
     cdef void end_at(self, uint32_t stop_bit) noexcept
     cdef int refuse(self) except -1
     cdef void flip(self, uint32_t position) noexcept nogil

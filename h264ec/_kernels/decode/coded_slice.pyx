@@ -1,6 +1,7 @@
 """One slice as it was received, with what is known of it so far."""
 
 cimport cython
+from libc.stdint cimport uint64_t
 from libc.stdlib cimport free, malloc
 
 from h264ec._kernels.bitstream.slice_header cimport (
@@ -144,15 +145,32 @@ cdef class Slice:
         """Whether the last parse, and the checksum if there is one, found nothing wrong."""
         return self.has_header() and self.outcome.reason == REASON_NONE and not self.fails_checksum
 
+    cdef void keep_probe(self) noexcept:
+        self.probe.is_known, self.probe.outcome = True, self.outcome
+        self.probe.end_bit, self.probe.usable_refs, self.probe.parity = self.end_bit, self.usable_refs, self.parity
+
+    cdef bint recall_probe(self) noexcept:
+        """Sets the outcome, if another parse by itself would only give the same."""
+        cdef uint32_t at_stake = (<uint64_t>1 << self.header.num_ref_idx_active) - 1
+        if self.probe.outcome.reason == REASON_NONE:
+            at_stake = self.probe.outcome.used_refs
+        if (not self.probe.is_known or self.probe.end_bit != self.end_bit or self.probe.parity != self.parity
+                or (self.probe.usable_refs ^ self.usable_refs) & at_stake):
+            return False
+        self.outcome = self.probe.outcome
+        return True
+
     cdef void end_at(self, uint32_t stop_bit) noexcept:
         """The slice is whole, and ends here."""
         self.end_bit, self.has_trailing_bytes, self.is_truncated = stop_bit, True, False
+        self.probe.is_known = False
 
     cdef int refuse(self) except -1:
         raise UnsupportedError(self.unsupported_tool)
 
     cdef void flip(self, uint32_t position) noexcept nogil:
         self.data[position >> 3] ^= 0x80 >> (position & 7)
+        self.probe.is_known = False
 
     cdef int keep_flip(self, uint32_t position) except -1:
         """Records a flip of the unescaped data by its place in the unit as received."""

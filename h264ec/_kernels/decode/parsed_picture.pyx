@@ -5,7 +5,7 @@ from libc.stdlib cimport free, realloc
 from libc.string cimport memcpy, memset
 
 from h264ec._kernels.bitstream.slice_data cimport SliceCursor, address_after, parse_slice_data
-from h264ec._kernels.core cimport MAX_MACROBLOCK_LEVELS, REASON_HEADER, REASON_LOST_SLICE, REASON_NONE
+from h264ec._kernels.core cimport MAX_MACROBLOCK_LEVELS, REASON_HEADER, REASON_LOST_SLICE, REASON_NONE, REASON_SLICE_END
 from h264ec._kernels.decode.coded_slice cimport Outcome
 from h264ec._kernels.dsp.table cimport current_dsp
 
@@ -112,6 +112,9 @@ cdef class ParsedPicture:
         cdef SliceParse parse
         self.begin(piece, &parse)
         self.attempt(piece, &parse)
+        # Running into another slice is one cause of a wrong end.
+        if piece.outcome.reason != REASON_SLICE_END and not piece.is_truncated:
+            piece.keep_probe()
         if not piece.is_clean():
             self.wipe(&parse, piece.header.first_mb, parse.cursor.address - 1)
             return False
@@ -119,15 +122,16 @@ cdef class ParsedPicture:
         return True
 
     cdef int probe(self, Slice piece) except -1:
-        """Notes a slice's outcome and keeps nothing."""
+        """Notes a slice's outcome and keeps nothing. Every record must be free."""
         cdef SliceParse parse
         if (not piece.has_header() or piece.parameters.c.width_mbs != self.picture.width_mbs
                 or piece.parameters.c.height_mbs != self.picture.height_mbs):
             piece.outcome = Outcome(REASON_HEADER, 0, 0, 0, piece.header.end, 0, 0)
-            return 0
-        self.begin(piece, &parse)
-        self.attempt(piece, &parse)
-        self.wipe(&parse, piece.header.first_mb, parse.cursor.address - 1)
+        elif not piece.recall_probe():
+            self.begin(piece, &parse)
+            self.attempt(piece, &parse)
+            self.wipe(&parse, piece.header.first_mb, parse.cursor.address - 1)
+            piece.keep_probe()
         return 0
 
 

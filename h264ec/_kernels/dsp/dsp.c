@@ -1,14 +1,15 @@
 #include "dsp/families.h"
 
-static InitFamily *const families[SIMD_AVX2 + 1][9] = {
-    {init_mc, init_weights, init_intra, init_transform, init_strengths, init_loop_filter, init_cost, init_galois},
+static InitFamily *const families[SIMD_AVX2 + 1][10] = {
+    {init_mc, init_weights, init_intra, init_transform, init_strengths, init_loop_filter, init_cost, init_texture,
+     init_galois},
 #if defined(HAVE_VECTOR_LEVEL)
     {init_mc_vector, init_weights_vector, init_intra_vector, init_intra8x8_vector, init_transform_vector,
-     init_strengths_vector, init_loop_filter_vector, init_cost_vector, init_galois_vector},
+     init_strengths_vector, init_loop_filter_vector, init_cost_vector, init_texture_vector, init_galois_vector},
 #endif
 #if defined(__x86_64__)
     {init_mc_avx2, init_weights_avx2, init_intra_avx2, init_intra8x8_avx2, init_transform_avx2, init_strengths_avx2,
-     init_loop_filter_avx2, init_cost_avx2, init_galois_avx2},
+     init_loop_filter_avx2, init_cost_avx2, init_texture_avx2, init_galois_avx2},
 #endif
 };
 

@@ -36,6 +36,15 @@ typedef struct {
     ptrdiff_t luma_stride, chroma_stride;
 } Samples;
 
+/* How far the step across an edge differs from the slopes on its two sides, summed along it. */
+typedef struct { int luma, chroma; } Mismatch;
+
+typedef struct {
+    int32_t brightness[4]; /* the sum of each 8x8 block */
+    /* Differences between adjacent samples, at the inner edges of 4x4 blocks and two samples before each. */
+    int across_blocks, inside_blocks;
+} Texture;
+
 typedef struct Dsp {
     int level;
 
@@ -69,6 +78,13 @@ typedef struct Dsp {
 
     /* satd is half the sum of the absolute 4x4 Hadamard coefficients. */
     BlockCost *sad[SIZE_COUNT], *satd[SIZE_COUNT], *ssd[SIZE_COUNT];
+
+    /* At a macroblock's EDGE_LEFT or EDGE_TOP, from two samples on each side. */
+    Mismatch (*edge_mismatch[2])(const Samples *samples);
+    /* Of a macroblock's luma. It may load the column to the left. */
+    void (*measure_texture)(Texture *texture, const uint8_t *luma, ptrdiff_t stride);
+    /* The SSD of each 8x8 block of luma, Cb and Cr, between two macroblocks with the same strides. */
+    void (*block_errors)(int32_t errors[6], const Samples *a, const Samples *b);
 
     /* Adds to dst each of `count` consecutive rows times its factor, in GF(256). size is a multiple of GALOIS_BLOCK. */
     AddRows *add_rows;

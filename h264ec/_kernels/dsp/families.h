@@ -16,4 +16,5 @@ InitFamily init_transform, init_transform_vector, init_transform_avx2;
 InitFamily init_strengths, init_strengths_vector, init_strengths_avx2;
 InitFamily init_loop_filter, init_loop_filter_vector, init_loop_filter_avx2;
 InitFamily init_cost, init_cost_vector, init_cost_avx2;
+InitFamily init_texture, init_texture_vector, init_texture_avx2;
 InitFamily init_galois, init_galois_vector, init_galois_avx2;

@@ -38,6 +38,7 @@ cdef class Concealment:
 
     cdef int fill_holes(self, Concealer concealer, Picture *picture, bint is_intra_picture) except -1:
         cdef ConcealTask task = self.task_for(picture, is_intra_picture)
+        task.is_guide = concealer is self.guide_concealer
         return concealer.conceal(&task) if has_holes(picture) else 0
 
     cdef int conceal(self, Picture *picture, bint is_intra_picture) except -1:

@@ -42,11 +42,11 @@ typedef struct {
     int suspicion; /* the log odds that this macroblock is wrong rather than right */
 } Scores;
 
-/* 256 log2(value), piecewise linear, in integers so that every machine chooses alike. */
-INLINE int log2_of(unsigned value)
+/* 256 log2(value), piecewise linear, for a positive value. A float's top bits are that, and the same on every machine. */
+INLINE int log2_of(int value)
 {
-    int exponent = 31 - __builtin_clz(value);
-    return 256 * (exponent - 1) + (int)(((uint64_t)value * 256) >> exponent);
+    float exact = (float)value;
+    return (int)(load32(&exact) >> 15) - (127 << 8);
 }
 
 /* log2(1 + value / floor): differences well below the floor are noise. */

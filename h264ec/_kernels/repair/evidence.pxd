@@ -33,7 +33,7 @@ cdef extern from "repair/weights.h" nogil:
 
     const LinearWeights linear_weights
 
-    int log2_of(unsigned value)
+    int log2_of(int value)
     int above_floor(int value, int floor)
     void measure_signs(int *signs, const EvidenceSource *evidence, int address, int previous_qp)
     Scores weigh_macroblock(const EvidenceSource *evidence, int address, int previous_qp)

@@ -1,6 +1,6 @@
-# Trying each single flip in a slice's data, from the point of failure backwards.
+# Trying each single flip in a slice's data, starting where the samples place the damage.
 
-from libc.stdint cimport INT64_MAX, int64_t, uint32_t
+from libc.stdint cimport INT64_MAX, INT64_MIN, int64_t, uint32_t
 
 from h264ec._kernels.bitstream.slice_data cimport PARSE_PAUSED, SliceCursor, parse_slice_data
 from h264ec._kernels.core cimport REASON_NONE, REASON_SLICE_END, REASON_UNAVAILABLE
@@ -14,7 +14,12 @@ cdef enum:
     # How far a flip must move the failure to count as the first of several.
     MIN_PROGRESS_BITS = 48
     # Flips that lead to the same failure differ near themselves, so only so many macroblocks on are scored.
-    PARTIAL_SCORED = 16
+    PARTIAL_SCORED = 8
+    # The likeliest so many bits are searched first, and then twice as many each round.
+    FIRST_ROUND_BITS = 192
+    RIVALS_SHARE = 3  # one part in so many of the work is spent even after a find, which may have a better rival
+    # Nearly all flips that break a rule do so within this many bits, so getting further is no accident.
+    CONVINCING_PROGRESS_BITS = 2048
 
 
 ctypedef struct Candidate:
@@ -113,23 +118,46 @@ cdef inline void try_flip(Trial trial, int index, uint32_t position, uint32_t fa
                               PartialFlip(position, reach, trial.parse.cursor.count, scored, misfit, suspicion))
 
 
-cdef inline void search_data(Trial trial, int window, int64_t work_limit, Findings *findings) noexcept nogil:
-    """Going backwards, the macroblocks before each flip are still as the trial left them.
+cdef inline uint32_t end_of_step(Trial trial, int index, uint32_t last_end) noexcept nogil:
+    return trial.steps[index + 1].cursor.position if index + 1 < trial.step_count else last_end
 
-    The search goes further back than `window` bits only while it has found nothing, or for a wrong end, which can
-    come any time after its cause.
-    """
-    cdef uint32_t failure = trial.parse.failed_position
-    cdef int64_t position = <int64_t>min(failure + LOOKAHEAD_BITS, trial.parse.end_bit) - 1
-    cdef int index = trial.step_count - 1
-    cdef int64_t window_start = position - window if trial.reason != REASON_SLICE_END else 0
-    while position >= trial.steps[0].cursor.position and trial.work < work_limit:
-        if position < window_start and (findings.best.position >= 0
-                                        or findings.partial_flips[0].reach > failure + window):
-            break
-        while trial.steps[index].cursor.position > position:
-            index -= 1
-        trial.piece.flip(position)
-        try_flip(trial, index, position, failure, findings)
-        trial.piece.flip(position)
-        position -= 1
+
+cdef inline int64_t bound_of_round(Trial trial, int64_t lowest, uint32_t end, int64_t bits) noexcept nogil:
+    """The least suspicion such that the steps from `lowest` up to it have so many bits, or all that are left."""
+    cdef int64_t low = INT64_MAX, high = INT64_MIN, middle, held
+    cdef int index
+    for index in range(trial.step_count):
+        low, high = min(low, trial.steps[index].suspicion), max(high, trial.steps[index].suspicion)
+    while low < high:
+        middle, held = low + (high - low) // 2, 0
+        for index in range(trial.step_count):
+            if lowest <= trial.steps[index].suspicion <= middle:
+                held += end_of_step(trial, index, end) - trial.steps[index].cursor.position
+        low, high = (low, middle) if held >= bits else (middle + 1, high)
+    return high
+
+
+cdef inline void search_data(Trial trial, int64_t work_limit, Findings *findings) noexcept nogil:
+    """A round takes its steps backwards, so that the macroblocks before each flip are still as the trial left them."""
+    cdef uint32_t failure = trial.parse.failed_position, end = min(failure + LOOKAHEAD_BITS, trial.parse.end_bit)
+    cdef int64_t position, lowest = INT64_MIN, highest, bits = FIRST_ROUND_BITS
+    cdef int index, sound_steps = trial.step_count - 1, steps_left = trial.step_count
+    cdef int64_t least_work = trial.work + (work_limit - trial.work) // RIVALS_SHARE
+    while steps_left:
+        highest = bound_of_round(trial, lowest, end, bits)
+        for index in range(trial.step_count - 1, -1, -1):
+            if not lowest <= trial.steps[index].suspicion <= highest:
+                continue
+            trial.read_again(sound_steps, index)
+            sound_steps, steps_left = index, steps_left - 1
+            for position in range(<int64_t>end_of_step(trial, index, end) - 1,
+                                  <int64_t>trial.steps[index].cursor.position - 1, -1):
+                if trial.work >= work_limit:
+                    return
+                trial.piece.flip(position)
+                try_flip(trial, index, position, failure, findings)
+                trial.piece.flip(position)
+        if trial.work >= least_work and (findings.best.position >= 0
+                                         or findings.partial_flips[0].reach > failure + CONVINCING_PROGRESS_BITS):
+            return
+        lowest, bits = highest + 1, 2 * bits

@@ -57,9 +57,7 @@ cdef inline list place_slices(History history, AccessUnit au):
     au.parsed.clear()
     cdef list primaries = []
     for piece in au.slices:
-        # One that was placed would parse as it did then, unless it used a reference that it cannot have.
-        if not piece.is_placed or piece.outcome.used_refs & ~piece.usable_refs:
-            au.parsed.probe(piece)
+        au.parsed.probe(piece)
         piece.is_placed = False
         if not au.agrees(piece):
             piece.outcome.reason = REASON_HEADER

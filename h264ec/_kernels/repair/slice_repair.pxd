@@ -1,5 +1,5 @@
 cimport cython
-from libc.stdint cimport int64_t
+from libc.stdint cimport int32_t, int64_t
 
 from h264ec._kernels.decode.access_unit cimport AccessUnit
 from h264ec._kernels.decode.coded_slice cimport Slice
@@ -21,8 +21,8 @@ cdef class SliceRepairer:
     cdef AccessUnit au
     cdef ParsedPicture guide
     cdef bytearray reasons
-    cdef dict waiting_starts  # how many suspects not yet treated claim to start at each macroblock
-    cdef bytearray is_waiting_start  # the same as flags, for walks over macroblocks
+    cdef bytearray waiting_starts  # an int32_t a macroblock: how many suspects not yet treated claim to start there
+    cdef int64_t budget  # of work
     cdef int waiting_count
     cdef bint has_unplaceable_slice
 
@@ -30,6 +30,7 @@ cdef class SliceRepairer:
                            bint is_parse_only) except -1
     cdef bint keep_if_whole(self, Slice piece) except -1
     cdef object treat(self, Slice piece)
+    cdef int32_t *starts(self) noexcept
     cdef int count_start(self, Slice piece, int change) except -1
     cdef int end_picture(self) except -1
     cdef bint prepare(self, Slice piece) except -1

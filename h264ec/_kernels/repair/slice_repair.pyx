@@ -20,15 +20,19 @@ from h264ec._kernels.repair.trial cimport Step
 
 cdef enum:
     MAX_FLIPS = 12  # in one slice: as many as a full packet has at a bit error rate of 1e-3
-    # Nearly all flips that break a rule do so within this many bits. A slice with several gets less for each.
-    WINDOW_BITS = 2048
-    LATER_WINDOW_BITS = WINDOW_BITS // 3
+    # Under CAVLC, each damaged slice adds one part in so many of the effort to a picture's budget, which starts from
+    # that of a few. A 720p stream with damage in every picture then takes under five times its undamaged time.
+    # Under CABAC each candidate costs too much for such a share to find many.
+    SLICES_PER_EFFORT = 18
+    FEWEST_BUDGETED_SLICES = 5
     HEADER_SHARE = 4  # one part in so many of the work is kept back from the data, for the header and further flips
     ADDRESSES_PER_PARSE = 16  # free records passed over that cost as much work as one macroblock parsed
     # What each flip assumed adds to a score, in 1/256 nat.
     FLIP_COST = 6 * 256
     # Bytes after a slice seldom read as its macroblocks after one flip, so such a flip is strong evidence.
     TRAILING_COST = 4 * FLIP_COST
+    # The header is searched unless the first macroblocks look right by so much.
+    SOUND_START = 15 * 256
 
 # A trial of an earlier kind beats any of a later kind, whatever their scores.
 cdef enum:
@@ -109,8 +113,9 @@ cdef class SliceRepairer:
         """`reasons` receives the reason for each macroblock that stays lost."""
         cdef Slice piece
         self.au, self.guide, self.reasons = au, guide, reasons
-        self.waiting_starts, self.waiting_count = {}, len(suspects)
-        self.is_waiting_start = bytearray(au.parsed.macroblocks)
+        self.waiting_starts, self.waiting_count = bytearray(au.parsed.macroblocks * sizeof(int32_t)), len(suspects)
+        cdef int64_t parts = min(max(self.waiting_count, <int>FEWEST_BUDGETED_SLICES), <int>SLICES_PER_EFFORT)
+        self.budget = self.effort if au.parameters.c.has_cabac else self.effort * parts // SLICES_PER_EFFORT
         self.has_unplaceable_slice = False
         for piece in suspects:
             self.has_unplaceable_slice |= not au.agrees(piece)
@@ -124,11 +129,12 @@ cdef class SliceRepairer:
             self.dpb.previous is None or has_steady_qp(&self.dpb.previous.picture))
         return 0
 
+    cdef int32_t *starts(self) noexcept:
+        return <int32_t *><char *>self.waiting_starts
+
     cdef int count_start(self, Slice piece, int change) except -1:
         if self.au.agrees(piece):
-            count = self.waiting_starts.get(piece.header.first_mb, 0) + change
-            self.waiting_starts[piece.header.first_mb] = count
-            self.is_waiting_start[piece.header.first_mb] = count > 0
+            self.starts()[piece.header.first_mb] += change
         return 0
 
     cdef int end_picture(self) except -1:
@@ -159,7 +165,7 @@ cdef class SliceRepairer:
     cdef object treat(self, Slice piece):
         """Puts what can be kept of the slice into the picture. Returns where its damage is thought to start."""
         cdef int reason = REASON_CHECKSUM if piece.fails_checksum else piece.outcome.reason
-        cdef int64_t share = (self.effort - self.trial.work) // self.waiting_count
+        cdef int64_t share = (self.budget - self.trial.work) // self.waiting_count
         cdef tuple flips = ()
         self.waiting_count -= 1
         self.count_start(piece, -1)
@@ -203,11 +209,11 @@ cdef class SliceRepairer:
         """The macroblock after the slice's last: where another slice starts, or where the usual length ends."""
         cdef ParsedPicture parsed = self.au.parsed
         cdef const int32_t *scan = parsed.scan_of(piece)
-        cdef const char *is_start = self.is_waiting_start
+        cdef const int32_t *starts = self.starts()
         cdef int address = piece.header.first_mb, count = 0
         cdef bint is_regular = self.history.has_regular_slices() and not piece.is_truncated
         while address < parsed.macroblocks and not parsed.mbs[address].slice:
-            if count == self.history.longest_slice if is_regular else count and is_start[address]:
+            if count == self.history.longest_slice if is_regular else count and starts[address] > 0:
                 break
             address, count = address_after(scan, address), count + 1
         self.trial.work += count // ADDRESSES_PER_PARSE
@@ -219,7 +225,7 @@ cdef class SliceRepairer:
         cdef PartialFlip partial
         cdef int index
         cdef int64_t data_limit
-        cdef bint is_readable = self.read(piece)
+        cdef bint is_readable = self.read(piece), may_be_header = True
         best = ((UNREADABLE, 0), ())
         clear_findings(&findings)
         if is_readable:
@@ -228,19 +234,19 @@ cdef class SliceRepairer:
                 best = ((WHOLE, self.trial.steps[index].misfit), ())
             else:
                 best = ((PARTIAL, self.trial.steps[self.trial.likeliest_wrong_step(False)].suspicion), ())
+                may_be_header = self.trial.parse.parameters.has_cabac or best[0][1] > -SOUND_START
             if depth and self.trial.reason != REASON_NONE:
                 data_limit = work_limit - (work_limit - self.trial.work) // HEADER_SHARE
                 with nogil:
                     if self.trial.parse.parameters.has_cabac:
                         search_cabac_data(self.trial, data_limit, &findings)
                     else:
-                        search_data(self.trial, WINDOW_BITS if depth == MAX_FLIPS else LATER_WINDOW_BITS, data_limit,
-                                    &findings)
+                        search_data(self.trial, data_limit, &findings)
             self.trial.erase_from(piece.header.first_mb)
         if best[0][0] == WHOLE or not depth:
             return best
         # Under CABAC, a flip of the data that makes the slice whole has no rival.
-        if depth == MAX_FLIPS and not (findings.best.position >= 0 and piece.parameters.c.has_cabac):
+        if depth == MAX_FLIPS and may_be_header and not (findings.best.position >= 0 and piece.parameters.c.has_cabac):
             search_header(self, piece, work_limit, &findings)
         if findings.best.position >= 0:
             return (WHOLE, findings.best.score + FLIP_COST), (findings.best.position,)
@@ -260,7 +266,7 @@ cdef class SliceRepairer:
     cdef bint may_start(self, Slice piece) except -1:
         """Whether a changed first_mb_in_slice is one that the picture lacks."""
         cdef int first_mb = piece.header.first_mb
-        if not self.au.agrees(piece) or self.waiting_starts.get(first_mb):
+        if not self.au.agrees(piece) or self.starts()[first_mb] > 0:
             return False
         if piece.parameters.has_slice_groups or first_mb == 0 or self.au.parsed.mbs[first_mb - 1].slice:
             return True

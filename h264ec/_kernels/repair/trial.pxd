@@ -52,5 +52,6 @@ cdef class Trial:
     cdef int reconstruct(self, int address) noexcept nogil
     cdef int64_t race(self, const Step *step, int end, int64_t *suspicion) noexcept nogil
     cdef unsigned long long context_before(self, const SliceCursor *start, int count) noexcept nogil
+    cdef void read_again(self, int first, int end) noexcept nogil
     cdef int likeliest_wrong_step(self, bint is_certain) noexcept nogil
     cdef void erase_from(self, int address) noexcept nogil

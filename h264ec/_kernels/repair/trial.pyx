@@ -7,7 +7,7 @@ from libc.stdlib cimport calloc, free, realloc
 from h264ec._kernels.bitstream.parity cimport PARITY_FULL
 from h264ec._kernels.bitstream.slice_data cimport PARSE_PAUSED, address_after, parse_slice_data
 from h264ec._kernels.bitstream.slice_header cimport SLICE_P
-from h264ec._kernels.core cimport REASON_NONE, REASON_SLICE_END, Macroblock, reconstruct_macroblock
+from h264ec._kernels.core cimport REASON_NONE, REASON_SLICE_END, Macroblock, load64, reconstruct_macroblock
 from h264ec._kernels.decode.dpb cimport map_slots
 from h264ec._kernels.repair.evidence cimport ONE, GuideMeasures, Scores, linear_weights, log2_of, weigh_macroblock
 
@@ -15,6 +15,7 @@ cdef enum:
     # Rebuilding and weighing a macroblock costs about this many parses.
     REBUILD_WORK = 3
     READ_AHEAD_BITS = 16  # a step may depend on so many bits after its end
+    DIGEST_FACTOR = 0x2545F491  # any odd number with well-mixed bits
     # Bits added before a logarithm, below which a difference in distance or length says nothing.
     DISTANCE_FLOOR = 32
     LENGTH_FLOOR = 8
@@ -189,9 +190,20 @@ cdef class Trial:
         for _ in range(count - 1):
             address = address_after(self.parse.next_address, address)
         digest = self.parse.mbs[address].ref[0] < 0
-        for block in range(24):
-            digest = 31 * digest + self.parse.mbs[address].total_coeff[block]
+        for block in range(0, 24, 8):
+            digest = DIGEST_FACTOR * digest + load64(self.parse.mbs[address].total_coeff + block)
         return digest
+
+    cdef void read_again(self, int first, int end) noexcept nogil:
+        """Puts steps [first, end) back into the picture, after other readings have overwritten them."""
+        if first >= end:
+            return
+        cdef int address = self.steps[first].cursor.address
+        self.parse.cursor = self.steps[first].cursor
+        parse_slice_data(&self.parse, self.steps[end].cursor.position - 1)
+        for _ in range(self.parse.cursor.count - self.steps[first].cursor.count):
+            address = self.reconstruct(address)
+            self.work += 1
 
     cdef int likeliest_wrong_step(self, bint is_certain) noexcept nogil:
         """By the quick scores. It is the last, which holds no macroblock, when all look right."""

@@ -6,12 +6,14 @@ x264 codes each clip with 1200-byte slices. The threads' figures are wall time, 
 import argparse
 import subprocess
 import tempfile
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from statistics import fmean
+from typing import Literal
 
 import h264ec
-from benchmarks.measure import print_table, race
+from benchmarks.measure import in_turn, median_ratio, print_table, timed
 from h264ec.channel import damage
 from h264ec.datasets import locate
 from h264ec.io import open_video
@@ -19,6 +21,7 @@ from h264ec.lab.metrics import psnr
 
 X264 = "x264 --quiet --threads 1 --preset veryfast --tune zerolatency --profile baseline --slice-max-size 1200 --aud"
 BER, LOSS = 1e-4, 0.1
+REPAIR_ROUNDS = 5  # Each is long, and one thread is steadier than two.
 
 
 def count_frames(streams: list[bytes], **options) -> int:
@@ -32,19 +35,25 @@ def in_mp4(stream: bytes) -> bytes:
         return path.read_bytes()
 
 
-def thread_row(name: str, streams: list[bytes], rounds: int) -> list[str]:
-    one, two = race(rounds, *(partial(count_frames, streams, threads=threads) for threads in (1, 2)))
-    return [name, f"{one.wall / two.wall:.2f}"]
+def compare(rounds: int, one: Callable[[], int], other: Callable[[], int], clock: Literal["cpu", "wall"]) -> float:
+    """The first job's time over the second's."""
+    return median_ratio(*in_turn(rounds, partial(timed, one), partial(timed, other)), clock=clock)
+
+
+def thread_row(name: str, stream: bytes, rounds: int) -> list[str]:
+    one, two = (partial(count_frames, [stream], threads=threads) for threads in (1, 2))
+    return [name, f"{compare(rounds, one, two, 'wall'):.2f}"]
 
 
 def repair_row(clip: Path, clean: bytes, effort: int, args: argparse.Namespace) -> list[str]:
     hit, limits = [damage(clean, ber=BER, seed=seed)[0] for seed in args.seeds], h264ec.Limits(repair_effort=effort)
-    undamaged, damaged = race(1, partial(count_frames, [clean] * len(hit)), partial(count_frames, hit, limits=limits))
+    jobs = partial(count_frames, hit, limits=limits), partial(count_frames, [clean] * len(hit))
+    cost = compare(min(args.rounds, REPAIR_ROUNDS), *jobs, "cpu")
     with open_video(clip, frames=args.frames) as video:
         source = [frame.y for frame in video]
     decodes = (zip(source, h264ec.decode(stream, limits=limits), strict=True) for stream in hit)
     quality = fmean(psnr(luma, frame.y) for pairs in decodes for luma, frame in pairs)
-    return [str(effort), f"{damaged.cpu / undamaged.cpu:.1f}", f"{quality:.2f}"]
+    return [str(effort), f"{cost:.1f}", f"{quality:.2f}"]
 
 
 def main() -> None:
@@ -53,16 +62,14 @@ def main() -> None:
     parser.add_argument("--bitrate", type=int, default=2500, help="kbit/s")
     parser.add_argument("--frames", type=int, default=60)
     parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 3])
-    parser.add_argument("--rounds", type=int, default=7, help="timed runs, of which the best counts")
-    parser.add_argument("--efforts", type=int, nargs="*", default=[h264ec.Limits.repair_effort, 20_000, 10_000, 0])
+    parser.add_argument("--rounds", type=int, default=15, help="timed runs; a ratio is the median of the rounds")
+    parser.add_argument("--efforts", type=int, nargs="*", default=[200_000, h264ec.Limits.repair_effort, 0])
     args = parser.parse_args()
     options = ["--bitrate", str(args.bitrate), "--keyint", "60", "--frames", str(args.frames), "-o", "-", args.clip]
     clean = subprocess.check_output([*X264.split(), *options], stderr=subprocess.DEVNULL)
-    inputs = {
-        "Annex B": [clean * len(args.seeds)],
-        "MP4": [in_mp4(clean * len(args.seeds))],
-        f"{LOSS:.0%} loss": [damage(clean, loss=LOSS, seed=seed)[0] for seed in args.seeds],
-    }
+    whole = clean * len(args.seeds)
+    lossy = b"".join(damage(clean, loss=LOSS, seed=seed)[0] for seed in args.seeds)
+    inputs = {"Annex B": whole, "MP4": in_mp4(whole), f"{LOSS:.0%} loss": lossy}
     print_table(["input", "2 threads / 1"], (thread_row(*item, args.rounds) for item in inputs.items()))
     header = [f"repair effort at {BER:g}", "time / undamaged", "PSNR dB"]
     print_table(header, (repair_row(args.clip, clean, effort, args) for effort in args.efforts))

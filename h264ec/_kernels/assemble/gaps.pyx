@@ -45,6 +45,8 @@ cdef class GapFiller:
         if has_new_size:
             # A new size starts a new sequence, whether or not its IDR picture arrived.
             gap = Gap(announced if is_first else au.header.key.frame_num == 1 and not announced, 0, False)
+            # Jobs share the concealer's memory, and only their references keep them in turn.
+            decoder.renderer.settle(0)
             decoder.dpb.clear()
             decoder.restart()
             self.concealment.revisions = None

@@ -9,6 +9,7 @@ from h264ec._kernels.decode.fading cimport Finding, is_remembered
 from h264ec._kernels.decode.history cimport History
 from h264ec._kernels.decode.parameters cimport Parameters
 from h264ec._kernels.picture.buffer cimport PictureBuffer
+from h264ec._kernels.repair.concealment cimport Concealment
 from h264ec._kernels.repair.detection cimport detection_of
 from h264ec._kernels.repair.restored cimport mark_restored_slices
 
@@ -152,12 +153,11 @@ cdef class SequenceDecoder:
         """Calls on repair only for what a checksum corrected, and for damage in the pictures before."""
         if au.has_corrected_slice:
             self.restorer.mark_corrected_slices(au)
-        if self.restorer.concealment.revisions is not None:
-            self.restorer.concealment.revise(au, None)
         self.decoder.dpb.follow_recovery_point(au)
         if self.decoder.dpb.may_hold_damage(au.parsed.buffer):
             self.restorer.mark_inherited_damage(au)
-        return self.decoder.render(au)
+        cdef Concealment concealment = self.restorer.concealment
+        return self.decoder.render(au, None if concealment.revisions is None else concealment.work_before(au))
 
     cdef int skip_unreadable(self, AccessUnit au) except -1:
         """Counts the slices as a lost picture, which the next frame_num may yet deny."""

@@ -2,6 +2,7 @@ from libc.stdint cimport uint8_t
 
 from h264ec._kernels.conceal.auto.stages cimport Chooser
 from h264ec._kernels.conceal.canvas cimport ConcealTask, Method
+from h264ec._kernels.core cimport Picture
 
 
 cdef class Concealer:
@@ -13,5 +14,8 @@ cdef class Concealer:
     cdef size_t scratch_bytes
 
     cdef int conceal(self, ConcealTask *task) except -1
-    cdef int revise(self, ConcealTask *task) except -1
-    cdef int reserve(self, size_t size) except -1
+    cdef size_t canvas_start(self, const Picture *picture) noexcept nogil
+    cdef bint has_room_for(self, const Picture *picture) noexcept
+    cdef int reserve(self, const Picture *picture) except -1
+    cdef void fill(self, const ConcealTask *task) noexcept nogil
+    cdef void revise(self, const ConcealTask *task) noexcept nogil

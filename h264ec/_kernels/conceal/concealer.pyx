@@ -13,7 +13,7 @@ from h264ec._kernels.conceal.canvas cimport (
 from h264ec._kernels.conceal.methods cimport method_named
 from h264ec._kernels.conceal.packing cimport lost_map, motion_map, packed_planes, write_holes
 from h264ec._kernels.conceal.spatial cimport interpolate_linearly
-from h264ec._kernels.core cimport picture_extend_borders
+from h264ec._kernels.core cimport Picture, picture_extend_borders
 
 from h264ec._kernels.conceal.plugin import call_function
 
@@ -38,8 +38,15 @@ cdef class Concealer:
     def __dealloc__(self):
         free(self.scratch)
 
-    cdef int reserve(self, size_t size) except -1:
-        if size > self.scratch_bytes:
+    cdef size_t canvas_start(self, const Picture *picture) noexcept nogil:
+        return auto_bytes(picture) if self.revises else 0
+
+    cdef bint has_room_for(self, const Picture *picture) noexcept:
+        return self.canvas_start(picture) + canvas_bytes(picture) <= self.scratch_bytes
+
+    cdef int reserve(self, const Picture *picture) except -1:
+        cdef size_t size = self.canvas_start(picture) + canvas_bytes(picture)
+        if not self.has_room_for(picture):
             free(self.scratch)
             self.scratch = <uint8_t *>calloc(size, 1)
             self.scratch_bytes = size if self.scratch else 0
@@ -50,27 +57,31 @@ cdef class Concealer:
     cdef int conceal(self, ConcealTask *task) except -1:
         """When a user's function raises, the lost macroblocks are left grey."""
         cdef Canvas canvas
-        cdef size_t canvas_start = auto_bytes(task.picture) if self.revises else 0
-        self.reserve(canvas_start + canvas_bytes(task.picture))
-        canvas_open(&canvas, task, self.scratch + canvas_start)
-        if not canvas.missing_count:
+        self.reserve(task.picture)
+        if self.function is None:
+            with nogil:
+                self.fill(task)
             return 0
-        if self.function is not None:
-            return fill_by_function(&canvas, self.function)
-        with nogil:
-            if self.revises:
-                conceal_automatically(&canvas, task, &self.chooser, self.scratch)
-            elif self.method.needs_previous and not canvas.previous:
-                fill_holes(&canvas, Method(interpolate_linearly, 0, needs_previous=False))
-            else:
-                fill_holes(&canvas, self.method)
-        return 0
+        canvas_open(&canvas, task, self.scratch)
+        return fill_by_function(&canvas, self.function) if canvas.missing_count else 0
 
-    cdef int revise(self, ConcealTask *task) except -1:
-        """Conceals a finished picture again, now that `task.next` shows how the motion went on."""
-        self.conceal(task)
+    cdef void fill(self, const ConcealTask *task) noexcept nogil:
+        """`conceal` with a built-in method, after `reserve`."""
+        cdef Canvas canvas
+        canvas_open(&canvas, task, self.scratch + self.canvas_start(task.picture))
+        if not canvas.missing_count:
+            return
+        if self.revises:
+            conceal_automatically(&canvas, task, &self.chooser, self.scratch)
+        elif self.method.needs_previous and not canvas.previous:
+            fill_holes(&canvas, Method(interpolate_linearly, 0, needs_previous=False))
+        else:
+            fill_holes(&canvas, self.method)
+
+    cdef void revise(self, const ConcealTask *task) noexcept nogil:
+        """Fills a finished picture again, now that `task.next` shows how the motion went on."""
+        self.fill(task)
         picture_extend_borders(task.picture, 0, 16 * task.picture.height_mbs)
-        return 0
 
 
 cdef int fill_by_function(Canvas *canvas, function) except -1:

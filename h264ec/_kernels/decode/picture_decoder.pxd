@@ -8,7 +8,7 @@ from h264ec._kernels.decode.order_count cimport OrderCount
 from h264ec._kernels.decode.output_order cimport OutputOrder
 from h264ec._kernels.decode.parameters cimport Parameters
 from h264ec._kernels.decode.parsed_picture cimport Allocator, ParsedPicture
-from h264ec._kernels.decode.renderer cimport Renderer
+from h264ec._kernels.decode.renderer cimport ExtraWork, Renderer
 from h264ec._kernels.picture.buffer cimport PictureBuffer
 
 
@@ -31,10 +31,10 @@ cdef class PictureDecoder:
 
     cdef int start(self, AccessUnit au, bint follows_loss) except -1
     cdef int accept(self, AccessUnit au) except -1
-    cdef int render(self, AccessUnit au) except -1
+    cdef int render(self, AccessUnit au, ExtraWork extra) except -1
     cdef int store(self, AccessUnit au, PictureBuffer shown, bint follows_loss) except -1
     cdef int restart(self) except -1
     cdef int describe(self, PictureBuffer buffer, int frame_num, int64_t poc) except -1
-    cdef int keep_syntax(self, ParsedPicture parsed, list slices, PictureBuffer shown) except -1
+    cdef int keep_syntax(self, ParsedPicture parsed, list slices, PictureBuffer copy) except -1
     cdef int reorder_depth(self) noexcept
     cdef int emit(self, PictureBuffer buffer, bint starts_run) except -1

@@ -36,13 +36,13 @@ cdef class PictureDecoder:
         self.history.learn_slice_lengths(au)
         return self.dpb.assign_all_slots(au)
 
-    cdef int render(self, AccessUnit au) except -1:
+    cdef int render(self, AccessUnit au, ExtraWork extra) except -1:
         cdef Slice piece
         cdef int lowest_mv = 0
         for piece in au.slices:
             lowest_mv = max(lowest_mv, piece.outcome.lowest_mv)
-        self.keep_syntax(au.parsed, au.slices, au.parsed.buffer)
-        return self.renderer.render(au.parsed, self.dpb.attached, lowest_mv)
+        self.keep_syntax(au.parsed, au.slices, None if extra is None else extra.copy)
+        return self.renderer.render(au.parsed, self.dpb.attached, lowest_mv, extra)
 
     cdef int store(self, AccessUnit au, PictureBuffer shown, bint follows_loss) except -1:
         """Marks references (8.2.5) and queues `shown`, which is the picture or a copy of it, for output."""
@@ -67,9 +67,11 @@ cdef class PictureDecoder:
             buffer.detections, self.pending_detections = self.pending_detections, []
         return 0
 
-    cdef int keep_syntax(self, ParsedPicture parsed, list slices, PictureBuffer shown) except -1:
+    cdef int keep_syntax(self, ParsedPicture parsed, list slices, PictureBuffer copy) except -1:
         if self.keeps_syntax:
-            parsed.buffer.syntax = shown.syntax = KeptSyntax(parsed, slices)
+            parsed.buffer.syntax = KeptSyntax(parsed, slices)
+            if copy is not None:
+                copy.syntax = parsed.buffer.syntax
         return 0
 
     cdef int reorder_depth(self) noexcept:

@@ -39,23 +39,68 @@ static int finish_row(const Dsp *dsp, Picture *picture, int mb_y)
     return is_last ? ALL_ROWS : end;
 }
 
+/* Concealment writes its holes, and the filter flags below them. */
+static bool may_be_concealed_again(const Picture *picture, int mb_y)
+{
+    const Macroblock *end = picture->mbs + (mb_y + 1) * picture->width_mbs;
+    for (const Macroblock *mb = picture->mbs + imax(mb_y - 1, 0) * picture->width_mbs; mb < end; mb++)
+        if (mb->status == STATUS_CONCEALED)
+            return true;
+    return false;
+}
+
+static void copy_row(const RenderJob *job, int mb_y, bool is_on_pool)
+{
+    if (job->copy && (!is_on_pool || may_be_concealed_again(job->picture, mb_y)))
+        picture_copy_row(job->copy, job->picture, mb_y);
+}
+
+void finish_copy(Picture *copy, const Picture *picture)
+{
+    for (int mb_y = 0; finished_rows(copy) != ALL_ROWS && mb_y < picture->height_mbs; mb_y++)
+        if (!may_be_concealed_again(picture, mb_y))
+            picture_copy_row(copy, picture, mb_y);
+    set_progress(&copy->finished_rows, ALL_ROWS);
+}
+
+INLINE bool has_hooks(const RenderJob *job) { return job->hooks.before_reconstruction || job->hooks.before_deblocking; }
+
+static void await_references(const Picture *picture, ThreadPool *threads, int rows)
+{
+    for (int slot = 0; threads && slot < picture->reference_count; slot++)
+        await_progress(threads, &picture->references[slot]->finished_rows, rows);
+}
+
+/* Returns whether the picture is now reconstructed. */
+static bool run_hooks(const RenderJob *job, ThreadPool *threads)
+{
+    await_references(job->picture, threads, ALL_ROWS);
+    if (job->hooks.before_reconstruction)
+        job->hooks.before_reconstruction(job->hooks.context);
+    if (!job->hooks.before_deblocking)
+        return false;
+    reconstruct_picture(NULL, job);
+    job->hooks.before_deblocking(job->hooks.context);
+    return true;
+}
+
 static void render_rows(const RenderJob *job, ThreadPool *threads)
 {
     Picture *picture = job->picture;
     int height = picture->height_mbs, reach = (job->lowest_mv >> 2) + ROWS_READ_BELOW;
+    bool is_reconstructed = has_hooks(job) ? run_hooks(job, threads) : job->is_reconstructed;
     for (int mb_y = 0; mb_y <= height; mb_y++) {
-        if (mb_y < height && !job->is_reconstructed) {
-            for (int slot = 0; threads && slot < picture->reference_count; slot++)
-                await_progress(threads, &picture->references[slot]->finished_rows, 16 * (mb_y + 1) + reach);
+        if (mb_y < height && !is_reconstructed) {
+            await_references(picture, threads, 16 * (mb_y + 1) + reach);
             reconstruct_row(job->dsp, picture, mb_y, job->levels);
         }
         if (mb_y == 0)
             continue;
         int rows = finish_row(job->dsp, picture, mb_y - 1);
-        if (rows == ALL_ROWS && job->copy) {
-            picture_copy_samples(job->copy, picture);
-            set_progress(&job->copy->finished_rows, ALL_ROWS);
-        }
+        if (mb_y > 1)
+            copy_row(job, mb_y - 2, threads);
+        if (mb_y == height)
+            copy_row(job, mb_y - 1, threads);
         if (threads && mb_y % ROWS_PER_WAKE == 0)
             announce_progress(threads, &picture->finished_rows, rows);
         else
@@ -63,7 +108,12 @@ static void render_rows(const RenderJob *job, ThreadPool *threads)
     }
 }
 
-void render_picture(const RenderJob *job) { render_rows(job, NULL); }
+void render_picture(const RenderJob *job)
+{
+    render_rows(job, NULL);
+    if (job->copy)
+        job->copy->finished_rows = ALL_ROWS;
+}
 
 INLINE bool has_intra(const Macroblock *mb, int count)
 {
@@ -106,6 +156,9 @@ static void run_job(void *context, int thread, int row)
     render_rows(&queued.job, queued.threads);
 }
 
+/* A function of its own tells such a job from the others in the queue. */
+static void run_job_with_hooks(void *context, int thread, int row) { run_job(context, thread, row); }
+
 /* A forked child may find pictures that a worker left half done. Rendering them again gives the same samples, except
  * that a concealed picture is deblocked twice. */
 static void render_without_workers(const RenderPool *pool, const Picture *picture)
@@ -140,7 +193,7 @@ void render_pool_submit(RenderPool *pool, const RenderJob *job)
     QueuedJob *queued = &pool->latest[pool->submitted++ % MAX_QUEUED_JOBS];
     *queued = (QueuedJob){*job, pool->threads};
     if (thread_pool_has_workers(pool->threads))
-        thread_pool_submit(pool->threads, run_job, queued);
+        thread_pool_submit(pool->threads, has_hooks(job) ? run_job_with_hooks : run_job, queued);
     else
         render_without_workers(pool, job->picture);
 }
@@ -149,6 +202,6 @@ void render_pool_wait(RenderPool *pool, const Picture *picture)
 {
     if (!thread_pool_has_workers(pool->threads))
         render_without_workers(pool, picture);
-    while (finished_rows(picture) != ALL_ROWS && thread_pool_help(pool->threads)) {}
+    while (finished_rows(picture) != ALL_ROWS && thread_pool_help(pool->threads, run_job)) {}
     await_progress(pool->threads, &picture->finished_rows, ALL_ROWS);
 }

@@ -1,6 +1,7 @@
 """Turning parsed pictures into samples, on worker threads if there are any."""
 
 cimport cython
+from libc.string cimport memset
 
 from h264ec._kernels.core cimport picture_fill
 from h264ec._kernels.decode.parsed_picture cimport GREY
@@ -9,6 +10,10 @@ from h264ec._kernels.dsp.table cimport current_dsp
 cdef enum:
     # Pictures parsed ahead of the threads, so that none waits for the parser.
     SPARE_JOBS = 2
+
+
+cdef class ExtraWork:
+    pass
 
 
 # Without garbage collection the workers stop before the buffers that they use can go.
@@ -27,43 +32,55 @@ cdef class Renderer:
         if self.pool:
             render_pool_stop(self.pool)
 
-    cdef int render(self, ParsedPicture parsed, list references, int lowest_mv) except -1:
+    cdef int render(self, ParsedPicture parsed, list references, int lowest_mv, ExtraWork extra) except -1:
         if self.is_parse_only:
             return self.finish(parsed.buffer, None)
-        cdef RenderJob job = RenderJob(self.dsp, parsed.picture, parsed.levels.data, lowest_mv, False, NULL)
-        return self.run(&job, parsed.buffer, parsed, references)
+        cdef PictureBuffer copy = None if extra is None else extra.copy
+        cdef RenderJob job = self.job_for(parsed.picture, parsed.levels.data, copy)
+        job.lowest_mv = lowest_mv
+        if extra is not None:
+            job.hooks = extra.hooks
+        return self.run(&job, parsed.buffer, parsed, copy, references if extra is None else (references, extra))
+
+    cdef RenderJob job_for(self, Picture *picture, const int16_t *levels, PictureBuffer copy) noexcept:
+        cdef RenderJob job
+        memset(&job, 0, sizeof(job))
+        job.dsp, job.picture, job.levels = self.dsp, picture, levels
+        if copy is not None:
+            job.copy = &copy.picture
+        return job
 
     cdef int reconstruct(self, ParsedPicture parsed) except -1:
         """The first half of `render`, at once, for a picture with holes. Nothing may be in flight."""
-        cdef RenderJob job = RenderJob(self.dsp, parsed.picture, parsed.levels.data, 0, False, NULL)
+        cdef RenderJob job = self.job_for(parsed.picture, parsed.levels.data, None)
         if not self.is_parse_only:
             with nogil:
                 reconstruct_picture(self.pool, &job)
         return 0
 
     cdef int finish(self, PictureBuffer buffer, PictureBuffer copy) except -1:
-        """The second half: deblocks the picture, and gives its samples to `copy` unless that is None."""
+        """The second half: deblocks the picture, and copies it to `copy` unless that is None."""
         if self.is_parse_only:
             picture_fill(&buffer.picture, GREY)
             buffer.picture.finished_rows = ALL_ROWS
             return 0
-        cdef RenderJob job = RenderJob(self.dsp, &buffer.picture, NULL, 0, True, NULL)
-        if copy is not None:
-            job.copy = &copy.picture
-        return self.run(&job, buffer, None, copy)
+        cdef RenderJob job = self.job_for(&buffer.picture, NULL, copy)
+        job.is_reconstructed = True
+        return self.run(&job, buffer, None, copy, None)
 
-    cdef int run(self, const RenderJob *job, PictureBuffer buffer, ParsedPicture parsed, object used) except -1:
+    cdef int run(self, const RenderJob *job, PictureBuffer buffer, ParsedPicture parsed, PictureBuffer copy,
+                 object used) except -1:
         if not self.pool:
             with nogil:
                 render_picture(job)
             return 0 if parsed is None else self.allocator.recycle(parsed)
-        self.in_flight.append((buffer, parsed, used))
+        self.in_flight.append((buffer, parsed, copy, used))
         render_pool_submit(self.pool, job)
         return self.settle(self.max_in_flight)
 
     cdef int settle(self, int allowed_in_flight) except -1:
         """Helps to render until no more than so many pictures are unfinished."""
-        cdef PictureBuffer buffer
+        cdef PictureBuffer buffer, copy
         while self.in_flight:
             buffer = self.in_flight[0][0]
             if finished_rows(&buffer.picture) != ALL_ROWS:
@@ -71,7 +88,10 @@ cdef class Renderer:
                     break
                 with nogil:
                     render_pool_wait(self.pool, &buffer.picture)
-            parsed = self.in_flight.pop(0)[1]
+            _, parsed, copy, _ = self.in_flight.pop(0)
+            if copy is not None:
+                with nogil:
+                    finish_copy(&copy.picture, &buffer.picture)
             if parsed is not None:
                 self.allocator.recycle(parsed)
         return 0

@@ -46,6 +46,17 @@ void picture_copy_samples(Picture *to, const Picture *from)
     memcpy(first_sample(to), first_sample(from), sample_bytes(from));
 }
 
+void picture_copy_row(Picture *to, const Picture *from, int mb_y)
+{
+    int width = from->width_mbs;
+    memcpy(to->mbs + mb_y * width, from->mbs + mb_y * width, width * sizeof(Macroblock));
+    for (int y = 16 * mb_y; y < 16 * mb_y + 16; y++)
+        memcpy(luma_at(to, 0, y), luma_at(from, 0, y), 16 * width);
+    for (int plane = 1; plane < 3; plane++)
+        for (int y = 8 * mb_y; y < 8 * mb_y + 8; y++)
+            memcpy(chroma_at(to, plane, 0, y), chroma_at(from, plane, 0, y), 8 * width);
+}
+
 INLINE void extend_plane(uint8_t *plane, ptrdiff_t stride, int width, int height, int border, int first, int end)
 {
     for (uint8_t *row = plane + first * stride; row < plane + end * stride; row += stride) {

@@ -32,6 +32,8 @@ void picture_release(Picture *picture);
 /* Both include the borders. */
 void picture_fill(Picture *picture, uint8_t value);
 void picture_copy_samples(Picture *to, const Picture *from);
+/* The samples and records of a macroblock row, without the borders. */
+void picture_copy_row(Picture *to, const Picture *from, int mb_y);
 /* Repeats edge samples into the border beside luma rows [first_row, end_row), both even, and their chroma rows;
  * also above or below the picture when the range touches that edge. */
 void picture_extend_borders(Picture *picture, int first_row, int end_row);

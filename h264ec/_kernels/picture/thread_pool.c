@@ -234,12 +234,12 @@ void thread_pool_submit(ThreadPool *pool, Job *job, void *context)
     pthread_cond_signal(&pool->has_job);
 }
 
-bool thread_pool_help(ThreadPool *pool)
+bool thread_pool_help(ThreadPool *pool, Job *job)
 {
     if (!thread_pool_has_workers(pool))
         return false;
     lock(pool);
-    bool has_run = run_next(pool, 0);
+    bool has_run = pool->queue[pool->oldest % MAX_QUEUED_JOBS].job == job && run_next(pool, 0);
     unlock(pool);
     return has_run;
 }

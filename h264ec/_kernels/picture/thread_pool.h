@@ -22,8 +22,8 @@ bool thread_pool_has_workers(const ThreadPool *pool);
 void thread_pool_run_rows(ThreadPool *pool, Job *job, void *context, int rows);
 /* Queues one run of the job, as row 0. At most MAX_QUEUED_JOBS may be waiting. */
 void thread_pool_submit(ThreadPool *pool, Job *job, void *context);
-/* Runs the oldest queued job on the caller's thread. False if there is none. */
-bool thread_pool_help(ThreadPool *pool);
+/* Runs the oldest queued job on the caller's thread, if that is a run of `job`. Returns whether it was. */
+bool thread_pool_help(ThreadPool *pool, Job *job);
 
 /* A count of progress is an int that one job raises and others wait for. What the job wrote before it raised the count
  * is visible to them. One that changes often belongs in a Progress, which has a cache line to itself. */

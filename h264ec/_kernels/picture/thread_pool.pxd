@@ -13,7 +13,6 @@ cdef extern from "picture/thread_pool.h" nogil:
     bint thread_pool_has_workers(const ThreadPool *pool)
     void thread_pool_run_rows(ThreadPool *pool, Job *job, void *context, int rows)
     void thread_pool_submit(ThreadPool *pool, Job *job, void *context)
-    bint thread_pool_help(ThreadPool *pool)
 
     ctypedef struct Progress:
         int count

@@ -5,14 +5,27 @@ from h264ec._kernels.conceal.concealer cimport Concealer
 from h264ec._kernels.core cimport Picture
 from h264ec._kernels.decode.access_unit cimport AccessUnit
 from h264ec._kernels.decode.dpb cimport Dpb
-from h264ec._kernels.decode.renderer cimport Renderer
+from h264ec._kernels.decode.renderer cimport ExtraWork, Renderer
 from h264ec._kernels.picture.buffer cimport PictureBuffer
+
+cdef enum:
+    MAX_REVISIONS = 4  # The motion after a longer loss says nothing of its start.
 
 
 @cython.final
 cdef class Revision:
     cdef ConcealTask task
     cdef tuple buffers  # own the pictures that the task reads and writes
+
+
+# Concealment as part of a picture's rendering: revisions of the pictures before it, and then its own holes.
+@cython.final
+cdef class ConcealWork(ExtraWork):
+    cdef Concealer concealer
+    cdef ConcealTask revisions[MAX_REVISIONS]
+    cdef int revision_count
+    cdef ConcealTask own
+    cdef list owners  # of the pictures that the tasks read and write
 
 
 @cython.final
@@ -27,4 +40,8 @@ cdef class Concealment:
     cdef int conceal(self, Picture *picture, bint is_intra_picture) except -1
     cdef PictureBuffer make_up(self, PictureBuffer buffer)
     cdef PictureBuffer finish(self, PictureBuffer buffer, bint is_intra_picture, bint is_reference)
+    cdef PictureBuffer plan_revision(self, PictureBuffer buffer, bint is_intra_picture, bint is_reference)
+    cdef ConcealWork new_work(self)
+    cdef ConcealWork work_before(self, AccessUnit following)
+    cdef ConcealWork work_for(self, AccessUnit au)
     cdef int revise(self, AccessUnit following, bytes erased) except -1

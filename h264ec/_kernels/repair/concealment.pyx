@@ -10,15 +10,27 @@ from libc.string cimport memset
 
 from h264ec._kernels.core cimport REASON_LOST_PICTURE, macroblock_count
 from h264ec._kernels.repair.propagation cimport propagate_damage
-from h264ec._kernels.repair.records cimport copy_without_samples, has_holes, lose_record
-
-cdef enum:
-    MAX_REVISIONS = 4  # The motion after a longer loss says nothing of its start.
+from h264ec._kernels.repair.records cimport buffer_like, has_holes, lose_record
 
 
 @cython.final
 cdef class Revision:
     pass
+
+
+@cython.final
+cdef class ConcealWork(ExtraWork):
+    pass
+
+
+cdef void run_revisions(void *work) noexcept nogil:
+    cdef int index
+    for index in range((<ConcealWork>work).revision_count):
+        (<ConcealWork>work).concealer.revise((<ConcealWork>work).revisions + index)
+
+
+cdef void fill_own_holes(void *work) noexcept nogil:
+    (<ConcealWork>work).concealer.fill(&(<ConcealWork>work).own)
 
 
 @cython.final
@@ -58,29 +70,63 @@ cdef class Concealment:
 
     cdef PictureBuffer finish(self, PictureBuffer buffer, bint is_intra_picture, bint is_reference):
         """Has a concealed picture deblocked. Returns the one to show: a copy, when it may be concealed again."""
+        cdef PictureBuffer copy = self.plan_revision(buffer, is_intra_picture, is_reference)
+        self.renderer.finish(buffer, copy)
+        return buffer if copy is None else copy
+
+    cdef PictureBuffer plan_revision(self, PictureBuffer buffer, bint is_intra_picture, bint is_reference):
+        """Returns a buffer for the picture as it is first concealed, or None when it will stay so."""
         if self.renderer.is_parse_only or not (is_reference and self.concealer.revises and self.dpb.attached
                                                and has_holes(&buffer.picture)):
-            self.renderer.finish(buffer, None)
-            return buffer
+            return None
         cdef Revision revision = Revision.__new__(Revision)
         revision.task = self.task_for(&buffer.picture, is_intra_picture)
         revision.buffers = (buffer, self.dpb.attached, self.dpb.last_with_motion)
         self.revisions = [*(self.revisions or ()), revision][-MAX_REVISIONS:]
-        cdef PictureBuffer shown = copy_without_samples(buffer)
-        self.renderer.finish(buffer, shown)
-        return shown
+        return buffer_like(buffer)
 
-    cdef int revise(self, AccessUnit following, bytes erased) except -1:
-        """`following` is parsed but not yet reconstructed. Its `erased` macroblocks count as lost."""
-        cdef Revision revision
+    cdef ConcealWork new_work(self):
+        cdef ConcealWork work = ConcealWork.__new__(ConcealWork)
+        work.concealer, work.owners, work.hooks.context = self.concealer, [], <void *>work
+        return work
+
+    cdef ConcealWork work_before(self, AccessUnit following):
+        """The revisions that a picture allows once it is parsed, or None."""
         revisions, self.revisions = self.revisions, None
         if revisions is None or following.has_only_intra_slices():
+            return None
+        cdef ConcealWork work = self.new_work()
+        cdef ConcealTask *task
+        cdef int index
+        work.owners, work.revision_count, work.hooks.before_reconstruction = revisions, len(revisions), run_revisions
+        for index in range(work.revision_count):
+            task = work.revisions + index
+            task[0] = (<Revision>revisions[index]).task
+            task.next, task.next_distance = following.parsed.picture, work.revision_count - index
+            task.is_previous_revised = index > 0
+        return work
+
+    cdef ConcealWork work_for(self, AccessUnit au):
+        """All that a picture with holes needs of a built-in method."""
+        cdef bint is_intra_picture = au.has_only_intra_slices()
+        cdef ConcealWork work = self.work_before(au) or self.new_work()
+        if not self.concealer.has_room_for(au.parsed.picture):
+            self.renderer.settle(0)
+            self.concealer.reserve(au.parsed.picture)
+        work.own, work.hooks.before_deblocking = self.task_for(au.parsed.picture, is_intra_picture), fill_own_holes
+        work.owners.append(self.dpb.last_with_motion)
+        work.copy = self.plan_revision(au.parsed.buffer, is_intra_picture, au.header.key.is_reference)
+        return work
+
+    cdef int revise(self, AccessUnit following, bytes erased) except -1:
+        """Does `work_before` at once. The picture's `erased` macroblocks count as lost."""
+        cdef ConcealWork work = self.work_before(following)
+        cdef int index
+        if work is None:
             return 0
         self.renderer.settle(0)
-        for index, revision in enumerate(revisions):
-            revision.task.next, revision.task.next_distance = following.parsed.picture, len(revisions) - index
-            revision.task.is_previous_revised = index > 0
-            if erased is not None:
-                revision.task.next_erased = erased
-            self.concealer.revise(&revision.task)
+        for index in range(0 if erased is None else work.revision_count):
+            work.revisions[index].next_erased = erased
+        with nogil:
+            run_revisions(<void *>work)
         return 0

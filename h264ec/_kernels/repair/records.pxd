@@ -44,19 +44,15 @@ cdef inline void share_references(Picture *to, const Picture *source) noexcept n
     to.reference_count = source.reference_count
 
 
-cdef inline void copy_records(Picture *to, const Picture *source) noexcept nogil:
+cdef inline void copy_picture(Picture *to, const Picture *source) noexcept nogil:
+    picture_copy_samples(to, source)
     memcpy(to.mbs, source.mbs, macroblock_count(source) * sizeof(Macroblock))
     share_references(to, source)
 
 
-cdef inline void copy_picture(Picture *to, const Picture *source) noexcept nogil:
-    picture_copy_samples(to, source)
-    copy_records(to, source)
-
-
-cdef inline PictureBuffer copy_without_samples(PictureBuffer source):
+cdef inline PictureBuffer buffer_like(PictureBuffer source):
+    """One that is described as `source` is. Its samples and records are undefined."""
     cdef PictureBuffer copy = source.pool.take()
-    copy_records(&copy.picture, &source.picture)
     copy.format, copy.timestamp, copy.detections = source.format, source.timestamp, source.detections
     copy.crop_left, copy.crop_top, copy.coded_bytes = source.crop_left, source.crop_top, source.coded_bytes
     copy.frame_num, copy.poc, copy.decode_index = source.frame_num, source.poc, source.decode_index
@@ -65,6 +61,6 @@ cdef inline PictureBuffer copy_without_samples(PictureBuffer source):
 
 
 cdef inline PictureBuffer copy_of(PictureBuffer source):
-    cdef PictureBuffer copy = copy_without_samples(source)
-    picture_copy_samples(&copy.picture, &source.picture)
+    cdef PictureBuffer copy = buffer_like(source)
+    copy_picture(&copy.picture, &source.picture)
     return copy

@@ -20,7 +20,10 @@ cdef class Restorer:
     cdef bint elect_header(self, AccessUnit au) except -1
     cdef PictureBuffer restore(self, AccessUnit au, bytes erased)
     cdef int mark_corrected_slices(self, AccessUnit au) except -1
-    cdef int reconstruct(self, AccessUnit au, bytes erased) except -1
+    cdef PictureBuffer render_with_holes(self, AccessUnit au)
+    cdef list place(self, AccessUnit au)
+    cdef int follow_damage(self, AccessUnit au) except -1
+    cdef int reconstruct(self, AccessUnit au, list suspects, bytes erased) except -1
     cdef set preferred_copies(self, AccessUnit au)
     cdef int repair_slices(self, AccessUnit au, list suspects) except -1
     cdef ParsedPicture make_guide(self, AccessUnit au)

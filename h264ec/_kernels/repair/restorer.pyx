@@ -9,6 +9,7 @@ from h264ec._kernels.core cimport (
 )
 from h264ec._kernels.decode.coded_slice cimport Slice
 from h264ec._kernels.decode.fading cimport is_remembered, remember
+from h264ec._kernels.repair.concealment cimport ConcealWork
 from h264ec._kernels.repair.detection cimport after_repair, detection_of
 from h264ec._kernels.repair.header_vote cimport settle_header
 from h264ec._kernels.repair.placement cimport place_slices
@@ -33,17 +34,19 @@ cdef class Restorer:
     cdef PictureBuffer restore(self, AccessUnit au, bytes erased):
         """Finishes a started picture, and returns the one to show: a copy when later pictures will see another."""
         cdef PictureBuffer buffer = au.parsed.buffer
+        cdef list suspects = self.place(au)
+        if not (suspects or au.has_copy or au.is_complete() or self.is_parse_only) and (
+                erased is None and self.concealment.concealer.function is None):
+            return self.render_with_holes(au)
         self.decoder.renderer.settle(0)
-        self.reconstruct(au, erased)
+        self.reconstruct(au, suspects, erased)
         cdef bint is_intra_picture = au.has_only_intra_slices()
         cdef PictureBuffer shown = buffer if erased is None else self.erase(buffer, erased)
         self.concealment.conceal(&buffer.picture, is_intra_picture)
         if shown is not buffer:
             self.concealment.conceal(&shown.picture, is_intra_picture)
             propagate_damage(&shown.picture)
-        self.decoder.dpb.follow_recovery_point(au)
-        if self.decoder.dpb.may_hold_damage(buffer):
-            self.mark_inherited_damage(au)
+        self.follow_damage(au)
         if shown is buffer:
             shown = self.concealment.finish(buffer, is_intra_picture, au.header.key.is_reference)
         else:
@@ -52,6 +55,15 @@ cdef class Restorer:
         self.decoder.keep_syntax(au.parsed, au.slices, shown)
         self.decoder.allocator.recycle(au.parsed)
         return shown
+
+    cdef PictureBuffer render_with_holes(self, AccessUnit au):
+        """Where slices are only lost, no decision needs samples. The caller parses on while a worker conceals."""
+        remember(&self.history.losses)
+        au.parsed.buffer.is_intact = False
+        self.follow_damage(au)
+        cdef ConcealWork work = self.concealment.work_for(au)
+        self.decoder.render(au, work)
+        return au.parsed.buffer if work.copy is None else work.copy
 
     cdef int mark_corrected_slices(self, AccessUnit au) except -1:
         """Reports the placed slices in which a checksum flipped bits back."""
@@ -70,15 +82,19 @@ cdef class Restorer:
                 address = address_after(parsed.scan_of(piece), address)
         return 0
 
-    cdef int reconstruct(self, AccessUnit au, bytes erased) except -1:
-        """Leaves each macroblock either reconstructed, though not deblocked, or marked as lost."""
-        cdef ParsedPicture parsed = au.parsed
+    cdef list place(self, AccessUnit au):
+        """Marks each macroblock that no trusted slice covers as lost, and returns the damaged slices."""
         cdef list suspects = []
         if not au.is_whole():
             suspects = place_slices(self.history, au)
             self.decoder.dpb.assign_all_slots(au)
-            lose_free_records(parsed.picture, NULL)
+            lose_free_records(au.parsed.picture, NULL)
         self.mark_corrected_slices(au)
+        return suspects
+
+    cdef int reconstruct(self, AccessUnit au, list suspects, bytes erased) except -1:
+        """Leaves each macroblock either reconstructed, though not deblocked, or marked as lost."""
+        cdef ParsedPicture parsed = au.parsed
         self.concealment.revise(au, erased)
         self.decoder.renderer.reconstruct(parsed)
         if suspects:
@@ -141,6 +157,10 @@ cdef class Restorer:
             if erased[address]:
                 lose_record(shown.picture.mbs + address, REASON_ERASED)
         return shown
+
+    cdef int follow_damage(self, AccessUnit au) except -1:
+        self.decoder.dpb.follow_recovery_point(au)
+        return self.mark_inherited_damage(au) if self.decoder.dpb.may_hold_damage(au.parsed.buffer) else 0
 
     cdef int mark_inherited_damage(self, AccessUnit au) except -1:
         with nogil:

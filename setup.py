@@ -27,7 +27,7 @@ DEBUG_FLAGS = [] if "CFLAGS" in os.environ else ["-g0"]
 CORE_FLAGS = ["-O3"]
 CYTHON_FLAGS = ["-O2", "-fno-plt"]
 # Only files named *_avx2 get these, and their code runs only after a CPU check.
-AVX2_FLAGS = ["-mavx2", "-mbmi", "-mbmi2", "-mlzcnt", "-mpopcnt"]
+AVX2_FLAGS = ["-mavx2", "-mbmi", "-mbmi2", "-mlzcnt", "-mpopcnt", "-mprfchw"]
 IS_X86 = any(name in sysconfig.get_platform() for name in ("x86_64", "amd64"))
 # With `binding`, each module would compile a function type of its own. The stubs give the signatures.
 DIRECTIVES = {"language_level": 3, "cdivision": True, "auto_pickle": False, "binding": False}

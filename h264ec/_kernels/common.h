@@ -34,3 +34,10 @@ INLINE void prefetch_ahead(const void *base, size_t offset, size_t size)
     for (size_t line = 0; line < size; line += 64)
         __builtin_prefetch((const void *)((uintptr_t)base + offset + line));
 }
+
+/* The same for lines that will be written. If another core holds them, this saves asking it twice. */
+INLINE void prefetch_to_write(void *base, size_t offset, size_t size)
+{
+    for (size_t line = 0; line < size; line += 64)
+        __builtin_prefetch((void *)((uintptr_t)base + offset + line), 1);
+}

@@ -21,7 +21,7 @@ cdef extern from "common.h" nogil:
     void store16(void *to, uint16_t value)
     void store32(void *to, uint32_t value)
     void store64(void *to, uint64_t value)
-    void prefetch_ahead(const void *base, size_t offset, size_t size)
+    void prefetch_to_write(void *base, size_t offset, size_t size)
 
 
 # The compiler's own. Counts of zeros are undefined for 0.

@@ -54,15 +54,15 @@ def translating_errors(av: Any, problem: str) -> Iterator[None]:
 def packets(container: Any, stream: Any) -> Iterator[Any]:
     """The stream's packets. FFmpeg ends a file that is cut short as it ends a whole one, so this warns."""
     is_mp4 = "mp4" in container.format.name
-    end = step = 0.0
+    end, step, tick = 0.0, 0.0, float(stream.time_base or 0)
     hint = (
         "; an MP4 whose index is at its end cannot come through a pipe" if is_mp4 and (container.size or 0) <= 0 else ""
     )
     with translating_errors(load_av("this input"), f"the container is corrupt or cut short{hint}"):
         for packet in _demux(container, stream):
             if packet.pts is not None:
-                step = float((packet.duration or 0) * stream.time_base)
-                end = max(end, float(packet.pts * stream.time_base) + step)
+                step = (packet.duration or 0) * tick
+                end = max(end, packet.pts * tick + step)
             yield packet
     if end + _SLACK_FRAMES * step + _SLACK_SECONDS < (declared := _declared_end(stream, is_mp4)):
         warnings.warn(f"the file is cut short: its video ends at {end:.2f} s of {declared:.2f} s", stacklevel=1)

@@ -11,7 +11,7 @@ from h264ec._kernels.bitstream.slice_data cimport SliceParse
 from h264ec._kernels.core cimport (
     MB_I4X4, MB_I8X8, MB_I16X16, MB_P8X8, MB_P16X16, MB_PCM, MB_SKIP, PCM_BYTES, RARELY, REASON_NONE, REASON_PARITY,
     REASON_SYNTAX, REASON_UNAVAILABLE, TOOL_TRANSFORM_8X8, TOOL_WEIGHTS, Macroblock, Mv, imax, imin, is_intra,
-    prefetch_ahead, store16, store32
+    prefetch_to_write, store16, store32
 )
 from h264ec._kernels.picture.intra cimport (
     HAS_CORNER, block_neighbours, intra4x4_allowed, intra16x16_allowed, intra_chroma_allowed
@@ -23,7 +23,7 @@ from h264ec._kernels.picture.neighbours cimport (
 
 
 cdef enum:
-    LEVEL_BYTES_AHEAD = 1024  # about one macroblock's worth, for prefetching
+    LEVEL_BYTES_AHEAD = 2048  # about one macroblock's worth, for prefetching
 
 # What the partitions of one macroblock add up to. Checking it once keeps branches out of the partitions.
 ctypedef struct MotionTally:
@@ -221,7 +221,7 @@ cdef inline int16_t *take_block(int16_t **levels) noexcept nogil:
 cdef inline int16_t *take_quadrant(int16_t **levels) noexcept nogil:
     """The next 64 levels, zeroed: those of a luma quadrant or a chroma plane."""
     cdef int16_t *quadrant = levels[0]
-    prefetch_ahead(quadrant, LEVEL_BYTES_AHEAD, 64 * sizeof(int16_t))
+    prefetch_to_write(quadrant, LEVEL_BYTES_AHEAD, 96 * sizeof(int16_t))
     # In pieces, because compilers turn a longer memset into a string instruction that is slow to start.
     for _ in range(4):
         take_block(levels)

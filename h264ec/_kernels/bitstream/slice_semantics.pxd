@@ -4,7 +4,7 @@ from libc.stdint cimport uint8_t, uint32_t
 from libc.string cimport memcpy, memset
 
 from h264ec._kernels.bitstream.slice_data cimport SliceCursor, SliceParse
-from h264ec._kernels.core cimport RARELY, Macroblock, level_count, prefetch_ahead
+from h264ec._kernels.core cimport RARELY, Macroblock, level_count, prefetch_to_write
 from h264ec._kernels.picture.neighbours cimport Neighbours, filter_flags, find_neighbours
 
 
@@ -41,7 +41,7 @@ cdef inline Macroblock *claim_record(const SliceParse *parse, const Place *place
     cdef Macroblock *mb = parse.mbs + place.address
     if RARELY(place.address >= parse.address_limit) or RARELY(mb.slice != 0 and mb.slice != parse.id):
         return NULL
-    prefetch_ahead(mb, RECORDS_AHEAD * sizeof(Macroblock), sizeof(Macroblock))
+    prefetch_to_write(mb, RECORDS_AHEAD * sizeof(Macroblock), sizeof(Macroblock))
     near[0] = find_neighbours(mb, place.x, place.y, parse.parameters.width_mbs, parse.id)
     memset(<uint8_t *>mb + sizeof(mb.mv), 0, sizeof(Macroblock) - sizeof(mb.mv))
     mb.qp = cursor.qp

@@ -54,19 +54,20 @@ class Demuxer:
 
     def _length_prefixed_units(self, configuration: bytes) -> Iterator[Unit]:
         yield from map(Unit, configured_parameter_sets(configuration))
+        ticks = self._stream.time_base * CLOCK_RATE
         for packet in libav.packets(self._container, self._stream):
             if _is_record(changed := libav.new_configuration(packet)):
                 configuration = changed
                 yield from map(Unit, configured_parameter_sets(configuration))
             length_bytes = (configuration[4] & 3) + 1
-            timestamp = None if packet.pts is None else round(packet.pts * self._stream.time_base * CLOCK_RATE)
+            timestamp = None if packet.pts is None else round(packet.pts * ticks)
             if packet.is_discard:
                 self.hidden_timestamps.add(timestamp)
             sample, end = bytes(packet), 0
             while (start := end + length_bytes) < len(sample):
                 end = start + int.from_bytes(sample[end:start])
                 if data := sample[start:end].rstrip(b"\0"):
-                    yield Unit(data, timestamp, truncated=end > len(sample))
+                    yield Unit(data, timestamp, end > len(sample))
 
     def _annex_b_units(self) -> Iterator[Unit]:
         # FFmpeg cuts these packets with a parser that knows no slice groups, so they need not be pictures.

@@ -7,6 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from functools import lru_cache
 from itertools import chain
 from typing import TYPE_CHECKING, Any
 
@@ -150,9 +151,10 @@ class ContainerStream(Stream):
         return self._demuxer.units()
 
     def _decode(self, decoder: Decoder) -> Iterator[DecodedFrame]:
+        presented = lru_cache(1)(self.presented)
         for frame in super()._decode(decoder):
             if frame.timestamp not in self.hidden_timestamps:
-                frame.format = self.presented(frame.format)
+                frame.format = presented(frame.format)
                 yield frame
 
 

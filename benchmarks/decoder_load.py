@@ -21,11 +21,11 @@ from h264ec.lab.metrics import psnr
 
 X264 = "x264 --quiet --threads 1 --preset veryfast --tune zerolatency --profile baseline --slice-max-size 1200 --aud"
 BER, LOSS = 1e-4, 0.1
-REPAIR_ROUNDS = 5  # Each is long, and one thread is steadier than two.
+REPAIR_ROUNDS = 5  # for each seed
 
 
-def count_frames(streams: list[bytes], **options) -> int:
-    return sum(1 for stream in streams for _ in h264ec.decode(stream, **options))
+def count_frames(stream: bytes, **options) -> int:
+    return sum(1 for _ in h264ec.decode(stream, **options))
 
 
 def in_mp4(stream: bytes) -> bytes:
@@ -41,14 +41,14 @@ def compare(rounds: int, one: Callable[[], int], other: Callable[[], int], clock
 
 
 def thread_row(name: str, stream: bytes, rounds: int) -> list[str]:
-    one, two = (partial(count_frames, [stream], threads=threads) for threads in (1, 2))
+    one, two = (partial(count_frames, stream, threads=threads) for threads in (1, 2))
     return [name, f"{compare(rounds, one, two, 'wall'):.2f}"]
 
 
 def repair_row(clip: Path, clean: bytes, effort: int, args: argparse.Namespace) -> list[str]:
     hit, limits = [damage(clean, ber=BER, seed=seed)[0] for seed in args.seeds], h264ec.Limits(repair_effort=effort)
-    jobs = partial(count_frames, hit, limits=limits), partial(count_frames, [clean] * len(hit))
-    cost = compare(min(args.rounds, REPAIR_ROUNDS), *jobs, "cpu")
+    damaged, undamaged = partial(count_frames, limits=limits), partial(count_frames, clean)
+    cost = fmean(compare(REPAIR_ROUNDS, partial(damaged, stream), undamaged, "cpu") for stream in hit)
     with open_video(clip, frames=args.frames) as video:
         source = [frame.y for frame in video]
     decodes = (zip(source, h264ec.decode(stream, limits=limits), strict=True) for stream in hit)

@@ -118,6 +118,7 @@ cdef extern from "picture/picture.h" nogil:
     bint picture_allocate(Picture *picture, int width_mbs, int height_mbs)
     void picture_release(Picture *picture)
     void picture_fill(Picture *picture, uint8_t value)
+    void picture_copy_row(Picture *to, const Picture *source, int mb_y)
     void picture_copy_samples(Picture *to, const Picture *source)
     void picture_extend_borders(Picture *picture, int first_row, int end_row)
     int macroblock_count(const Picture *picture)

@@ -4,7 +4,8 @@ from libc.stdint cimport uint8_t
 from libc.string cimport memcpy, memset
 
 from h264ec._kernels.core cimport (
-    DAMAGE_DIRECT, REASON_LOST_SLICE, STATUS_CONCEALED, Macroblock, Picture, macroblock_count, picture_copy_samples
+    DAMAGE_DIRECT, REASON_LOST_SLICE, STATUS_CONCEALED, Macroblock, Picture, macroblock_count, picture_copy_row,
+    picture_copy_samples
 )
 from h264ec._kernels.picture.buffer cimport PictureBuffer
 
@@ -44,9 +45,23 @@ cdef inline void share_references(Picture *to, const Picture *source) noexcept n
     to.reference_count = source.reference_count
 
 
-cdef inline void copy_picture(Picture *to, const Picture *source) noexcept nogil:
-    picture_copy_samples(to, source)
-    memcpy(to.mbs, source.mbs, macroblock_count(source) * sizeof(Macroblock))
+cdef inline int holes_in_row(const Picture *picture, int mb_y) noexcept nogil:
+    cdef int mb_x, holes = 0
+    for mb_x in range(picture.width_mbs if mb_y < picture.height_mbs else 0):
+        holes += picture.mbs[mb_y * picture.width_mbs + mb_x].status == STATUS_CONCEALED
+    return holes
+
+
+cdef inline void copy_around_holes(Picture *to, const Picture *source) noexcept nogil:
+    """All records, and the samples that concealment reads: those received in the rows that have or touch a hole."""
+    cdef int mb_y, width = source.width_mbs, above = 0, own = holes_in_row(source, 0), below
+    for mb_y in range(source.height_mbs):
+        below = holes_in_row(source, mb_y + 1)
+        if above + own + below and own < width:
+            picture_copy_row(to, source, mb_y)
+        else:
+            memcpy(to.mbs + mb_y * width, source.mbs + mb_y * width, width * sizeof(Macroblock))
+        above, own = own, below
     share_references(to, source)
 
 
@@ -62,5 +77,7 @@ cdef inline PictureBuffer buffer_like(PictureBuffer source):
 
 cdef inline PictureBuffer copy_of(PictureBuffer source):
     cdef PictureBuffer copy = buffer_like(source)
-    copy_picture(&copy.picture, &source.picture)
+    picture_copy_samples(&copy.picture, &source.picture)
+    memcpy(copy.picture.mbs, source.picture.mbs, macroblock_count(&source.picture) * sizeof(Macroblock))
+    share_references(&copy.picture, &source.picture)
     return copy

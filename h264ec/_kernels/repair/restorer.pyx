@@ -15,7 +15,7 @@ from h264ec._kernels.repair.header_vote cimport settle_header
 from h264ec._kernels.repair.placement cimport place_slices
 from h264ec._kernels.repair.propagation cimport propagate_damage
 from h264ec._kernels.repair.records cimport (
-    copy_of, copy_picture, has_only_intact_records, lose_free_records, lose_record
+    copy_around_holes, copy_of, has_only_intact_records, lose_free_records, lose_record
 )
 from h264ec._kernels.repair.redundant cimport note_latest_loss, sounder_copies, use_redundant_slices
 
@@ -142,7 +142,7 @@ cdef class Restorer:
     cdef ParsedPicture make_guide(self, AccessUnit au):
         """The best guess without the damaged slices, to hold their macroblocks against."""
         cdef ParsedPicture guide = self.decoder.allocator.new_picture(au.parameters)
-        copy_picture(guide.picture, au.parsed.picture)
+        copy_around_holes(guide.picture, au.parsed.picture)
         guide.covered = au.parsed.covered
         use_redundant_slices(self.decoder, au, guide, set())
         self.concealment.fill_holes(self.concealment.guide_concealer, guide.picture, au.has_only_intra_slices())

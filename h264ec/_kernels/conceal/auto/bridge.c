@@ -1,77 +1,12 @@
-#include "conceal/auto/bridge.h"
-
-/* One over the square of the distance at which half the detail is left: about 4.5 luma samples, in either plane. */
-static const float LUMA_FADE = 0.05f, CHROMA_FADE = 0.2f;
-/* A border says less and less of what lies further from it than so many luma samples, and grey takes its place. */
-static const float REACH = 32, GREY = 128;
-
-/* The received line that faces the hole from one side. Detail reaches only a little way into a hole, so with
- * distance the line gives way to a blurred copy. */
-typedef struct {
-    float sharp[16], blurred[16];
-    float weight[16], sharpness[16]; /* by row or column of the hole */
-} Border;
-
-static void read_border(const Field *field, int plane, int mb_x, int mb_y, int side, Border *border)
-{
-    const Picture *picture = field->canvas->picture;
-    int gap = site_at(field, mb_x, mb_y)->gaps[side], size = plane ? 8 : 16;
-    *border = (Border){0};
-    if (!gap)
-        return;
-    int from_x = mb_x + gap * side_x(side), from_y = mb_y + gap * side_y(side);
-    bool is_row = side_y(side), is_before = side == ABOVE || side == LEFT;
-    ptrdiff_t stride = plane ? picture->chroma_stride : picture->luma_stride, step = is_row ? 1 : stride;
-    const uint8_t *line = picture->plane[plane] + size * (from_y * stride + from_x) +
-                          is_before * (size - 1) * (is_row ? stride : 1);
-    int first = *state_at(field->canvas, from_x - is_row, from_y - !is_row) == RECEIVED ? -size : 0;
-    int last = *state_at(field->canvas, from_x + is_row, from_y + !is_row) == RECEIVED ? 2 * size - 1 : size - 1;
-    int radius = size / 2, sum = 0;
-    for (int index = -radius - 1; index < radius; index++)
-        sum += line[iclamp(index, first, last) * step];
-    for (int index = 0; index < size; index++) {
-        sum += line[imin(index + radius, last) * step] - line[imax(index - radius - 1, first) * step];
-        float distance = size * (gap - 1) + (is_before ? index + 1 : size - index);
-        border->sharp[index] = line[index * step];
-        border->blurred[index] = (float)sum / (2 * radius + 1);
-        border->weight[index] = 1 / distance;
-        border->sharpness[index] = 1 / (1 + distance * distance * (plane ? CHROMA_FADE : LUMA_FADE));
-    }
-}
-
-INLINE float border_value(const Border *border, int along, int depth)
-{
-    return border->weight[depth] *
-           (border->blurred[along] + border->sharpness[depth] * (border->sharp[along] - border->blurred[along]));
-}
-
-INLINE void bridge_plane(const Field *field, int plane, int size, int mb_x, int mb_y, int share)
-{
-    const Picture *picture = field->canvas->picture;
-    ptrdiff_t stride = plane ? picture->chroma_stride : picture->luma_stride;
-    uint8_t *row = picture->plane[plane] + size * (mb_y * stride + mb_x);
-    float least_weight = 16 / (size * REACH);
-    Border borders[SIDE_COUNT];
-    for (int side = 0; side < SIDE_COUNT; side++)
-        read_border(field, plane, mb_x, mb_y, side, &borders[side]);
-    for (int y = 0; y < size; y++, row += stride) {
-        if (share == FULL_NOVELTY)
-            memset(row, 0, size);
-        for (int x = 0; x < size; x++) {
-            float sum = border_value(&borders[ABOVE], x, y) + border_value(&borders[BELOW], x, y) +
-                        border_value(&borders[LEFT], y, x) + border_value(&borders[RIGHT], y, x);
-            float weight = borders[ABOVE].weight[y] + borders[BELOW].weight[y] + borders[LEFT].weight[x] +
-                           borders[RIGHT].weight[x];
-            float of_grey = weight < least_weight ? least_weight - weight : 0;
-            int value = (int)((sum + of_grey * GREY) / (weight + of_grey) + 0.5f);
-            row[x] = (uint8_t)((value * share + row[x] * (FULL_NOVELTY - share) + FULL_NOVELTY / 2) / FULL_NOVELTY);
-        }
-    }
-}
+#include "conceal/auto/bridge_tmpl.h"
 
 void bridge_macroblock(const Field *field, int mb_x, int mb_y, int share)
 {
-    bridge_plane(field, 0, 16, mb_x, mb_y, share);
-    bridge_plane(field, 1, 8, mb_x, mb_y, share);
-    bridge_plane(field, 2, 8, mb_x, mb_y, share);
+#if defined(__x86_64__)
+    if (field->canvas->dsp->level >= SIMD_AVX2) {
+        bridge_macroblock_avx2(field, mb_x, mb_y, share);
+        return;
+    }
+#endif
+    bridge_planes(field, mb_x, mb_y, share);
 }

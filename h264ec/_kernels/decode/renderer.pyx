@@ -10,6 +10,8 @@ from h264ec._kernels.dsp.table cimport current_dsp
 cdef enum:
     # Pictures parsed ahead of the threads, so that none waits for the parser.
     SPARE_JOBS = 2
+    # A job with a copy holds twice the memory, so fewer of the largest pictures may wait.
+    COPIED_MACROBLOCKS_IN_FLIGHT = 1 << 17
 
 
 cdef class ExtraWork:
@@ -76,7 +78,9 @@ cdef class Renderer:
             return 0 if parsed is None else self.allocator.recycle(parsed)
         self.in_flight.append((buffer, parsed, copy, used))
         render_pool_submit(self.pool, job)
-        return self.settle(self.max_in_flight)
+        if copy is None or parsed is None:
+            return self.settle(self.max_in_flight)
+        return self.settle(min(self.max_in_flight, COPIED_MACROBLOCKS_IN_FLIGHT // parsed.macroblocks))
 
     cdef int settle(self, int allowed_in_flight) except -1:
         """Helps to render until no more than so many pictures are unfinished."""

@@ -54,13 +54,12 @@ class Demuxer:
 
     def _length_prefixed_units(self, configuration: bytes) -> Iterator[Unit]:
         yield from map(Unit, configured_parameter_sets(configuration))
-        ticks = self._stream.time_base * CLOCK_RATE
         for packet in libav.packets(self._container, self._stream):
             if _is_record(changed := libav.new_configuration(packet)):
                 configuration = changed
                 yield from map(Unit, configured_parameter_sets(configuration))
             length_bytes = (configuration[4] & 3) + 1
-            timestamp = None if packet.pts is None else round(packet.pts * ticks)
+            timestamp = None if packet.pts is None else round(packet.pts * CLOCK_RATE * self._stream.time_base)
             if packet.is_discard:
                 self.hidden_timestamps.add(timestamp)
             sample, end = bytes(packet), 0

@@ -7,9 +7,10 @@ import pytest
 
 import h264ec
 from h264ec import Reason, Status
-from h264ec.syntax.nal import annex_b
+from h264ec.syntax.nal import annex_b, split_units
 from h264ec.syntax.pps import Pps
-from tests.support.damaged_streams import COLUMNS, PICTURES, ROWS, detections, sent
+from tests.support.damaged_streams import COLUMNS, PICTURES, ROWS, Sent, detections, sent
+from tests.support.encoding import encode, scene
 
 
 def single_flips(stream, picture=4, row=1, most=300, **options):
@@ -82,6 +83,18 @@ def test_most_detected_flips_are_put_back(parity, share):
                 assert stream.is_restored_by(frames)
                 assert (frames[4].status[1] == Status.REPAIRED).any() and frames[4].damaged
     assert np.mean(exact) > share
+
+
+def test_a_flip_far_before_the_failure_is_found_with_little_effort():
+    """Searching back from the failure would use up the effort first."""
+    stream = Sent(split_units(encode(scene(320, 192, 4), qp=24, parity="off", keyint=0, scenecut=False).stream))
+    index, limits, found = stream.slice_of(2), h264ec.Limits(repair_effort=10_000), []
+    for bit in range(100, 4 * len(stream.units[index]), 13):
+        (*_, frame, _) = stream.received({index: [bit]}, limits=limits)
+        for detection in frame.detections:
+            if detection.detected_mb > frame.status.size * 3 // 4:
+                found.append(not (frame.status == Status.CONCEALED).any())
+    assert len(found) > 20 and np.mean(found) > 0.5
 
 
 def test_no_effort_means_no_repair():

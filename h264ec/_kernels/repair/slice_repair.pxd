@@ -14,7 +14,8 @@ cdef class SliceRepairer:
     cdef History history
     cdef Dpb dpb
     cdef Trial trial
-    cdef int64_t effort
+    cdef int64_t effort, savings  # of work
+    cdef int64_t last_picture  # History.pictures when the savings were last raised
     cdef object observer  # None, or for tools/repair: called with this object, each slice and its flips
 
     # For the picture in hand.
@@ -22,7 +23,7 @@ cdef class SliceRepairer:
     cdef ParsedPicture guide
     cdef bytearray reasons
     cdef bytearray waiting_starts  # an int32_t a macroblock: how many suspects not yet treated claim to start there
-    cdef int64_t budget  # of work
+    cdef int64_t budget
     cdef int waiting_count
     cdef bint has_unplaceable_slice
 
@@ -30,6 +31,7 @@ cdef class SliceRepairer:
                            bint is_parse_only) except -1
     cdef bint keep_if_whole(self, Slice piece) except -1
     cdef object treat(self, Slice piece)
+    cdef void set_budget(self) noexcept
     cdef int32_t *starts(self) noexcept
     cdef int count_start(self, Slice piece, int change) except -1
     cdef int end_picture(self) except -1

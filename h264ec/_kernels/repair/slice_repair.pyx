@@ -20,11 +20,11 @@ from h264ec._kernels.repair.trial cimport Step
 
 cdef enum:
     MAX_FLIPS = 12  # in one slice: as many as a full packet has at a bit error rate of 1e-3
-    # Under CAVLC, each damaged slice adds one part in so many of the effort to a picture's budget, which starts from
-    # that of a few. A 720p stream with damage in every picture then takes under five times its undamaged time.
-    # Under CABAC each candidate costs too much for such a share to find many.
-    SLICES_PER_EFFORT = 18
-    FEWEST_BUDGETED_SLICES = 5
+    # A picture may use the whole effort, but each saves up only so many percent of it. A 720p stream with damage in
+    # every picture then takes under five times its undamaged time.
+    SAVED_PERCENT = 27
+    # Whatever has been saved, each damaged slice gets so many. That is for intra pictures, whose errors last.
+    SLICE_PERCENT = 5
     HEADER_SHARE = 4  # one part in so many of the work is kept back from the data, for the header and further flips
     ADDRESSES_PER_PARSE = 16  # free records passed over that cost as much work as one macroblock parsed
     # What each flip assumed adds to a score, in 1/256 nat.
@@ -104,7 +104,7 @@ cdef int search_header(SliceRepairer repairer, Slice piece, int64_t work_limit, 
 @cython.final
 cdef class SliceRepairer:
     def __cinit__(self, Dpb dpb not None, int effort):
-        self.history, self.dpb, self.effort = dpb.history, dpb, effort
+        self.history, self.dpb, self.effort, self.savings = dpb.history, dpb, effort, effort
         self.trial = Trial()
         self.trial.evidence.dsp = current_dsp()
 
@@ -114,8 +114,7 @@ cdef class SliceRepairer:
         cdef Slice piece
         self.au, self.guide, self.reasons = au, guide, reasons
         self.waiting_starts, self.waiting_count = bytearray(au.parsed.macroblocks * sizeof(int32_t)), len(suspects)
-        cdef int64_t parts = min(max(self.waiting_count, <int>FEWEST_BUDGETED_SLICES), <int>SLICES_PER_EFFORT)
-        self.budget = self.effort if au.parameters.c.has_cabac else self.effort * parts // SLICES_PER_EFFORT
+        self.set_budget()
         self.has_unplaceable_slice = False
         for piece in suspects:
             self.has_unplaceable_slice |= not au.agrees(piece)
@@ -129,6 +128,15 @@ cdef class SliceRepairer:
             self.dpb.previous is None or has_steady_qp(&self.dpb.previous.picture))
         return 0
 
+    cdef void set_budget(self) noexcept:
+        """Under CABAC a candidate costs too much for a part of the effort to find many."""
+        cdef int64_t pictures = min(max(self.history.pictures - self.last_picture, 0), 100)
+        self.savings = min(self.savings + pictures * self.effort * SAVED_PERCENT // 100, self.effort)
+        self.last_picture = self.history.pictures
+        self.budget = min(max(self.savings, self.waiting_count * self.effort * SLICE_PERCENT // 100), self.effort)
+        if self.au.parameters.c.has_cabac:
+            self.budget = self.effort
+
     cdef int32_t *starts(self) noexcept:
         return <int32_t *><char *>self.waiting_starts
 
@@ -138,6 +146,7 @@ cdef class SliceRepairer:
         return 0
 
     cdef int end_picture(self) except -1:
+        self.savings = max(self.savings - self.trial.work, 0)
         self.au = self.guide = self.trial.parsed = self.trial.piece = None
         return 0
 

@@ -9,7 +9,7 @@ from concurrent.futures import CancelledError, Future
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import h264ec
 from h264ec.errors import H264Error
@@ -25,12 +25,16 @@ _TASKS_A_THREAD = 3
 """Enough to hide the way to the scheduler and back, and few enough to leave work for a worker that joins."""
 
 
+class _Task(NamedTuple):
+    remote: Any
+    worker: str | None
+
+
 class Cluster:
     def __init__(self, distributed: Any, client: Any, address: str) -> None:
         self._distributed, self._client, self._address = distributed, client, address
         self._samples: dict[Clip, Any] = {}
-        self._worker_of: dict[Future[Any], str | None] = {}
-        self._remote_of: dict[Future[Any], Any] = {}
+        self._tasks: dict[Future[Any], _Task] = {}
         self._has_news = threading.Event()
         self._threads: dict[str, int] = {}
         self._last_manned = time.monotonic()
@@ -45,7 +49,7 @@ class Cluster:
     def submit(self, function: Callable[..., Any], clip: Clip, *arguments: Any) -> Future[Any]:
         task = pack((function, replace(clip, samples=Path()), arguments))
         # Left to itself, Dask keeps tasks with the worker that has their clip, and a new worker stays idle.
-        load = Counter(self._worker_of.values())
+        load = Counter(running.worker for running in self._tasks.values())
         worker = min(self._threads, key=lambda name: load[name] / self._threads[name], default=None)
         place = {"workers": [worker], "allow_other_workers": True} if worker else {}
         remote = self._client.submit(
@@ -53,16 +57,15 @@ class Cluster:
         )
         future: Future[Any] = Future()
         remote.add_done_callback(lambda _: self._has_news.set())
-        self._remote_of[future] = remote
-        self._worker_of[future] = worker
+        self._tasks[future] = _Task(remote, worker)
         return future
 
     def wait(self, running: Collection[Future[Any]]) -> Collection[Future[Any]]:
         self._has_news.wait(_POLL_SECONDS)
         self._has_news.clear()
-        done = [future for future in running if _pass_on(future, self._remote_of[future])]
+        done = [future for future in running if _pass_on(future, self._tasks[future].remote)]
         for future in done:
-            del self._worker_of[future], self._remote_of[future]
+            del self._tasks[future]
             self._check(future)
         self._count_workers()
         return done
@@ -124,9 +127,9 @@ def _pass_on(future: Future[Any], remote: Any) -> bool:
         return False
     try:
         future.set_result(remote.result(_RESULT_SECONDS))
-    except TimeoutError:  # It was lost meanwhile, and is being made again.
-        return False
     except (Exception, CancelledError) as error:
+        if isinstance(error, TimeoutError) and remote.status != "error":
+            return False  # It was lost meanwhile, and is being made again.
         future.set_exception(error)
     return True
 

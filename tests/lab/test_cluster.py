@@ -2,6 +2,7 @@
 
 import threading
 import time
+from concurrent.futures import Future
 
 import pytest
 
@@ -97,6 +98,18 @@ def test_the_wait_has_an_end(run, monkeypatch):
     monkeypatch.setattr(cluster_module, "WORKER_WAIT_SECONDS", 0.5)
     with pytest.warns(UserWarning, match="waiting"), pytest.raises(h264ec.H264Error, match="add one and run again"):
         run()
+
+
+def test_a_tasks_own_timeout_is_its_outcome(cluster):
+    def time_out():
+        raise TimeoutError("the task's own")
+
+    resize(cluster, 1)
+    with distributed.Client(cluster, set_as_default=False) as client:
+        remote, future = client.submit(time_out), Future()
+        assert remote.exception(30)
+        assert cluster_module._pass_on(future, remote)
+    assert str(future.exception()) == "the task's own"
 
 
 def test_a_worker_of_another_version_is_named(cluster, run, monkeypatch):

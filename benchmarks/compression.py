@@ -32,12 +32,15 @@ def size_without_sei(stream: bytes) -> int:
 
 
 @cache
+def encoder_like_peers(width: int, height: int, preset: str, parity: str, qp: int) -> h264ec.Encoder:
+    return h264ec.Encoder(width, height, qp=qp, preset=preset, parity=parity, keyint=0, scenecut=False)
+
+
 def measure(clip: Path, frames: int | None, preset: str, parity: str, qp: int) -> Point:
     """Bytes without SEI, and the mean of each frame's luma PSNR, as the peers were measured."""
     size, qualities = 0, []
     with open_video(clip, frames=frames) as video:
-        options: dict[str, Any] = {"qp": qp, "preset": preset, "parity": parity, "keyint": 0, "scenecut": False}
-        encoder = h264ec.Encoder(video.format.width, video.format.height, **options)
+        encoder = encoder_like_peers(video.format.width, video.format.height, preset, parity, qp)
         for frame in video:
             size += size_without_sei(encoder.encode(frame))
             qualities.append(psnr(frame, encoder.reconstruction))

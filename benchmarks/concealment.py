@@ -12,14 +12,13 @@ import av
 import numpy as np
 
 import h264ec
-from benchmarks.measure import print_table, race
+from benchmarks.measure import FFMPEG_CONCEALMENTS, print_table, race
 from h264ec.channel import damage
 from h264ec.frame import Plane
 from h264ec.lab.metrics import mse, psnr_from_mse
 
 DELIMITER = b"\0\0\1\x09"
 SEEDS = (1, 2, 3)
-CONCEALMENTS = ("guess_mvs+deblock", "guess_mvs+deblock+favor_inter")
 
 
 def count_frames(streams: list[bytes]) -> int:
@@ -42,7 +41,7 @@ def frames_from_ffmpeg(stream: bytes, concealment: str) -> Iterator[av.VideoFram
 
 
 def count_ffmpeg_frames(streams: list[bytes]) -> int:
-    return sum(1 for stream in streams for _ in frames_from_ffmpeg(stream, CONCEALMENTS[0]))
+    return sum(1 for stream in streams for _ in frames_from_ffmpeg(stream, FFMPEG_CONCEALMENTS[0]))
 
 
 def luma_from_ffmpeg(stream: bytes, concealment: str) -> Iterator[Plane]:
@@ -62,7 +61,7 @@ def row(path: Path, rounds: int) -> list[str]:
     entrants = partial(count_frames, [clean] * len(SEEDS)), partial(count_frames, lossy)
     undamaged, damaged, ffmpeg = race(rounds, *entrants, partial(count_ffmpeg_frames, lossy))
     ours = quality(clean, map(luma_from_h264ec, lossy))
-    peer = max(quality(clean, (luma_from_ffmpeg(stream, flags) for stream in lossy)) for flags in CONCEALMENTS)
+    peer = max(quality(clean, (luma_from_ffmpeg(stream, flags) for stream in lossy)) for flags in FFMPEG_CONCEALMENTS)
     ratios = f"{undamaged.fps / damaged.fps:.2f}", f"{damaged.fps / ffmpeg.fps:.2f}"
     return [path.name, *ratios, f"{ours:.2f}", f"{peer:.2f}", f"{ours - peer:+.2f}"]
 

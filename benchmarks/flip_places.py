@@ -11,6 +11,7 @@ import h264ec
 from benchmarks.measure import print_table
 from h264ec.channel import damage
 from h264ec.datasets import locate
+from h264ec.headers.reader import HeaderReader
 from h264ec.io import open_video
 from h264ec.syntax.nal import split_units
 
@@ -25,11 +26,6 @@ class Flip(NamedTuple):
     place: str
     is_detected: bool
     is_undone: bool
-
-
-def first_mb_in_slice(unit: bytes) -> int:
-    digits = f"{int.from_bytes(unit[1:9].ljust(8)):064b}"
-    return int(digits[: 2 * digits.index("1") + 1], 2) - 1
 
 
 def place_of(frame: h264ec.DecodedFrame, first_mb: int, bit: int) -> str:
@@ -49,6 +45,9 @@ def single_flips(clip: Path, parity: str, seeds: int) -> Iterator[Flip]:
         encoder = h264ec.Encoder(*size, parity=parity, bitrate=KBPS, slice_bytes=SLICE_BYTES, aud=True)
         stream = b"".join(map(encoder.encode, video))
     units, frames = split_units(stream), list(h264ec.decode(stream, parse_only=True))
+    headers = HeaderReader()
+    for unit in units:
+        headers.take_parameter_set(unit)
     for seed in range(seeds):
         received, log = damage(stream, ber=BER, seed=seed)
         found = {each.slice_index: each for frame in h264ec.decode(received) for each in frame.detections}
@@ -57,7 +56,7 @@ def single_flips(clip: Path, parity: str, seeds: int) -> Iterator[Flip]:
             # A trace counts no escapes, and the stop bit belongs to no macroblock.
             if hit.sent_index is None or len(hit.bits) != 1 or ESCAPE in unit or hit.bits[0] >= 8 * (len(unit) - 1):
                 continue
-            place = place_of(frames[hit.picture], first_mb_in_slice(unit), hit.bits[0])
+            place = place_of(frames[hit.picture], headers.read_slice(unit).first_mb, hit.bits[0])
             yield Flip(place, detection is not None, detection is not None and detection.flipped_bits == hit.bits)
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from statistics import fmean
 
 import h264ec
-from benchmarks.compression import QPS, size_without_sei
+from benchmarks.compression import QPS, encoder_like_peers, size_without_sei
 from benchmarks.measure import X264_PRESETS, print_table, run_x264, x264_command
 from h264ec.datasets import locate
 from h264ec.io import open_video
@@ -24,8 +24,8 @@ def coded_by_x264(clip: Path, frames: int, preset: str, qp: int) -> bytes:
 
 
 def coded_by_h264ec(source: list[h264ec.Frame], preset: str, parity: str, qp: int) -> bytes:
-    options = {"qp": qp, "preset": preset, "parity": parity, "keyint": 0, "scenecut": False}
-    return b"".join(map(h264ec.Encoder(source[0].width, source[0].height, **options).encode, source))
+    encoder = encoder_like_peers(source[0].width, source[0].height, preset, parity, qp)
+    return b"".join(map(encoder.encode, source))
 
 
 def curves(source: list[h264ec.Frame], streams: list[bytes]) -> tuple[Curve, Curve]:

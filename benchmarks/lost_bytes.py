@@ -21,7 +21,7 @@ import av
 import numpy as np
 
 import h264ec
-from benchmarks.measure import print_table
+from benchmarks.measure import FFMPEG_CONCEALMENTS, print_table
 from h264ec.datasets import locate
 from h264ec.frame import Plane
 from h264ec.io import open_video
@@ -32,7 +32,6 @@ DELIMITER = b"\0\0\1\x09"
 X264 = (
     f"--profile baseline --preset veryfast --crf 26 --keyint {FPS} --fps {FPS} --aud --threads 1 --quiet --no-progress"
 )
-FFMPEG_CONCEALMENT = ("guess_mvs+deblock", "guess_mvs+deblock+favor_inter")
 
 
 class Channel(NamedTuple):
@@ -144,7 +143,7 @@ def row(clip: Path, channel: Channel, args: argparse.Namespace) -> list[str]:
     ours = fmean(psnr(source, channel.luma_from_h264ec(sent, received)) for received in arrivals)
     peer = max(
         fmean(psnr(source, channel.luma_from_ffmpeg(sent, received, flags)) for received in arrivals)
-        for flags in FFMPEG_CONCEALMENT
+        for flags in FFMPEG_CONCEALMENTS
     )
     return [clip.stem, f"{ours:.2f}", f"{peer:.2f}", f"{ours - peer:+.2f}"]
 

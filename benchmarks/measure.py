@@ -13,6 +13,7 @@ from statistics import fmean, median
 from typing import Literal
 
 X264_PRESETS = {"ultrafast": "ultrafast", "fast": "veryfast", "medium": "medium", "best": "veryslow"}
+FFMPEG_CONCEALMENTS = ("guess_mvs+deblock", "guess_mvs+deblock+favor_inter")
 
 
 @dataclass(frozen=True)

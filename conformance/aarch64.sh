@@ -2,7 +2,8 @@
 # Builds the whole package for AArch64 and runs Python on it under qemu, on Debian. Without arguments it checks the
 # bundled streams.
 #   conformance/aarch64.sh [ARGUMENTS FOR PYTHON]
-# It needs the packages gcc-aarch64-linux-gnu, libc6-dev-arm64-cross and qemu-user, and changes nothing outside build/.
+# It needs the packages gcc-aarch64-linux-gnu, libc6-dev-arm64-cross and qemu-user. It first builds for this machine, as
+# ./run does, and keeps everything else in build/.
 set -euo pipefail
 cd "$(dirname "${BASH_SOURCE[0]}")/.."
 folder=$PWD/build/aarch64

@@ -60,6 +60,7 @@ def test_with_no_previous_picture_one_macroblock_colours_all(method):
     # Further off, auto fades to grey.
     coloured = mask_of((slice(3, 6), slice(4, 7))) if method == "auto" else EVERYTHING
     assert hole_errors(frame, (60, 60, 195), coloured).max() <= 1
+    assert frame.y.min() >= 59 and frame.y.max() <= 128
 
 
 @pytest.mark.parametrize("method", METHODS)

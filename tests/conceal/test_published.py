@@ -153,6 +153,11 @@ def test_directional_interpolation_continues_an_edge(position):
     assert spatial_errors(picture, "linear").min() > 8
 
 
+def test_directional_interpolation_gives_way_to_linear_where_no_direction_leads():
+    picture = np.random.default_rng(1).integers(64, 192, X.shape)
+    assert spatial_errors(picture, "directional").max() < 1.05 * spatial_errors(picture, "linear").max()
+
+
 def test_long_range_correlation_adapts_a_match_to_the_hole():
     picture = np.tile(texture(2, 28, 24), (4, 6)) // 2 + X // 2
     assert spatial_errors(picture, "long-range").max() < spatial_errors(picture, "linear").min() / 2

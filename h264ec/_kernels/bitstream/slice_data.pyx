@@ -1,5 +1,4 @@
 # distutils: define_macros = CYTHON_INLINE=__attribute__((always_inline))inline
-# distutils: extra_compile_args = -O3
 """The entry points of the slice_data parser.
 
 Each entropy coder's parser is inlined into one function, so that the reader stays in registers.

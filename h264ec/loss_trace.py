@@ -16,7 +16,8 @@ _EMPTY_CELL = re.compile(r"(?<=[\d\"']) *[,;] *[,;][,; ]*[\"']?\d|^ *[,;][\"' ]*
 # Quotes around a digit, and what makes a lone digit 1.0 or 1.00e+00 (but not an empty "" cell).
 _DECORATION = re.compile(r"""["'](?=\w)|(?<=\w)["']|(?<=\b[01])(?:\.0+(?:[eE]\+?0+)?|[eE]\+?0+)\b""")
 _CELL = re.compile(r"[^\s,;|]+")
-_COLUMN_BREAK = re.compile(r"[\t,;|]")
+_COLUMN_BREAKS = "\t;|,"  # The comma is last, since the others go with a decimal comma.
+_TITLE = re.compile(r"\W*[^\W\d_]{2}")
 _PACKET_NUMBER = re.compile(r"0|[1-9][0-9]{0,6}")
 """A longer word is taken for a pattern, since patterns are often written eight or more packets to a word."""
 _RULE = "a trace holds only a 0 or 1 for each packet"
@@ -26,7 +27,7 @@ def read_trace(path: str | os.PathLike[str], lost: int = 1) -> tuple[bool, ...]:
     """Read a loss pattern: a 0 or 1 for each packet, where `lost` is the digit that marks a loss.
 
     Spaces, commas, semicolons, quotes, `#` comments and one heading without digits are ignored. Of several columns,
-    the one headed `lost` is read.
+    the one headed `lost` is read, and titles above that heading are ignored.
     """
     if lost not in (0, 1):
         raise OptionError(f"the digit that marks a lost packet is 0 or 1, not {lost!r}")
@@ -55,14 +56,33 @@ def _content(place: str, line: str) -> str:
     return _DECORATION.sub("", text)
 
 
+def _column_break(heading: str) -> str:
+    return next((mark for mark in _COLUMN_BREAKS if mark in heading), ",")
+
+
+def _column_names(heading: str) -> list[str]:
+    return [name.strip().lower() for name in heading.split(_column_break(heading))]
+
+
+def _without_titles(rows: list[tuple[str, str]]) -> list[tuple[str, str]]:
+    """Drops lines of words above a heading that has the column 'lost'."""
+    for index, (_, text) in enumerate(rows):
+        if "lost" in _column_names(text):
+            return rows[index:]
+        if not _TITLE.match(text):
+            break
+    return rows
+
+
 def _without_heading(rows: list[tuple[str, str]]) -> list[tuple[str, str]]:
+    rows = _without_titles(rows)
     if not rows or re.search(r"\d", rows[0][1]):
         return rows
     (place, heading), *data = rows
-    names = [name.strip().lower() for name in _COLUMN_BREAK.split(heading)]
+    names = _column_names(heading)
     if _NO_HEADING.fullmatch(first := _CELL.findall(heading)[0]):
         raise InputError(f"{place}: found {first!r}, but {_RULE}")
-    table = [(place, _COLUMN_BREAK.split(text)) for place, text in data]
+    table = [(place, text.split(_column_break(heading))) for place, text in data]
     if sum(map(bool, names)) < 2 or not any(len(cells) == len(names) for _, cells in table):
         return data
     if names.count("lost") != 1:

@@ -277,3 +277,17 @@ def test_a_log_without_chunks_does_not_mention_them():
 def test_a_chunk_has_a_whole_number_of_bytes(size):
     with pytest.raises(OptionError, match="chunk_bytes"):
         Channel(chunk_bytes=size)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "n;time;lost\n1;0,1;0\n2;0,0;1\n",
+        "sep=,\nn,lost\n1,0\n2,1\n",
+        "Flight 3,\n,\nn,lost\n1,0\n2,1",
+        "Log\nlost\n0\n1",
+    ],
+)
+def test_a_table_may_have_titles_and_decimal_commas(tmp_path, content):
+    (tmp_path / "trace").write_text(content)
+    assert read_trace(tmp_path / "trace") == (False, True)

@@ -46,12 +46,13 @@ cdef class Concealer:
 
     cdef int reserve(self, const Picture *picture) except -1:
         cdef size_t size = self.canvas_start(picture) + canvas_bytes(picture)
-        if not self.has_room_for(picture):
-            free(self.scratch)
-            self.scratch = <uint8_t *>calloc(size, 1)
-            self.scratch_bytes = size if self.scratch else 0
-            if not self.scratch:
-                raise MemoryError("no memory for concealment")
+        if self.has_room_for(picture):
+            return 0
+        cdef uint8_t *larger = <uint8_t *>calloc(size, 1)
+        if not larger:
+            raise MemoryError("no memory for concealment")
+        free(self.scratch)
+        self.scratch, self.scratch_bytes = larger, size
         return 0
 
     cdef int conceal(self, ConcealTask *task) except -1:

@@ -12,14 +12,16 @@ INLINE int mismatch_along(const uint8_t *sample, ptrdiff_t across, ptrdiff_t alo
 
 static Mismatch left_mismatch(const Samples *at)
 {
+    ptrdiff_t stride = at->chroma_stride;
     return (Mismatch){mismatch_along(at->luma, 1, at->luma_stride, 16),
-                      mismatch_along(at->cb, 1, at->chroma_stride, 8) + mismatch_along(at->cr, 1, at->chroma_stride, 8)};
+                      mismatch_along(at->cb, 1, stride, 8) + mismatch_along(at->cr, 1, stride, 8)};
 }
 
 static Mismatch top_mismatch(const Samples *at)
 {
+    ptrdiff_t stride = at->chroma_stride;
     return (Mismatch){mismatch_along(at->luma, at->luma_stride, 1, 16),
-                      mismatch_along(at->cb, at->chroma_stride, 1, 8) + mismatch_along(at->cr, at->chroma_stride, 1, 8)};
+                      mismatch_along(at->cb, stride, 1, 8) + mismatch_along(at->cr, stride, 1, 8)};
 }
 
 static void measure_texture(Texture *texture, const uint8_t *luma, ptrdiff_t stride)

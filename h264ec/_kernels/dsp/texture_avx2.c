@@ -71,7 +71,8 @@ static void measure_texture(Texture *texture, const uint8_t *luma, ptrdiff_t str
     Ints sixth = sad_of_eights(rows[6], rows[5]), eighth = sad_of_eights(load_repeated(luma + 8 * stride, 16), rows[7]);
     Ints inside = sad_of_eights(rows[2], rows[1]) + (Ints)BLEND32(sixth, splat(0), 0xF0);
     Ints across = sad_of_eights(rows[4], rows[3]) + (Ints)BLEND32(eighth, splat(0), 0xF0);
-    Ints steps = columns + (Ints)zip64_low((Words)across, (Words)inside) + (Ints)zip64_high((Words)across, (Words)inside);
+    Ints steps = columns + (Ints)zip64_low((Words)across, (Words)inside) +
+                 (Ints)zip64_high((Words)across, (Words)inside);
     *texture = (Texture){{brightness[0], brightness[2], brightness[4], brightness[6]},
                          steps[0] + steps[4], steps[2] + steps[6]};
 }

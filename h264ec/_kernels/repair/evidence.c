@@ -3,8 +3,8 @@
 
 /* What coding noise alone gives for each measure. */
 enum {
-    LUMA_EDGE_FLOOR = 64, CHROMA_EDGE_FLOOR = 32, LUMA_ERROR_FLOOR = 256, CHROMA_ERROR_FLOOR = 64, BRIGHTNESS_FLOOR = 64,
-    STEPS_FLOOR = 96, MOTION_FLOOR = 8, BITS_FLOOR = 8, LEVEL_FLOOR = 2,
+    LUMA_EDGE_FLOOR = 64, CHROMA_EDGE_FLOOR = 32, LUMA_ERROR_FLOOR = 256, CHROMA_ERROR_FLOOR = 64,
+    BRIGHTNESS_FLOOR = 64, STEPS_FLOOR = 96, MOTION_FLOOR = 8, BITS_FLOOR = 8, LEVEL_FLOOR = 2,
 };
 
 enum { SAMPLES_KNOWN = 1 << 4 };
@@ -73,7 +73,8 @@ static void weigh_samples(int *signs, const EvidenceSource *evidence, int mb_x, 
         brightness += above_floor(abs(decoded.brightness[block] - measures->brightness[block]), BRIGHTNESS_FLOOR);
     }
     signs[SIGN_LUMA_DISTANCE] = distance, signs[SIGN_BRIGHTNESS] = brightness;
-    signs[SIGN_CHROMA_DISTANCE] = above_floor(errors[4], CHROMA_ERROR_FLOOR) + above_floor(errors[5], CHROMA_ERROR_FLOOR);
+    signs[SIGN_CHROMA_DISTANCE] =
+        above_floor(errors[4], CHROMA_ERROR_FLOOR) + above_floor(errors[5], CHROMA_ERROR_FLOOR);
     signs[SIGN_BLOCKINESS] =
         above_floor(decoded.across_blocks, STEPS_FLOOR) - above_floor(decoded.inside_blocks, STEPS_FLOOR);
     signs[SIGN_GUIDE_DETAIL] = measures->detail;

@@ -42,7 +42,7 @@ typedef struct {
     int suspicion; /* the log odds that this macroblock is wrong rather than right */
 } Scores;
 
-/* 256 log2(value), piecewise linear, for a positive value. A float's top bits are that, and the same on every machine. */
+/* 256 log2(value), piecewise linear, of a positive value: a float's top bits, the same on every machine. */
 INLINE int log2_of(int value)
 {
     float exact = (float)value;

@@ -48,13 +48,15 @@ cdef class Concealment:
             task.history = &self.dpb.last_with_motion.picture
         return task
 
-    cdef int fill_holes(self, Concealer concealer, Picture *picture, bint is_intra_picture) except -1:
-        cdef ConcealTask task = self.task_for(picture, is_intra_picture)
-        task.is_guide = concealer is self.guide_concealer
-        return concealer.conceal(&task) if has_holes(picture) else 0
-
     cdef int conceal(self, Picture *picture, bint is_intra_picture) except -1:
-        return 0 if self.renderer.is_parse_only else self.fill_holes(self.concealer, picture, is_intra_picture)
+        cdef ConcealTask task = self.task_for(picture, is_intra_picture)
+        return self.concealer.conceal(&task) if not self.renderer.is_parse_only and has_holes(picture) else 0
+
+    cdef int conceal_guide(self, Picture *guide, AccessUnit au) except -1:
+        """A CABAC search tries few places, so it needs the better guide."""
+        cdef ConcealTask task = self.task_for(guide, au.has_only_intra_slices())
+        task.may_be_rough = not au.parameters.c.has_cabac
+        return self.guide_concealer.conceal(&task)
 
     cdef PictureBuffer make_up(self, PictureBuffer buffer):
         """Conceals all of a lost picture, and returns the one to show."""

@@ -145,7 +145,7 @@ cdef class Restorer:
         copy_around_holes(guide.picture, au.parsed.picture)
         guide.covered = au.parsed.covered
         use_redundant_slices(self.decoder, au, guide, set())
-        self.concealment.fill_holes(self.concealment.guide_concealer, guide.picture, au.has_only_intra_slices())
+        self.concealment.conceal_guide(guide.picture, au)
         return guide
 
     cdef PictureBuffer erase(self, PictureBuffer buffer, bytes erased):

@@ -7,6 +7,7 @@ import argparse
 import subprocess
 import tempfile
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 from statistics import fmean
@@ -45,6 +46,13 @@ def thread_row(name: str, stream: bytes, rounds: int) -> list[str]:
     return [name, f"{compare(rounds, one, two, 'wall'):.2f}"]
 
 
+def host_row(stream: bytes, rounds: int) -> list[str]:
+    """The most that a second core gives here: a shared host's two may be halves of one."""
+    with ProcessPoolExecutor(2) as pool:
+        one, two = partial(count_frames, stream * 2), lambda: sum(pool.map(count_frames, [stream] * 2))
+        return ["Annex B, in two separate processes", f"{compare(rounds, one, two, 'wall'):.2f}"]
+
+
 def repair_row(clip: Path, clean: bytes, effort: int, args: argparse.Namespace) -> list[str]:
     hit, limits = [damage(clean, ber=BER, seed=seed)[0] for seed in args.seeds], h264ec.Limits(repair_effort=effort)
     damaged, undamaged = partial(count_frames, limits=limits), partial(count_frames, clean)
@@ -70,7 +78,8 @@ def main() -> None:
     whole = clean * len(args.seeds)
     lossy = b"".join(damage(clean, loss=LOSS, seed=seed)[0] for seed in args.seeds)
     inputs = {"Annex B": whole, "MP4": in_mp4(whole), f"{LOSS:.0%} loss": lossy}
-    print_table(["input", "2 threads / 1"], (thread_row(*item, args.rounds) for item in inputs.items()))
+    rows = [*(thread_row(*item, args.rounds) for item in inputs.items()), host_row(clean * 2, args.rounds)]
+    print_table(["input", "2 threads / 1"], rows)
     header = [f"repair effort at {BER:g}", "time / undamaged", "PSNR dB"]
     print_table(header, (repair_row(args.clip, clean, effort, args) for effort in args.efforts))
 

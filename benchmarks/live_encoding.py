@@ -5,10 +5,10 @@ import os
 import tempfile
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import h264ec
-from benchmarks.measure import print_table, race, run_x264, stream_psnr
+from benchmarks.measure import best_of, in_turn, median_ratio, print_table, run_x264, stream_psnr, timed
 from h264ec.datasets import locate
 from h264ec.io import open_video
 from h264ec.lab.metrics import bd_rate
@@ -50,14 +50,17 @@ def speed_rows(clip: Path, args: argparse.Namespace) -> list[list[str]]:
         for name, (options, peer) in CASES.items():
             entrants[name, threads] = partial(encode_with_h264ec, *job, threads=threads, **options)
             entrants[peer, threads] = partial(encode_with_x264, *job, peer, threads)
-    timings = dict(zip(entrants, race(args.rounds, *entrants.values()), strict=True))
+    timings = dict(
+        zip(entrants, in_turn(args.rounds, *(partial(timed, job) for job in entrants.values())), strict=True)
+    )
     rows = []
     for name, (_, peer) in CASES.items():
         rows.append([clip.stem, f"`{name}`", peer])
         for threads in args.threads:
             ours, theirs = (timings[key, threads] for key in (name, peer))
-            fps = [t.fps if threads == 1 else t.frames / t.wall for t in (ours, theirs)]
-            rows[-1].append(f"{fps[0]:.0f} / {fps[1]:.0f} = {fps[0] / fps[1]:.2f}")
+            clock: Literal["cpu", "wall"] = "cpu" if threads == 1 else "wall"
+            fps = ours[0].frames / getattr(best_of(ours), clock)
+            rows[-1].append(f"{median_ratio(theirs, ours, clock):.2f} ({fps:.0f})")
     return rows
 
 
@@ -91,7 +94,7 @@ def main() -> None:
     print(f"Load: {os.getloadavg()[0]:.1f}. One thread counts CPU time; more count wall time, and need idle cores.")
     header = ["clip", "h264ec", "x264"]
     speeds = (row for clip in args.clips for row in speed_rows(clip, args))
-    print_table([*header, *(f"frames/s on {threads}" for threads in args.threads)], speeds)
+    print_table([*header, *(f"ratio (frames/s) on {threads}" for threads in args.threads)], speeds)
     if not args.no_compression:
         unprotected = [name for name, (options, _) in CASES.items() if "slice_bytes" in options]
         print_table([*header, "BD-rate"], (compression_row(c, name, args) for c in args.clips for name in unprotected))

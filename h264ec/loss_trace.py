@@ -56,12 +56,14 @@ def _content(place: str, line: str) -> str:
     return _DECORATION.sub("", text)
 
 
-def _column_break(heading: str) -> str:
-    return next((mark for mark in _COLUMN_BREAKS if mark in heading), ",")
+def _cells(text: str, heading: str) -> list[str]:
+    """Split at the heading's separator, or at the row's own if it lacks that."""
+    marks = [mark for mark in _COLUMN_BREAKS if mark in text]
+    return text.split(next((mark for mark in marks if mark in heading), marks[0])) if marks else [text]
 
 
 def _column_names(heading: str) -> list[str]:
-    return [name.strip().lower() for name in heading.split(_column_break(heading))]
+    return [name.strip().lower() for name in _cells(heading, heading)]
 
 
 def _without_titles(rows: list[tuple[str, str]]) -> list[tuple[str, str]]:
@@ -82,7 +84,7 @@ def _without_heading(rows: list[tuple[str, str]]) -> list[tuple[str, str]]:
     names = _column_names(heading)
     if _NO_HEADING.fullmatch(first := _CELL.findall(heading)[0]):
         raise InputError(f"{place}: found {first!r}, but {_RULE}")
-    table = [(place, text.split(_column_break(heading))) for place, text in data]
+    table = [(place, _cells(text, heading)) for place, text in data]
     if sum(map(bool, names)) < 2 or not any(len(cells) == len(names) for _, cells in table):
         return data
     if names.count("lost") != 1:

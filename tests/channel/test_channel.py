@@ -137,7 +137,9 @@ def test_traces_are_read_as_people_save_them(tmp_path, text, encoding):
     assert read_trace(tmp_path / "trace", lost=0) == (True, False, False, True)
 
 
-@pytest.mark.parametrize("text", ["seq;Lost;note\n10;0;\n11;1;a gust\n", "0E+00,1e0,", ",0\n,1", "lost, or not\n01"])
+@pytest.mark.parametrize(
+    "text", ["seq;Lost;note\n10;0;\n11;1;a gust\n", "0E+00,1e0,", ",0\n,1", "lost, or not\n01", "sent,lost\n1\t0\n1\t1"]
+)
 def test_traces_are_read_from_spreadsheets(tmp_path, text):
     (tmp_path / "trace").write_text(text)
     assert read_trace(tmp_path / "trace") == (False, True)

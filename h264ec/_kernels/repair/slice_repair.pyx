@@ -21,7 +21,7 @@ from h264ec._kernels.repair.trial cimport Step
 cdef enum:
     MAX_FLIPS = 12  # in one slice: as many as a full packet has at a bit error rate of 1e-3
     # A picture may use the whole effort, but each saves up only so many percent of it. A 720p stream with damage in
-    # every picture then takes under five times its undamaged time.
+    # every picture then takes five to six times its undamaged time.
     SAVED_PERCENT = 27
     # Whatever has been saved, each damaged slice gets so many. That is for intra pictures, whose errors last.
     SLICE_PERCENT = 5

@@ -31,11 +31,11 @@ def size_without_sei(stream: bytes) -> int:
     return sum(START_CODE_BYTES + len(unit) for unit in split_units(stream) if unit[0] & 31 != NalType.SEI)
 
 
-@cache
 def encoder_like_peers(width: int, height: int, preset: str, parity: str, qp: int) -> h264ec.Encoder:
     return h264ec.Encoder(width, height, qp=qp, preset=preset, parity=parity, keyint=0, scenecut=False)
 
 
+@cache
 def measure(clip: Path, frames: int | None, preset: str, parity: str, qp: int) -> Point:
     """Bytes without SEI, and the mean of each frame's luma PSNR, as the peers were measured."""
     size, qualities = 0, []

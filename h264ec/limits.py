@@ -24,7 +24,7 @@ class Limits:
     max_returned_macroblocks: int = 1 << 21
     """Macroblocks in the frames that one call of `Decoder.feed` returns together, at about 530 bytes each."""
     repair_effort: int = 60_000
-    """Macroblocks that repair may parse or rebuild on trial in one picture, and a quarter of it in the mean."""
+    """Macroblocks that repair may parse or rebuild on trial in one picture; under CAVLC, less in the mean."""
     max_erasure_bytes: int = 32 << 20
     """Slices and repair data kept for the erasure code. Beyond it the oldest are forgotten, not refused."""
     max_erasure_work: int = 1 << 29

@@ -23,7 +23,7 @@ from h264ec._kernels.picture.neighbours cimport (
 
 
 cdef enum:
-    LEVEL_BYTES_AHEAD = 2048  # about one macroblock's worth, for prefetching
+    LEVEL_BYTES_AHEAD = 2048  # two macroblocks' worth at the most, for prefetching
 
 # What the partitions of one macroblock add up to. Checking it once keeps branches out of the partitions.
 ctypedef struct MotionTally:
@@ -221,6 +221,7 @@ cdef inline int16_t *take_block(int16_t **levels) noexcept nogil:
 cdef inline int16_t *take_quadrant(int16_t **levels) noexcept nogil:
     """The next 64 levels, zeroed: those of a luma quadrant or a chroma plane."""
     cdef int16_t *quadrant = levels[0]
+    # More than the quadrant, since the blocks of DC levels between them prefetch nothing.
     prefetch_to_write(quadrant, LEVEL_BYTES_AHEAD, 96 * sizeof(int16_t))
     # In pieces, because compilers turn a longer memset into a string instruction that is slow to start.
     for _ in range(4):

@@ -66,7 +66,7 @@ class Demuxer:
             while (start := end + length_bytes) < len(sample):
                 end = start + int.from_bytes(sample[end:start])
                 if data := sample[start:end].rstrip(b"\0"):
-                    yield Unit(data, timestamp, end > len(sample))
+                    yield Unit(data, timestamp, truncated=end > len(sample))
 
     def _annex_b_units(self) -> Iterator[Unit]:
         # FFmpeg cuts these packets with a parser that knows no slice groups, so they need not be pictures.

@@ -112,6 +112,7 @@ cdef inline bint fills_free_place(AccessUnit au, Slice piece, History history, B
         return True
     if not has_wrong_header(au, piece, history):
         return False
+    au.clear()
     au.adopt(piece)
     au.is_consistent = False
     return True

@@ -39,6 +39,7 @@ cdef class AccessUnit:
     cdef int count_parameters(self, Slice piece) except -1
     cdef int place(self, Slice piece) except -1
     cdef int place_again(self) except -1
+    cdef int clear(self) except -1
     cdef int adopt(self, Slice piece) except -1
     cdef bint has_key_of(self, Slice piece) noexcept
     cdef bint agrees(self, Slice piece) noexcept

@@ -64,25 +64,28 @@ cdef class AccessUnit:
 
     cdef int place_again(self) except -1:
         """Parses every slice anew, after the end of some has moved."""
-        cdef Slice piece
-        self.parsed.clear()
+        self.clear()
         self.is_consistent, self.has_clean_copy, self.agreeing_slices = True, False, 0
         for piece in self.slices:
-            piece.is_placed = False
             self.place(piece)
         return 0
 
+    cdef int clear(self) except -1:
+        """Takes every slice out of the records."""
+        cdef Slice piece
+        if self.parsed.covered:
+            self.parsed.clear()
+        for piece in self.slices:
+            piece.is_placed = False
+        return 0
+
     cdef int adopt(self, Slice piece) except -1:
-        """Takes a readable slice's header for the picture's, and empties the records."""
-        cdef Slice other
+        """Takes a readable slice's header for the picture's. The placed slices stay, unless the size changes."""
         if self.parameters is None or not self.parameters.has_size_of(piece.parameters):
             self.parsed = self.allocator.new_picture(piece.parameters)
-        else:
-            self.parsed.clear()
+            self.clear()
         self.parameters, self.header, self.agreeing_slices = piece.parameters, piece.header, 0
         self.has_clean_copy = False
-        for other in self.slices:
-            other.is_placed = False
         return 0
 
     cdef bint has_key_of(self, Slice piece) noexcept:

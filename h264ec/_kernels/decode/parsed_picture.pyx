@@ -112,8 +112,9 @@ cdef class ParsedPicture:
         cdef SliceParse parse
         self.begin(piece, &parse)
         self.attempt(piece, &parse)
-        # Running into another slice is one cause of a wrong end.
-        if piece.outcome.reason != REASON_SLICE_END and not piece.is_truncated:
+        cdef bint has_met_slice = (piece.outcome.reason == REASON_SLICE_END and parse.failed_address < self.macroblocks
+                                   and self.mbs[parse.failed_address].slice)
+        if not (has_met_slice or piece.is_truncated):
             piece.keep_probe()
         if not piece.is_clean():
             self.wipe(&parse, piece.header.first_mb, parse.cursor.address - 1)

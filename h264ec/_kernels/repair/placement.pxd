@@ -47,24 +47,9 @@ cdef inline bint is_misshapen(History history, AccessUnit au, Slice piece, set s
     return not piece.parameters.has_slice_groups and piece.header.first_mb % history.longest_slice != 0
 
 
-cdef inline list place_slices(History history, AccessUnit au):
-    """Leaves the slices that can be trusted in the records, and returns the other primary ones."""
+cdef inline int place_by_rank(AccessUnit au, list primaries, set starts, set ends) except -1:
+    """Empties the records, and places the clean slices anew."""
     cdef Slice piece
-    cdef set starts = starts_in(au)
-    review_slice_lengths(history, au)
-    if au.is_consistent and not any([is_misshapen(history, au, piece, starts) for piece in au.slices]):
-        return []
-    au.parsed.clear()
-    cdef list primaries = []
-    for piece in au.slices:
-        au.parsed.probe(piece)
-        piece.is_placed = False
-        if not au.agrees(piece):
-            piece.outcome.reason = REASON_HEADER
-        if not (au.agrees(piece) and piece.header.redundant_pic_cnt):
-            primaries.append(piece)
-    cdef set ends = {piece.outcome.end_address for piece in primaries if piece.is_clean()} | {0}
-
     # Where two slices overlap, the one that meets its neighbours wins, and then the one that starts later:
     # a slice that runs on is more common than one that starts early.
     ranked, previous_end = [], 0
@@ -73,10 +58,33 @@ cdef inline list place_slices(History history, AccessUnit au):
         ranked.append((piece.is_verified, fit, piece.header.first_mb, piece.header.first_mb == previous_end,
                        -<int>piece.id))
         previous_end = piece.outcome.end_address
+    au.clear()
     for rank in sorted(ranked, reverse=True):
         piece = au.slices[-rank[-1] - 1]
+        if piece.is_clean():
+            au.parsed.place(piece)
+    return 0
+
+
+cdef inline list place_slices(History history, AccessUnit au):
+    """Leaves the slices that can be trusted in the records, and returns the other primary ones."""
+    cdef Slice piece
+    cdef set starts = starts_in(au)
+    if au.is_consistent:
+        review_slice_lengths(history, au)
+        if not any([is_misshapen(history, au, piece, starts) for piece in au.slices]):
+            return []
+    cdef list primaries = []
+    for piece in au.slices:
+        au.allocator.scratch(au.parameters).probe(piece)
+        if not au.agrees(piece):
+            piece.outcome.reason = REASON_HEADER
+        if not (au.agrees(piece) and piece.header.redundant_pic_cnt):
+            primaries.append(piece)
+    cdef set ends = {piece.outcome.end_address for piece in primaries if piece.is_clean()} | {0}
+    for piece in primaries:
         if piece.is_clean() and is_misshapen(history, au, piece, starts):
             piece.outcome.reason = REASON_SLICE_END
-        elif piece.is_clean():
-            au.parsed.place(piece)
+    if any([piece.is_placed != piece.is_clean() for piece in primaries]):
+        place_by_rank(au, primaries, starts, ends)
     return [piece for piece in primaries if not piece.is_placed]

@@ -121,6 +121,7 @@ cdef extern from "picture/picture.h" nogil:
     void picture_copy_row(Picture *to, const Picture *source, int mb_y)
     void picture_copy_samples(Picture *to, const Picture *source)
     void picture_extend_borders(Picture *picture, int first_row, int end_row)
+    const Picture *likely_reference(const Picture *picture)
     int macroblock_count(const Picture *picture)
     uint8_t *luma_at(const Picture *picture, int x, int y)
     uint8_t *chroma_at(const Picture *picture, int plane, int x, int y)
@@ -149,6 +150,7 @@ cdef extern from "picture/inter.h" nogil:
 
 
 cdef extern from "picture/reconstruct.h" nogil:
+    void prefetch_samples_ahead(const Picture *picture, int mb_x, int mb_y)
     void reconstruct_macroblock(const Dsp *dsp, Picture *picture, int mb_x, int mb_y, const int16_t *levels)
 
 

@@ -1,6 +1,6 @@
 """Watches the decoder repair slices whose true bits and samples are known, and keeps what the weights judge."""
 
-from libc.stdint cimport int64_t, uint8_t
+from libc.stdint cimport INT32_MAX, int64_t, uint8_t
 from libc.string cimport memcpy, memset
 
 from h264ec._kernels.assemble.sequence cimport SequenceDecoder
@@ -8,7 +8,7 @@ from h264ec._kernels.bitstream.slice_data cimport address_after
 from h264ec._kernels.core cimport REASON_NONE, Picture, macroblock_count
 from h264ec._kernels.decode.coded_slice cimport Slice
 from h264ec._kernels.repair.cut cimport StepWalk, describe_next_step, start_walk
-from h264ec._kernels.repair.evidence cimport CUT_HIDDEN, CUT_INPUTS, ONE, QUICK_SIGNS, SIGN_COUNT, measure_signs
+from h264ec._kernels.repair.evidence cimport CUT_HIDDEN, CUT_INPUTS, ONE, QUICK_SIGNS, SIGN_COUNT, need_guide_macroblock
 from h264ec._kernels.repair.slice_repair cimport SliceRepairer
 from h264ec._kernels.repair.trial cimport Trial
 
@@ -62,18 +62,17 @@ cdef class View:
     cdef int64_t error_between(self, const Picture *picture, bytes clean, int address, int end) noexcept:
         cdef int64_t total = 0
         while address < end:
+            need_guide_macroblock(&self.trial.evidence.guide, address % picture.width_mbs, address // picture.width_mbs,
+                                  self.piece.id)
             total += error_of(picture, clean, address)
             address = address_after(self.trial.parse.next_address, address)
         return total
 
     cdef add_signs(self, int step, int *sums):
-        cdef int signs[SIGN_COUNT]
-        cdef int sign, address = self.trial.steps[step].cursor.address
-        for _ in range(self.trial.steps[step + 1].cursor.count - self.trial.steps[step].cursor.count):
-            measure_signs(signs, &self.trial.evidence, address, self.trial.steps[step].cursor.qp)
+        cdef int count, sign
+        for count in range(self.trial.steps[step].cursor.count, self.trial.steps[step + 1].cursor.count):
             for sign in range(QUICK_SIGNS):
-                sums[sign] += signs[sign]
-            address = address_after(self.trial.parse.next_address, address)
+                sums[sign] += self.trial.signs[count * SIGN_COUNT + sign]
 
     def steps(self, bytes clean):
         """For each step: the network's inputs, its quick signs, its first bit, and its error as decoded and concealed.
@@ -83,7 +82,7 @@ cdef class View:
         cdef Trial trial = self.trial
         cdef StepWalk walk
         cdef int step, address
-        if not trial.evidence.guide or not self.repairer.read(self.piece):
+        if not trial.evidence.guide.picture or not self.repairer.read(self.piece):
             return None
         inputs = bytearray(trial.step_count * sizeof(walk.inputs))
         signs = bytearray(trial.step_count * QUICK_SIGNS * sizeof(int))
@@ -98,7 +97,7 @@ cdef class View:
                 self.add_signs(step, <int *><char *>signs + step * QUICK_SIGNS)
                 end = trial.steps[step + 1].cursor.address
                 errors[step, 0] = self.error_between(trial.evidence.picture, clean, address, end)
-            errors[step, 1] = self.error_between(trial.evidence.guide, clean, address, end)
+            errors[step, 1] = self.error_between(trial.evidence.guide.picture, clean, address, end)
         trial.erase_from(self.piece.header.first_mb)
         return (np.frombuffer(inputs, np.intc).reshape(len(starts), -1),
                 np.frombuffer(signs, np.intc).reshape(len(starts), -1), np.array(starts), errors,
@@ -108,24 +107,25 @@ cdef class View:
         """{position: summed quick signs, then the error} for each of these flips after which the slice parses whole."""
         cdef Trial trial = self.trial
         cdef int sums[QUICK_SIGNS]
-        cdef const Picture *picture = trial.evidence.picture
-        cdef const Picture *guide = trial.evidence.guide
+        cdef int first_mb = self.piece.header.first_mb
         found = {}
-        for position in positions if guide else ():
+        for position in positions if trial.evidence.guide.picture else ():
             self.piece.flip(position)
-            # Parsing alone rules out most flips.
-            trial.evidence.picture = trial.evidence.guide = NULL
-            if self.repairer.read(self.piece):
-                trial.erase_from(self.piece.header.first_mb)
-                trial.evidence.picture, trial.evidence.guide = picture, guide
-                if trial.reason == REASON_NONE:
-                    self.repairer.read(self.piece)
-                    memset(sums, 0, sizeof(sums))
-                    for step in range(trial.step_count - 1):
-                        self.add_signs(step, sums)
-                    error = self.error_between(picture, clean, self.piece.header.first_mb, trial.end_address)
-                    found[position] = [*list(sums), error]
-                    trial.erase_from(self.piece.header.first_mb)
-            trial.evidence.picture, trial.evidence.guide = picture, guide
+            if self.is_whole():
+                self.repairer.read(self.piece)
+                trial.score(INT32_MAX)
+                memset(sums, 0, sizeof(sums))
+                for step in range(trial.step_count - 1):
+                    self.add_signs(step, sums)
+                error = self.error_between(trial.evidence.picture, clean, first_mb, trial.end_address)
+                found[position] = [*list(sums), error]
+                trial.erase_from(first_mb)
             self.piece.flip(position)
         return found
+
+    cdef bint is_whole(self) except -1:
+        """Parsing alone rules out most flips."""
+        if not self.repairer.prepare(self.piece):
+            return False
+        self.trial.skim(self.repairer.find_end(self.piece))
+        return self.trial.reason == REASON_NONE

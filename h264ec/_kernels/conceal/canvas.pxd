@@ -13,7 +13,7 @@ cdef extern from "conceal/conceal.h" nogil:
         const Picture *next
         const uint8_t *next_erased
         int next_distance
-        bint is_previous_revised, may_be_rough
+        bint is_previous_revised
 
 
 cdef extern from "conceal/canvas.h" nogil:

@@ -13,7 +13,6 @@ typedef struct {
     Picture *picture;
     int previous_slot; /* the picture decoded before this one, with its records, or -1; also set in IDR pictures */
     bool is_intra_picture; /* every slice received is an I slice */
-    bool may_be_rough;     /* the result is not shown, and only serves to judge damaged slices */
     /* Only the records and distances of these two are read. Either may be NULL. */
     const Picture *history; /* the newest earlier picture that has motion; NULL stands for the previous one */
     const Picture *next;    /* in a revision, the picture parsed after this one */

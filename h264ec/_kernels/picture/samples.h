@@ -11,3 +11,17 @@ INLINE Samples macroblock_samples(const Picture *picture, int mb_x, int mb_y)
 }
 
 INLINE void step_right(Samples *samples) { samples->luma += 16, samples->cb += 8, samples->cr += 8; }
+
+enum { MACROBLOCKS_AHEAD = 8 };
+
+/* For a loop over macroblocks in raster order: fetches a share of the samples that lie a few macroblocks on. */
+INLINE void prefetch_samples_ahead(const Picture *picture, int mb_x, int mb_y)
+{
+    mb_x += MACROBLOCKS_AHEAD;
+    if (mb_x >= picture->width_mbs)
+        mb_x -= picture->width_mbs, mb_y = imin(mb_y + 1, picture->height_mbs - 1);
+    for (int line = 0; line < 4; line++)
+        __builtin_prefetch(luma_at(picture, 16 * mb_x, 16 * mb_y + 4 * (mb_x & 3) + line));
+    for (int plane = 1; plane < 3; plane++)
+        __builtin_prefetch(chroma_at(picture, plane, 8 * mb_x, 8 * mb_y + (mb_x & 7)));
+}

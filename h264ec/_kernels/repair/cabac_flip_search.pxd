@@ -59,7 +59,7 @@ cdef inline void try_cabac_flip(Trial trial, uint32_t position, Findings *findin
     trial.work += 1 + trial.parse.cursor.count - start
     if reason != REASON_NONE and not (trial.may_end_early and trial.stops_short()):
         return
-    misfit = trial.rebuild(&trial.steps[0].cursor, trial.parse.cursor.count, 0, &suspicion)
+    misfit = trial.rate(0, &suspicion)
     if reason == REASON_NONE:
         findings.best = Candidate(position, misfit)
     elif suspicion < findings.shorter.score:

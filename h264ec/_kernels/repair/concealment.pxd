@@ -36,7 +36,7 @@ cdef class Concealment:
     cdef list revisions  # a Revision for each picture since the last one received, or None
 
     cdef ConcealTask task_for(self, Picture *picture, bint is_intra_picture) noexcept
-    cdef int conceal_guide(self, Picture *guide, AccessUnit au) except -1
+    cdef int conceal_guide(self, Picture *guide, bint is_intra_picture) except -1
     cdef int conceal(self, Picture *picture, bint is_intra_picture) except -1
     cdef PictureBuffer make_up(self, PictureBuffer buffer)
     cdef PictureBuffer finish(self, PictureBuffer buffer, bint is_intra_picture, bint is_reference)

@@ -52,10 +52,8 @@ cdef class Concealment:
         cdef ConcealTask task = self.task_for(picture, is_intra_picture)
         return self.concealer.conceal(&task) if not self.renderer.is_parse_only and has_holes(picture) else 0
 
-    cdef int conceal_guide(self, Picture *guide, AccessUnit au) except -1:
-        """A CABAC search tries few places, so it needs the better guide."""
-        cdef ConcealTask task = self.task_for(guide, au.has_only_intra_slices())
-        task.may_be_rough = not au.parameters.c.has_cabac
+    cdef int conceal_guide(self, Picture *guide, bint is_intra_picture) except -1:
+        cdef ConcealTask task = self.task_for(guide, is_intra_picture)
         return self.guide_concealer.conceal(&task)
 
     cdef PictureBuffer make_up(self, PictureBuffer buffer):

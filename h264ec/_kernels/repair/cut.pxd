@@ -3,8 +3,8 @@
 # A small network looks at each step. It has learned when the guide cannot be trusted, as in a first picture, after a
 # scene cut, or when the references are damaged themselves.
 
-from libc.stdint cimport uint32_t
-from libc.string cimport memset
+from libc.stdint cimport INT32_MAX, uint32_t
+from libc.string cimport memcpy, memset
 
 from h264ec._kernels.bitstream.parity cimport PARITY_FULL, PARITY_MVD
 from h264ec._kernels.bitstream.slice_data cimport SliceCursor, address_after
@@ -14,7 +14,7 @@ from h264ec._kernels.repair.evidence cimport (
     ONE, SIGN_BITS, SIGN_COUNT, SIGN_LUMA_DISTANCE, SIGN_QP_STEP, SIGN_TOP_EDGE, SLICE_BROKE_PARITY,
     SLICE_FAILS_CHECKSUM, SLICE_FLIPS, SLICE_FLIPS_BEFORE, SLICE_HAS_FAILED, SLICE_HAS_NO_PAST, SLICE_IS_CABAC,
     SLICE_IS_P, SLICE_RAN_OUT, STEP_BITS, STEP_INDEX, STEP_IS_LAST, STEP_SKIP_DISTANCE, STEP_SKIP_EDGES, STEP_SKIPS,
-    USUAL_BITS, USUAL_DISTANCE, USUAL_EDGES, USUAL_QP_STEP, above_floor, judge_step, measure_signs
+    USUAL_BITS, USUAL_DISTANCE, USUAL_EDGES, USUAL_QP_STEP, above_floor, judge_step, measure_habits
 )
 from h264ec._kernels.repair.trial cimport Trial
 
@@ -41,6 +41,7 @@ cdef inline bint checks_parity(Trial trial, const Macroblock *mb) noexcept nogil
 cdef inline int start_walk(StepWalk *walk, Trial trial, tuple flips) except -1:
     cdef int address = trial.steps[0].cursor.address, unread = trial.parse.end_bit - trial.parse.failed_position
     cdef int *inputs = walk.inputs
+    trial.score(INT32_MAX)
     memset(walk, 0, sizeof(StepWalk))
     walk.first_flip = min(flips) if flips else ~0u
     inputs[<int>FAILURE_BITS_UNREAD] = above_floor(unread, BITS_FLOOR)
@@ -65,15 +66,18 @@ cdef inline void follow_usual(StepWalk *walk, int usual, int sign) noexcept nogi
 cdef inline void describe_macroblocks(StepWalk *walk, Trial trial, const SliceCursor *start, int count) noexcept nogil:
     """The signs of a step's last macroblock, and the means of the skipped ones before it."""
     cdef int *inputs = walk.inputs
-    cdef int index, address = start.address, distance = 0, edges = 0
-    memset(inputs, 0, SIGN_COUNT * sizeof(int))
-    for index in range(count):
-        if index:
-            distance += inputs[<int>SIGN_LUMA_DISTANCE]
-            edges += inputs[<int>SIGN_TOP_EDGE]
-        measure_signs(inputs, &trial.evidence, address, start.qp)
+    cdef int address = start.address, distance = 0, edges = 0
+    cdef const int *signs = trial.signs + start.count * SIGN_COUNT
+    for _ in range(count - 1):
+        distance += signs[<int>SIGN_LUMA_DISTANCE]
+        edges += signs[<int>SIGN_TOP_EDGE]
+        signs, address = signs + SIGN_COUNT, address_after(trial.parse.next_address, address)
+    if count:
+        memcpy(inputs, signs, SIGN_COUNT * sizeof(int))
+        measure_habits(inputs, &trial.evidence, address, start.qp)
         walk.parity_checks_ahead -= checks_parity(trial, trial.parse.mbs + address)
-        address = address_after(trial.parse.next_address, address)
+    else:
+        memset(inputs, 0, SIGN_COUNT * sizeof(int))
     inputs[<int>STEP_SKIPS] = above_floor(max(count - 1, 0), 1)
     inputs[<int>STEP_SKIP_DISTANCE] = distance // max(count - 1, 1)
     inputs[<int>STEP_SKIP_EDGES] = edges // max(count - 1, 1)
@@ -104,13 +108,16 @@ cdef inline int choose_cut(Trial trial, tuple flips) except -1:
     cdef StepWalk walk
     cdef bint is_all_read = not trial.has_failed() or trial.parse.cursor.address == trial.end_address
     cdef bint must_cut = trial.piece.fails_checksum and not flips and is_all_read
-    if not trial.evidence.guide:
+    if not trial.evidence.guide.picture:
         return trial.likeliest_wrong_step(must_cut)
     # Flips seldom make a slice end rightly by chance. What is left to find is a further flip that broke no rule, and
     # the quick score is the better judge of that, wherever the guide comes from the slice's own references.
     cdef int index, best = 0
     if flips and not trial.has_failed():
         index = trial.likeliest_wrong_step(False)
+        if index < trial.step_count - 1:
+            trial.score(INT32_MAX)
+            index = trial.likeliest_wrong_step(False)
         if trial.evidence.is_p_slice or index == trial.step_count - 1:
             return index
     cdef float keep, cut, kept = 0, highest = 0

@@ -7,8 +7,6 @@ enum {
     BRIGHTNESS_FLOOR = 64, STEPS_FLOOR = 96, MOTION_FLOOR = 8, BITS_FLOOR = 8, LEVEL_FLOOR = 2,
 };
 
-enum { SAMPLES_KNOWN = 1 << 4 };
-
 INLINE Mismatch measure_edge(const Dsp *dsp, const Picture *picture, int mb_x, int mb_y, bool is_top)
 {
     Samples samples = macroblock_samples(picture, mb_x, mb_y);
@@ -21,7 +19,7 @@ static void weigh_edges(int *signs, const EvidenceSource *evidence, int mb_x, in
     static const struct { int dx, dy; } sides[4] = {{-1, 0}, {0, -1}, {1, 0}, {0, 1}};
     const Picture *picture = evidence->picture;
     int address = mb_y * picture->width_mbs + mb_x;
-    GuideMeasures *guide = evidence->guide_measures + address;
+    GuideNotes *notes = evidence->guide.notes + address;
     uint32_t own = picture->mbs[address].slice;
     _Pragma("GCC unroll 4") for (int i = 0; i < 4; i++) {
         int x = mb_x + sides[i].dx, y = mb_y + sides[i].dy;
@@ -30,14 +28,16 @@ static void weigh_edges(int *signs, const EvidenceSource *evidence, int mb_x, in
         uint32_t slice = picture->mbs[y * picture->width_mbs + x].slice;
         if (!slice || (slice == own && i >= 2))
             continue;
-        if (!(guide->known >> i & 1)) {
-            Mismatch guessed = measure_edge(evidence->dsp, evidence->guide, imax(x, mb_x), imax(y, mb_y), sides[i].dy);
-            guide->luma_edges[i] = (int16_t)guessed.luma, guide->chroma_edges[i] = (int16_t)guessed.chroma;
-            guide->known |= 1 << i;
+        if (!(notes->known >> i & 1)) {
+            need_guide_macroblock(&evidence->guide, x, y, own);
+            Mismatch guessed =
+                measure_edge(evidence->dsp, evidence->guide.picture, imax(x, mb_x), imax(y, mb_y), sides[i].dy);
+            notes->luma_edges[i] = (int16_t)guessed.luma, notes->chroma_edges[i] = (int16_t)guessed.chroma;
+            notes->known |= 1 << i;
         }
         Mismatch decoded = measure_edge(evidence->dsp, picture, imax(x, mb_x), imax(y, mb_y), sides[i].dy);
-        signs[slice == own ? SIGN_INNER_EDGES : SIGN_OUTER_EDGES] += decoded.luma - guide->luma_edges[i];
-        signs[SIGN_CHROMA_EDGES] += decoded.chroma - guide->chroma_edges[i];
+        signs[slice == own ? SIGN_INNER_EDGES : SIGN_OUTER_EDGES] += decoded.luma - notes->luma_edges[i];
+        signs[SIGN_CHROMA_EDGES] += decoded.chroma - notes->chroma_edges[i];
         if (i < 2) {
             signs[i ? SIGN_TOP_EDGE : SIGN_LEFT_EDGE] = ONE + decoded.luma;
             signs[SIGN_CHROMA_SEAMS] += decoded.chroma;
@@ -52,17 +52,17 @@ INLINE int detail_of(const Texture *texture)
 
 static void weigh_samples(int *signs, const EvidenceSource *evidence, int mb_x, int mb_y)
 {
-    GuideMeasures *measures = evidence->guide_measures + mb_y * evidence->guide->width_mbs + mb_x;
+    GuideNotes *notes = evidence->guide.notes + mb_y * evidence->picture->width_mbs + mb_x;
     Samples samples = macroblock_samples(evidence->picture, mb_x, mb_y);
-    Samples guide = macroblock_samples(evidence->guide, mb_x, mb_y);
+    Samples guide = macroblock_samples(evidence->guide.picture, mb_x, mb_y);
     Texture decoded;
-    if (!(measures->known & SAMPLES_KNOWN)) {
+    if (!(notes->known & TEXTURE_KNOWN)) {
         Texture guessed;
         evidence->dsp->measure_texture(&guessed, guide.luma, guide.luma_stride);
         for (int block = 0; block < 4; block++)
-            measures->brightness[block] = (uint16_t)guessed.brightness[block];
-        measures->detail = (int16_t)detail_of(&guessed);
-        measures->known |= SAMPLES_KNOWN;
+            notes->brightness[block] = (uint16_t)guessed.brightness[block];
+        notes->detail = (int16_t)detail_of(&guessed);
+        notes->known |= TEXTURE_KNOWN;
     }
     int32_t errors[6];
     evidence->dsp->block_errors(errors, &samples, &guide);
@@ -70,15 +70,15 @@ static void weigh_samples(int *signs, const EvidenceSource *evidence, int mb_x, 
     int distance = 0, brightness = 0;
     for (int block = 0; block < 4; block++) {
         distance += above_floor(errors[block], LUMA_ERROR_FLOOR);
-        brightness += above_floor(abs(decoded.brightness[block] - measures->brightness[block]), BRIGHTNESS_FLOOR);
+        brightness += above_floor(abs(decoded.brightness[block] - notes->brightness[block]), BRIGHTNESS_FLOOR);
     }
     signs[SIGN_LUMA_DISTANCE] = distance, signs[SIGN_BRIGHTNESS] = brightness;
     signs[SIGN_CHROMA_DISTANCE] =
         above_floor(errors[4], CHROMA_ERROR_FLOOR) + above_floor(errors[5], CHROMA_ERROR_FLOOR);
     signs[SIGN_BLOCKINESS] =
         above_floor(decoded.across_blocks, STEPS_FLOOR) - above_floor(decoded.inside_blocks, STEPS_FLOOR);
-    signs[SIGN_GUIDE_DETAIL] = measures->detail;
-    signs[SIGN_ADDED_DETAIL] = detail_of(&decoded) - measures->detail;
+    signs[SIGN_GUIDE_DETAIL] = notes->detail;
+    signs[SIGN_ADDED_DETAIL] = detail_of(&decoded) - notes->detail;
     signs[SIGN_DETAIL_CHANGE] = abs(signs[SIGN_ADDED_DETAIL]);
 }
 
@@ -94,7 +94,7 @@ INLINE int largest_level(const int16_t *levels, int count)
 
 static void weigh_syntax(int *signs, const EvidenceSource *evidence, int address, int previous_qp)
 {
-    const Macroblock *mb = evidence->picture->mbs + address, *guessed = evidence->guide->mbs + address;
+    const Macroblock *mb = evidence->picture->mbs + address, *guessed = evidence->guide.picture->mbs + address;
     int largest = largest_level(evidence->levels + mb->levels, mb->type == MB_PCM ? 0 : level_count(mb)), motion = 0;
     if (!is_intra(mb) && !is_intra(guessed))
         for (int block = 0; block < 16; block += 5)
@@ -115,7 +115,7 @@ INLINE int motion_between(const Macroblock *a, const Macroblock *b)
 }
 
 /* How the macroblock compares with those above it and before it in time, which needs no guide. */
-static void weigh_habits(int *signs, const EvidenceSource *evidence, int address, int previous_qp)
+void measure_habits(int signs[SIGN_COUNT], const EvidenceSource *evidence, int address, int previous_qp)
 {
     const Picture *picture = evidence->picture;
     const Macroblock *mb = picture->mbs + address;
@@ -140,27 +140,16 @@ static void weigh_habits(int *signs, const EvidenceSource *evidence, int address
     }
 }
 
-INLINE void measure_quick_signs(int signs[SIGN_COUNT], const EvidenceSource *evidence, int address, int previous_qp)
+Scores weigh_macroblock(int signs[SIGN_COUNT], const EvidenceSource *evidence, int address, int previous_qp)
 {
     int mb_x = address % evidence->picture->width_mbs, mb_y = address / evidence->picture->width_mbs;
-    signs[SIGN_OUTER_EDGES] = signs[SIGN_INNER_EDGES] = signs[SIGN_CHROMA_EDGES] = signs[SIGN_CHROMA_SEAMS] = 0;
+    Scores scores = {0};
+    _Pragma("GCC unroll 64") for (int sign = 0; sign < SIGN_COUNT; sign++)
+        signs[sign] = 0;
+    need_guide_macroblock(&evidence->guide, mb_x, mb_y, evidence->picture->mbs[address].slice);
     weigh_samples(signs, evidence, mb_x, mb_y);
     weigh_edges(signs, evidence, mb_x, mb_y);
     weigh_syntax(signs, evidence, address, previous_qp);
-}
-
-void measure_signs(int signs[SIGN_COUNT], const EvidenceSource *evidence, int address, int previous_qp)
-{
-    memset(signs, 0, SIGN_COUNT * sizeof *signs);
-    measure_quick_signs(signs, evidence, address, previous_qp);
-    weigh_habits(signs, evidence, address, previous_qp);
-}
-
-Scores weigh_macroblock(const EvidenceSource *evidence, int address, int previous_qp)
-{
-    Scores scores = {0};
-    int signs[SIGN_COUNT];
-    measure_quick_signs(signs, evidence, address, previous_qp);
     for (int sign = 0; sign < QUICK_SIGNS; sign++) {
         scores.misfit += signs[sign] * linear_weights.misfit[sign];
         scores.suspicion += signs[sign] * linear_weights.suspicion[sign];

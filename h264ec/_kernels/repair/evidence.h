@@ -1,8 +1,7 @@
 /* Signs, in samples and syntax, that a macroblock was decoded from wrong bits. */
 #pragma once
 
-#include "dsp/dsp.h"
-#include "picture/picture.h"
+#include "repair/guide.h"
 
 /* Signs are in units of 1 / ONE; those that are logarithms count doublings. The quick ones score each flip tried. */
 enum { ONE = 256 };
@@ -17,19 +16,10 @@ enum {
     SIGN_COUNT,
 };
 
-/* What is measured of one macroblock of the guide, once for all the readings that are held against it. */
-typedef struct {
-    uint16_t brightness[4];  /* of each 8x8 block */
-    int16_t luma_edges[4], chroma_edges[4]; /* left, top, right, bottom */
-    int16_t detail;
-    uint16_t known;          /* a bit for each edge, and one for the rest; the owner clears it for a new guide */
-} GuideMeasures;
-
 typedef struct {
     const Dsp *dsp;
     const Picture *picture; /* not deblocked; a record whose slice is 0 has no samples */
-    const Picture *guide;   /* the same picture with the damaged slices concealed */
-    GuideMeasures *guide_measures;
+    Guide guide;
     const Picture *previous; /* or NULL; only its records are read */
     const int16_t *levels;
     bool has_steady_qp;     /* no good slice changes its QP */
@@ -52,6 +42,8 @@ INLINE int log2_of(int value)
 /* log2(1 + value / floor): differences well below the floor are noise. */
 INLINE int above_floor(int value, int floor) { return log2_of(value + floor) - log2_of(floor); }
 
-/* `previous_qp` is that of the slice's macroblock before, or of its header. */
-void measure_signs(int signs[SIGN_COUNT], const EvidenceSource *evidence, int address, int previous_qp);
-Scores weigh_macroblock(const EvidenceSource *evidence, int address, int previous_qp);
+/* `previous_qp` is that of the slice's macroblock before, or of its header. This sets the quick signs and
+ * those of the edges, and clears the others. */
+Scores weigh_macroblock(int signs[SIGN_COUNT], const EvidenceSource *evidence, int address, int previous_qp);
+/* Adds the others. */
+void measure_habits(int signs[SIGN_COUNT], const EvidenceSource *evidence, int address, int previous_qp);

@@ -1,5 +1,6 @@
-from libc.stdint cimport int16_t
+from libc.stdint cimport int16_t, uint32_t
 
+from h264ec._kernels.conceal.canvas cimport ConcealTask
 from h264ec._kernels.core cimport Dsp, Picture
 
 
@@ -13,14 +14,19 @@ cdef extern from "repair/weights.h" nogil:
         SLICE_HAS_FAILED, SLICE_RAN_OUT, SLICE_BROKE_PARITY, SLICE_FAILS_CHECKSUM, SLICE_FLIPS, SLICE_FLIPS_BEFORE
         SLICE_IS_P, SLICE_IS_CABAC, SLICE_HAS_NO_PAST
 
-    ctypedef struct GuideMeasures:
+    ctypedef struct GuideNotes:
         pass
 
+    ctypedef struct Guide:
+        Picture *picture
+        GuideNotes *notes
+        bint is_whole
+        ConcealTask source
+
     ctypedef struct EvidenceSource:
-        GuideMeasures *guide_measures
         const Dsp *dsp
         const Picture *picture
-        const Picture *guide
+        Guide guide
         const Picture *previous
         const int16_t *levels
         bint has_steady_qp, is_p_slice
@@ -33,8 +39,9 @@ cdef extern from "repair/weights.h" nogil:
 
     const LinearWeights linear_weights
 
+    void need_guide_macroblock(const Guide *guide, int mb_x, int mb_y, uint32_t slice)
     int log2_of(int value)
     int above_floor(int value, int floor)
-    void measure_signs(int *signs, const EvidenceSource *evidence, int address, int previous_qp)
-    Scores weigh_macroblock(const EvidenceSource *evidence, int address, int previous_qp)
+    void measure_habits(int *signs, const EvidenceSource *evidence, int address, int previous_qp)
+    Scores weigh_macroblock(int *signs, const EvidenceSource *evidence, int address, int previous_qp)
     void judge_step(const int *inputs, float *keep, float *cut)

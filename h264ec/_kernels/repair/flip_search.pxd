@@ -2,7 +2,7 @@
 
 from libc.stdint cimport INT64_MAX, INT64_MIN, int64_t, uint32_t
 
-from h264ec._kernels.bitstream.slice_data cimport PARSE_PAUSED, SliceCursor, parse_slice_data
+from h264ec._kernels.bitstream.slice_data cimport PARSE_PAUSED, SliceCursor, address_after, parse_slice_data
 from h264ec._kernels.core cimport REASON_NONE, REASON_SLICE_END, REASON_UNAVAILABLE
 from h264ec._kernels.repair.trial cimport Step, Trial
 
@@ -15,6 +15,8 @@ cdef enum:
     MIN_PROGRESS_BITS = 48
     # Flips that lead to the same failure differ near themselves, so only so many macroblocks on are scored.
     PARTIAL_SCORED = 8
+    # Whole readings are compared as far as this past the failure. By then they are back in step with each other.
+    HORIZON_BITS = 512
     # The likeliest so many bits are searched first, and then twice as many each round.
     FIRST_ROUND_BITS = 192
     RIVALS_SHARE = 3  # one part in so many of the work is spent even after a find, which may have a better rival
@@ -82,6 +84,16 @@ cdef inline bint rejoins(Trial trial, int index) noexcept nogil:
             and trial.context_before(start, before.cursor.count - start.count) == before.context)
 
 
+cdef inline int horizon_after(Trial trial, const Step *step, uint32_t failure) noexcept nogil:
+    """How many macroblocks tell the whole reading just parsed from its rivals, which may start at any step."""
+    cdef int count = step.cursor.count, address = step.cursor.address
+    cdef int least = trial.steps[trial.step_count - 1].cursor.count + 1
+    while count < trial.parse.cursor.count and (
+            count < least or trial.parse.mbs[address].bit_position < failure + HORIZON_BITS):
+        count, address = count + 1, address_after(trial.parse.next_address, address)
+    return count
+
+
 cdef inline void try_flip(Trial trial, int index, uint32_t position, uint32_t failure,
                           Findings *findings) noexcept nogil:
     cdef const Step *step = trial.steps + index
@@ -99,20 +111,22 @@ cdef inline void try_flip(Trial trial, int index, uint32_t position, uint32_t fa
     reason = trial.final_reason(reason)
     cdef uint32_t reach = trial.parse.failed_position
     if reason == REASON_NONE:
-        misfit = trial.race(step, trial.parse.cursor.count, &suspicion)
+        if findings.best.position < 0:
+            trial.horizon = horizon_after(trial, step, failure)
+        misfit = trial.race(index, trial.horizon, &suspicion)
         if misfit < findings.best.score:
             findings.best = Candidate(position, misfit)
     elif findings.best.position >= 0:
         return  # Nothing less can beat a reading that is whole.
     elif trial.may_end_early and trial.stops_short():
-        trial.rebuild(&step.cursor, count, 0, &suspicion)
+        trial.rate(index, &suspicion)
         if suspicion < findings.shorter.score:
             findings.shorter = Candidate(position, suspicion)
     elif reason != PARSE_PAUSED and reach >= max(failure + MIN_PROGRESS_BITS,
                                                  findings.partial_flips[PARTIAL_FLIPS - 1].reach):
         held = rival_of(findings, reach, trial.parse.cursor.count)
         scored = held.scored if held else step.cursor.count + min(count, <int>PARTIAL_SCORED)
-        misfit = trial.race(step, scored, &suspicion)
+        misfit = trial.race(index, scored, &suspicion)
         if misfit < INT64_MAX:
             note_partial_flip(findings,
                               PartialFlip(position, reach, trial.parse.cursor.count, scored, misfit, suspicion))
@@ -141,15 +155,15 @@ cdef inline void search_data(Trial trial, int64_t work_limit, Findings *findings
     """A round takes its steps backwards, so that the macroblocks before each flip are still as the trial left them."""
     cdef uint32_t failure = trial.parse.failed_position, end = min(failure + LOOKAHEAD_BITS, trial.parse.end_bit)
     cdef int64_t position, lowest = INT64_MIN, highest, bits = FIRST_ROUND_BITS
-    cdef int index, sound_steps = trial.step_count - 1, steps_left = trial.step_count
+    cdef int index, steps_left = trial.step_count
     cdef int64_t least_work = trial.work + (work_limit - trial.work) // RIVALS_SHARE
     while steps_left:
         highest = bound_of_round(trial, lowest, end, bits)
         for index in range(trial.step_count - 1, -1, -1):
             if not lowest <= trial.steps[index].suspicion <= highest:
                 continue
-            trial.read_again(sound_steps, index)
-            sound_steps, steps_left = index, steps_left - 1
+            trial.parse_up_to(index)
+            trial.parsed_steps, steps_left = index, steps_left - 1
             for position in range(<int64_t>end_of_step(trial, index, end) - 1,
                                   <int64_t>trial.steps[index].cursor.position - 1, -1):
                 if trial.work >= work_limit:

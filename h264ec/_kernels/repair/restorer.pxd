@@ -6,6 +6,7 @@ from h264ec._kernels.decode.parsed_picture cimport ParsedPicture
 from h264ec._kernels.decode.picture_decoder cimport PictureDecoder
 from h264ec._kernels.picture.buffer cimport PictureBuffer
 from h264ec._kernels.repair.concealment cimport Concealment
+from h264ec._kernels.repair.evidence cimport Guide
 from h264ec._kernels.repair.slice_repair cimport SliceRepairer
 
 
@@ -26,6 +27,7 @@ cdef class Restorer:
     cdef int reconstruct(self, AccessUnit au, list suspects, bytes erased) except -1
     cdef set preferred_copies(self, AccessUnit au)
     cdef int repair_slices(self, AccessUnit au, list suspects) except -1
-    cdef ParsedPicture make_guide(self, AccessUnit au)
+    cdef PictureBuffer make_guide(self, AccessUnit au, Guide *guide)
+    cdef PictureBuffer concealed_copy(self, AccessUnit au)
     cdef PictureBuffer erase(self, PictureBuffer buffer, bytes erased)
     cdef int mark_inherited_damage(self, AccessUnit au) except -1

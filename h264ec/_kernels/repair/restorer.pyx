@@ -121,7 +121,9 @@ cdef class Restorer:
                 detections += [detection_of(piece) for piece in suspects if not piece.is_clean()]
             return 0
         cdef bint has_bit_errors = any([not piece.is_truncated for piece in suspects])
-        cdef ParsedPicture guide = self.make_guide(au) if has_bit_errors and not self.is_parse_only else None
+        cdef Guide guide
+        guide.picture = NULL
+        guide_owner = self.make_guide(au, &guide) if has_bit_errors and not self.is_parse_only else None
         reasons = bytearray([REASON_LOST_SLICE]) * au.parsed.macroblocks
         self.repairer.begin_picture(au, suspects, guide, reasons, self.is_parse_only)
         if len(suspects) == 1 and not self.history.is_noisy() and self.repairer.keep_if_whole(suspects[0]):
@@ -134,19 +136,29 @@ cdef class Restorer:
             located = self.repairer.treat(piece)
             detections.append(after_repair(found, piece, located))
         self.repairer.end_picture()
+        del guide_owner
         if not self.history.has_losses() and any([not piece.is_placed for piece in suspects]):
             reasons = reasons.replace(bytes([REASON_LOST_SLICE]), bytes([REASON_HEADER]))
         lose_free_records(au.parsed.picture, reasons)
-        return 0 if guide is None else self.decoder.allocator.recycle(guide)
+        return 0
 
-    cdef ParsedPicture make_guide(self, AccessUnit au):
-        """The best guess without the damaged slices, to hold their macroblocks against."""
-        cdef ParsedPicture guide = self.decoder.allocator.new_picture(au.parameters)
-        copy_around_holes(guide.picture, au.parsed.picture)
-        guide.covered = au.parsed.covered
-        use_redundant_slices(self.decoder, au, guide, set())
-        self.concealment.conceal_guide(guide.picture, au)
-        return guide
+    cdef PictureBuffer make_guide(self, AccessUnit au, Guide *guide):
+        """Returns the owner of its picture. A CABAC search tries few places, so it needs the better, whole guide."""
+        guide.source = self.concealment.task_for(au.parsed.picture, au.has_only_intra_slices())
+        guide.is_whole = (guide.source.is_intra_picture or guide.source.previous_slot < 0 or au.has_copy
+                          or au.parameters.c.has_cabac)
+        cdef PictureBuffer buffer = self.concealed_copy(au) if guide.is_whole else au.parsed.buffer.pool.take()
+        guide.picture = &buffer.picture
+        return buffer
+
+    cdef PictureBuffer concealed_copy(self, AccessUnit au):
+        cdef ParsedPicture copy = self.decoder.allocator.new_picture(au.parameters)
+        copy_around_holes(copy.picture, au.parsed.picture)
+        copy.covered = au.parsed.covered
+        use_redundant_slices(self.decoder, au, copy, set())
+        self.concealment.conceal_guide(copy.picture, au.has_only_intra_slices())
+        self.decoder.allocator.recycle(copy)
+        return copy.buffer
 
     cdef PictureBuffer erase(self, PictureBuffer buffer, bytes erased):
         """Loses the caller's choice of macroblocks: in a copy, when that must not reach later pictures."""

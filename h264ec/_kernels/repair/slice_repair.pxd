@@ -5,7 +5,7 @@ from h264ec._kernels.decode.access_unit cimport AccessUnit
 from h264ec._kernels.decode.coded_slice cimport Slice
 from h264ec._kernels.decode.dpb cimport Dpb
 from h264ec._kernels.decode.history cimport History
-from h264ec._kernels.decode.parsed_picture cimport ParsedPicture
+from h264ec._kernels.repair.evidence cimport Guide
 from h264ec._kernels.repair.trial cimport Trial
 
 
@@ -20,14 +20,14 @@ cdef class SliceRepairer:
 
     # For the picture in hand.
     cdef AccessUnit au
-    cdef ParsedPicture guide
+    cdef bint has_guide
     cdef bytearray reasons
     cdef bytearray waiting_starts  # an int32_t a macroblock: how many suspects not yet treated claim to start there
     cdef int64_t budget
     cdef int waiting_count
     cdef bint has_unplaceable_slice
 
-    cdef int begin_picture(self, AccessUnit au, list suspects, ParsedPicture guide, bytearray reasons,
+    cdef int begin_picture(self, AccessUnit au, list suspects, Guide guide, bytearray reasons,
                            bint is_parse_only) except -1
     cdef bint keep_if_whole(self, Slice piece) except -1
     cdef object treat(self, Slice piece)

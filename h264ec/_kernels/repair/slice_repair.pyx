@@ -8,6 +8,7 @@ from h264ec._kernels.core cimport (
     DAMAGE_DIRECT, REASON_CHECKSUM, REASON_NONE, STATUS_REPAIRED, Macroblock, Picture, macroblock_count
 )
 from h264ec._kernels.decode.fading cimport remember
+from h264ec._kernels.decode.parsed_picture cimport ParsedPicture
 from h264ec._kernels.dsp.table cimport current_dsp
 from h264ec._kernels.repair.cabac_flip_search cimport search_cabac_data
 from h264ec._kernels.repair.cut cimport choose_cut
@@ -21,8 +22,8 @@ from h264ec._kernels.repair.trial cimport Step
 cdef enum:
     MAX_FLIPS = 12  # in one slice: as many as a full packet has at a bit error rate of 1e-3
     # A picture may use the whole effort, but each saves up only so many percent of it. A 720p stream with damage in
-    # every picture then takes five to six times its undamaged time.
-    SAVED_PERCENT = 27
+    # every picture then takes about four times its undamaged time.
+    SAVED_PERCENT = 25
     # Whatever has been saved, each damaged slice gets so many. That is for intra pictures, whose errors last.
     SLICE_PERCENT = 5
     HEADER_SHARE = 4  # one part in so many of the work is kept back from the data, for the header and further flips
@@ -108,11 +109,11 @@ cdef class SliceRepairer:
         self.trial = Trial()
         self.trial.evidence.dsp = current_dsp()
 
-    cdef int begin_picture(self, AccessUnit au, list suspects, ParsedPicture guide, bytearray reasons,
+    cdef int begin_picture(self, AccessUnit au, list suspects, Guide guide, bytearray reasons,
                            bint is_parse_only) except -1:
         """`reasons` receives the reason for each macroblock that stays lost."""
         cdef Slice piece
-        self.au, self.guide, self.reasons = au, guide, reasons
+        self.au, self.has_guide, self.reasons = au, guide.picture != NULL, reasons
         self.waiting_starts, self.waiting_count = bytearray(au.parsed.macroblocks * sizeof(int32_t)), len(suspects)
         self.set_budget()
         self.has_unplaceable_slice = False
@@ -147,7 +148,7 @@ cdef class SliceRepairer:
 
     cdef int end_picture(self) except -1:
         self.savings = max(self.savings - self.trial.work, 0)
-        self.au = self.guide = self.trial.parsed = self.trial.piece = None
+        self.au = self.trial.parsed = self.trial.piece = None
         return 0
 
     cdef bint keep_if_whole(self, Slice piece) except -1:
@@ -158,7 +159,7 @@ cdef class SliceRepairer:
         self.trial.erase_from(piece.header.first_mb)
         if stop == NO_STOP:
             return False
-        rival = self.search(piece, 1, self.effort)[0] if self.guide is not None else (UNREADABLE, 0)
+        rival = self.search(piece, 1, self.effort)[0] if self.has_guide else (UNREADABLE, 0)
         piece.end_bit = stop
         self.read(piece)
         cdef int last = self.trial.step_count - 1
@@ -178,7 +179,7 @@ cdef class SliceRepairer:
         cdef tuple flips = ()
         self.waiting_count -= 1
         self.count_start(piece, -1)
-        if share > 0 and self.guide is not None and not (piece.is_truncated or piece.is_verified):
+        if share > 0 and self.has_guide and not (piece.is_truncated or piece.is_verified):
             flips = self.search(piece, MAX_FLIPS, self.trial.work + share)[1]
         set_flips(piece, flips)
         if self.observer is not None:
@@ -208,8 +209,7 @@ cdef class SliceRepairer:
                 or self.au.parsed.mbs[piece.header.first_mb].slice):
             return False
         self.dpb.link_list(self.au, piece)
-        if piece is not self.trial.piece:
-            self.trial.piece, self.trial.scored_data = piece, None
+        self.trial.take(piece)
         self.trial.may_end_early = not self.history.has_regular_slices() and (
             self.history.has_losses() or self.has_unplaceable_slice)
         return True
@@ -285,6 +285,8 @@ cdef class SliceRepairer:
         cdef ParsedPicture parsed = self.au.parsed
         cdef SliceCursor cut = self.trial.steps[step].cursor
         cdef int address = cut.address, located = cut.address, index
+        with nogil:
+            self.trial.rebuild_up_to(step)
         self.trial.erase_from(address)
         while address < self.trial.end_address:
             self.reasons[address] = reason

@@ -4,12 +4,13 @@ from libc.stdint cimport int64_t, uint32_t
 from h264ec._kernels.bitstream.slice_data cimport SliceCursor, SliceParse
 from h264ec._kernels.decode.coded_slice cimport Slice
 from h264ec._kernels.decode.parsed_picture cimport ParsedPicture
-from h264ec._kernels.repair.evidence cimport EvidenceSource
+from h264ec._kernels.repair.evidence cimport EvidenceSource, Guide, Scores
 
 
 # The state before a skip run and its macroblock, with the scores of all macroblocks before it.
 ctypedef struct Step:
     SliceCursor cursor
+    uint32_t used_refs
     int64_t misfit, suspicion
     unsigned long long context  # a digest of what the macroblock before passes on to the parse
 
@@ -30,28 +31,37 @@ cdef class Trial:
     cdef SliceParse parse
     cdef Step *steps  # the last is where the trial stops
     cdef int step_count, capacity
-    cdef bytes scored_data  # the bits that the steps were scored with; None when they are of another slice
+    cdef bytes data  # the bits that the steps were read from; None when they are of another slice
+    # The steps before these have their records in the picture, their samples, and their scores.
+    cdef int parsed_steps, rebuilt_steps, scored_steps
+    cdef int horizon  # only so many macroblocks are scored of a reading that is whole
+    cdef int *signs  # SIGN_COUNT for each macroblock of the scored steps
     cdef Pace pace
     cdef int64_t *misfits  # of the reading under way
-    cdef int pace_capacity
+    cdef int macroblock_capacity
     cdef int reason  # why it stops
     cdef int end_address  # where the slice should end
     cdef bint may_end_early  # a lost slice may lie between this one and end_address
     cdef int64_t work  # macroblocks parsed or rebuilt
 
-    cdef int use_guide(self, ParsedPicture guide) except -1
+    cdef int use_guide(self, Guide guide) except -1
+    cdef int take(self, Slice piece) except -1
     cdef int read(self, int end_address) except -1
     cdef int skim(self, int end_address) except -1
-    cdef int count_scored_steps(self) except -1
-    cdef int reserve_pace(self) except -1
-    cdef int add_step(self, int64_t misfit, int64_t suspicion) except -1
+    cdef int count_unchanged_steps(self, int end_address) except -1
+    cdef void resume(self) noexcept nogil
+    cdef int reserve(self) except -1
+    cdef int add_step(self) except -1
     cdef bint stops_short(self) noexcept nogil
     cdef bint has_failed(self) noexcept nogil
     cdef int final_reason(self, int reason) noexcept nogil
-    cdef int64_t rebuild(self, const SliceCursor *start, int count, int64_t misfit, int64_t *suspicion) noexcept nogil
+    cdef void parse_up_to(self, int end) noexcept nogil
+    cdef void rebuild_up_to(self, int end) noexcept nogil
+    cdef void score(self, int horizon) noexcept nogil
+    cdef Scores weigh(self, int address, int previous_qp, int *signs) noexcept nogil
     cdef int reconstruct(self, int address) noexcept nogil
-    cdef int64_t race(self, const Step *step, int end, int64_t *suspicion) noexcept nogil
+    cdef int64_t rate(self, int index, int64_t *suspicion) noexcept nogil
+    cdef int64_t race(self, int index, int end, int64_t *suspicion) noexcept nogil
     cdef unsigned long long context_before(self, const SliceCursor *start, int count) noexcept nogil
-    cdef void read_again(self, int first, int end) noexcept nogil
     cdef int likeliest_wrong_step(self, bint is_certain) noexcept nogil
     cdef void erase_from(self, int address) noexcept nogil

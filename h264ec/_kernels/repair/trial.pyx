@@ -1,19 +1,21 @@
 """One trial of a damaged slice: parsed into the picture step by step, rebuilt, and scored."""
 
 cimport cython
-from libc.stdint cimport INT64_MAX
+from libc.stdint cimport INT32_MAX, INT64_MAX
 from libc.stdlib cimport calloc, free, realloc
 
 from h264ec._kernels.bitstream.parity cimport PARITY_FULL
 from h264ec._kernels.bitstream.slice_data cimport PARSE_PAUSED, address_after, parse_slice_data
 from h264ec._kernels.bitstream.slice_header cimport SLICE_P
-from h264ec._kernels.core cimport REASON_NONE, REASON_SLICE_END, Macroblock, load64, reconstruct_macroblock
+from h264ec._kernels.core cimport (
+    REASON_NONE, REASON_SLICE_END, Macroblock, Picture, likely_reference, load64, prefetch_samples_ahead,
+    reconstruct_macroblock
+)
 from h264ec._kernels.decode.dpb cimport map_slots
-from h264ec._kernels.repair.evidence cimport ONE, GuideMeasures, Scores, linear_weights, log2_of, weigh_macroblock
+from h264ec._kernels.repair.evidence cimport ONE, SIGN_COUNT, GuideNotes, linear_weights, log2_of, weigh_macroblock
 
 cdef enum:
-    # Rebuilding and weighing a macroblock costs about this many parses.
-    REBUILD_WORK = 3
+    WEIGHING_WORK = 2  # for a macroblock, of which parsing and reconstruction cost one each
     READ_AHEAD_BITS = 16  # a step may depend on so many bits after its end
     DIGEST_FACTOR = 0x2545F491  # any odd number with well-mixed bits
     # Bits added before a logarithm, below which a difference in distance or length says nothing.
@@ -29,86 +31,106 @@ cdef enum:
 cdef class Trial:
     def __dealloc__(self):
         free(self.steps)
+        free(self.signs)
         free(self.misfits)
         free(self.pace.misfits)
-        free(self.evidence.guide_measures)
+        free(self.evidence.guide.notes)
 
-    cdef int use_guide(self, ParsedPicture guide) except -1:
-        free(self.evidence.guide_measures)
-        self.evidence.guide, self.evidence.guide_measures = NULL, NULL
-        if guide is not None:
-            self.evidence.guide_measures = <GuideMeasures *>calloc(guide.macroblocks, sizeof(GuideMeasures))
-            if not self.evidence.guide_measures:
-                raise MemoryError("no memory to examine a damaged slice")
-            self.evidence.guide = guide.picture
+    cdef int use_guide(self, Guide guide) except -1:
+        free(self.evidence.guide.notes)
+        guide.notes = <GuideNotes *>calloc(self.parsed.macroblocks, sizeof(GuideNotes)) if guide.picture else NULL
+        self.evidence.guide = guide
+        if guide.picture and not guide.notes:
+            raise MemoryError("no memory to examine a damaged slice")
+        return 0
+
+    cdef int take(self, Slice piece) except -1:
+        if piece is not self.piece:
+            self.piece, self.data, self.horizon = piece, None, INT32_MAX
         return 0
 
     cdef int read(self, int end_address) except -1:
-        """Reads the slice as its bits now stand. Its macroblocks stay in the picture until `erase_from`."""
+        """Parses and scores the slice as its bits now stand, from where they differ from the last reading's.
+
+        Its records stay in the picture until `erase_from`.
+        """
         cdef SliceCursor start
-        cdef int64_t misfit = 0, suspicion = 0
-        cdef int address, scored_steps = self.count_scored_steps()
-        self.reserve_pace()
+        cdef int unchanged = self.count_unchanged_steps(end_address)
+        self.reserve()
         self.parsed.begin(self.piece, &self.parse)
         self.parse.address_limit = self.end_address = end_address
         self.evidence.is_p_slice = self.piece.header.slice_type == SLICE_P
-        self.step_count, self.reason = 0, PARSE_PAUSED
-        self.add_step(0, 0)
+        self.parsed_steps = 0 if self.parse.parameters.has_cabac else min(self.parsed_steps, unchanged)
+        self.rebuilt_steps, self.scored_steps = min(self.rebuilt_steps, unchanged), min(self.scored_steps, unchanged)
+        self.resume()
+        self.add_step()
+        self.reason = PARSE_PAUSED
         while self.reason == PARSE_PAUSED:
             start = self.parse.cursor
             self.reason = parse_slice_data(&self.parse, 0)
             if self.reason > REASON_NONE:
                 self.parsed.wipe(&self.parse, start.address, self.parse.failed_address)
                 break
-            if self.step_count < scored_steps:
-                misfit, suspicion = self.steps[self.step_count].misfit, self.steps[self.step_count].suspicion
-                address = start.address
-                for _ in range(self.parse.cursor.count - start.count):
-                    address = self.reconstruct(address)
-            else:
-                misfit = self.rebuild(&start, self.parse.cursor.count - start.count, misfit, &suspicion)
-            self.add_step(misfit, suspicion)
+            self.work += self.parse.cursor.count - start.count
+            self.add_step()
             self.steps[self.step_count - 1].context = self.context_before(&start, self.parse.cursor.count - start.count)
-        self.work += self.parse.cursor.count
-        self.reason = self.final_reason(self.reason)
-        self.scored_data = self.piece.data[:self.piece.size] if self.evidence.guide else None
+        self.reason, self.parsed_steps = self.final_reason(self.reason), self.step_count - 1
+        self.data = self.piece.data[:self.piece.end_bit // 8]
+        self.steps[0].misfit = self.steps[0].suspicion = 0
+        with nogil:
+            self.score(self.horizon if self.reason == REASON_NONE else INT32_MAX)
         return 0
 
     cdef int skim(self, int end_address) except -1:
         """Only finds where and why the slice stops. It leaves no macroblock in the picture, and no steps."""
         self.parsed.begin(self.piece, &self.parse)
         self.parse.address_limit = self.end_address = end_address
-        self.reason = self.final_reason(parse_slice_data(&self.parse, ~0u))
+        self.reason, self.parsed_steps = self.final_reason(parse_slice_data(&self.parse, ~0u)), 0
         self.work += self.parse.cursor.count
         self.parsed.wipe(&self.parse, self.piece.header.first_mb, max(self.parse.failed_address, end_address - 1))
         return 0
 
-    cdef int count_scored_steps(self) except -1:
-        """How many steps of the last trial lie before the first bit that has changed since."""
-        cdef size_t same = 0
-        cdef int count = 0
-        if self.scored_data is None or not self.evidence.guide or <size_t>len(self.scored_data) != self.piece.size:
+    cdef int count_unchanged_steps(self, int end_address) except -1:
+        """How many steps of the last reading lie before the first bit that has changed since, and before the end."""
+        if self.data is None:
             return 0
-        cdef const unsigned char *before = self.scored_data
-        while same < self.piece.size and before[same] == self.piece.data[same]:
+        cdef size_t same = 0, size = min(len(self.data), self.piece.end_bit // 8)
+        cdef int count = 0
+        cdef const unsigned char *before = self.data
+        while same < size and before[same] == self.piece.data[same]:
             same += 1
-        while count < self.step_count and self.steps[count].cursor.position + READ_AHEAD_BITS <= 8 * same:
+        while (count + 1 < self.step_count and self.steps[count + 1].cursor.address < end_address
+               and self.steps[count + 1].cursor.position + READ_AHEAD_BITS <= 8 * same):
             count += 1
         return count
 
-    cdef int reserve_pace(self) except -1:
+    cdef void resume(self) noexcept nogil:
+        """Takes back the records of the parsed steps, and has the parse go on after them."""
+        cdef int address = self.parse.cursor.address
+        self.step_count = self.parsed_steps
+        if self.parsed_steps:
+            self.parse.cursor = self.steps[self.parsed_steps].cursor
+            self.parse.used_refs = self.steps[self.parsed_steps].used_refs
+        for _ in range(self.parse.cursor.count):
+            self.parse.mbs[address].slice = self.parse.id
+            address = address_after(self.parse.next_address, address)
+
+    cdef int reserve(self) except -1:
+        cdef int count = self.parsed.macroblocks + 1
         self.pace.count = 0
-        if self.pace_capacity <= self.parsed.macroblocks:
+        if self.macroblock_capacity < count:
+            free(self.signs)
             free(self.misfits)
             free(self.pace.misfits)
-            self.misfits = <int64_t *>calloc(self.parsed.macroblocks + 1, sizeof(int64_t))
-            self.pace.misfits = <int64_t *>calloc(self.parsed.macroblocks + 1, sizeof(int64_t))
-            self.pace_capacity = self.parsed.macroblocks + 1 if self.misfits and self.pace.misfits else 0
-            if not self.pace_capacity:
+            self.signs = <int *>calloc(count, SIGN_COUNT * sizeof(int))
+            self.misfits = <int64_t *>calloc(count, sizeof(int64_t))
+            self.pace.misfits = <int64_t *>calloc(count, sizeof(int64_t))
+            self.macroblock_capacity = count if self.signs and self.misfits and self.pace.misfits else 0
+            if not self.macroblock_capacity:
                 raise MemoryError("no memory to examine a damaged slice")
         return 0
 
-    cdef int add_step(self, int64_t misfit, int64_t suspicion) except -1:
+    cdef int add_step(self) except -1:
         cdef Step *grown
         if self.step_count == self.capacity:
             grown = <Step *>realloc(self.steps, (2 * self.capacity + 64) * sizeof(Step))
@@ -116,7 +138,7 @@ cdef class Trial:
                 raise MemoryError("no memory to examine a damaged slice")
             self.steps, self.capacity = grown, 2 * self.capacity + 64
         cdef Step *step = self.steps + self.step_count
-        step.cursor, step.misfit, step.suspicion, step.context = self.parse.cursor, misfit, suspicion, 0
+        step.cursor, step.used_refs = self.parse.cursor, self.parse.used_refs
         self.step_count += 1
         return 0
 
@@ -134,46 +156,85 @@ cdef class Trial:
         self.parse.failed_address, self.parse.failed_position = self.parse.cursor.address, self.parse.cursor.position
         return REASON_NONE if self.parse.cursor.address == self.end_address else REASON_SLICE_END
 
-    cdef int64_t rebuild(self, const SliceCursor *start, int count, int64_t misfit, int64_t *suspicion) noexcept nogil:
-        """Reconstructs parsed macroblocks and adds up their scores."""
-        cdef int address = start.address, qp = start.qp, following
+    cdef void parse_up_to(self, int end) noexcept nogil:
+        """Puts back the records of the steps before `end` that other readings have overwritten. Only for CAVLC."""
+        if self.parsed_steps < end:
+            self.parse.cursor = self.steps[self.parsed_steps].cursor
+            parse_slice_data(&self.parse, self.steps[end].cursor.position - 1)
+            self.work += self.parse.cursor.count - self.steps[self.parsed_steps].cursor.count
+            self.parsed_steps = end
+
+    cdef void rebuild_up_to(self, int end) noexcept nogil:
+        """Reconstructs the steps before `end` that lack their samples. Their records must be in the picture."""
+        cdef const SliceCursor *start = &self.steps[self.rebuilt_steps].cursor
+        cdef int address = start.address
+        for _ in range(self.steps[end].cursor.count - start.count):
+            address = self.reconstruct(address)
+        self.rebuilt_steps = max(self.rebuilt_steps, end)
+
+    cdef void score(self, int horizon) noexcept nogil:
+        """Scores the slice's first so many macroblocks. The steps after them get the scores that those add up to."""
+        cdef int index, count, address
+        cdef Step *step
         cdef Scores scores
-        for _ in range(count):
-            following = self.reconstruct(address)
-            if self.evidence.guide:
-                scores = weigh_macroblock(&self.evidence, address, qp)
-                misfit += scores.misfit
-                suspicion[0] += scores.suspicion
-            address, qp = following, self.parse.mbs[address].qp
-            self.work += REBUILD_WORK - 1
-        return misfit
+        if not self.evidence.guide.picture:
+            horizon = 0
+        for index in range(self.scored_steps, self.step_count - 1):
+            step, address = self.steps + index, self.steps[index].cursor.address
+            step[1].misfit, step[1].suspicion = step.misfit, step.suspicion
+            if step.cursor.count >= horizon:
+                continue
+            self.rebuild_up_to(index + 1)
+            for count in range(step.cursor.count, step[1].cursor.count):
+                scores = self.weigh(address, step.cursor.qp, self.signs + count * SIGN_COUNT)
+                step[1].misfit += scores.misfit if count < horizon else 0
+                step[1].suspicion += scores.suspicion
+                address = address_after(self.parse.next_address, address)
+            self.scored_steps = index + (step[1].cursor.count <= horizon)
+
+    cdef Scores weigh(self, int address, int previous_qp, int *signs) noexcept nogil:
+        self.work += WEIGHING_WORK
+        return weigh_macroblock(signs, &self.evidence, address, previous_qp)
 
     cdef int reconstruct(self, int address) noexcept nogil:
         """Returns the next macroblock's address."""
         cdef Macroblock *mb = self.parse.mbs + address
-        cdef int width = self.parsed.picture.width_mbs
+        cdef Picture *picture = self.parsed.picture
+        cdef int mb_x = address % picture.width_mbs, mb_y = address // picture.width_mbs
         map_slots(mb, self.piece.slots)
         if self.evidence.picture:
-            reconstruct_macroblock(self.evidence.dsp, self.parsed.picture, address % width, address // width,
-                                   self.parse.levels + mb.levels)
+            prefetch_samples_ahead(picture, mb_x, mb_y)
+            prefetch_samples_ahead(likely_reference(picture), mb_x, mb_y)
+            reconstruct_macroblock(self.evidence.dsp, picture, mb_x, mb_y, self.parse.levels + mb.levels)
         self.work += 1
         return address_after(self.parse.next_address, address)
 
-    cdef int64_t race(self, const Step *step, int end, int64_t *suspicion) noexcept nogil:
-        """The misfit of the reading just parsed from `step` on, or INT64_MAX if one that ends alike is better.
+    cdef int64_t rate(self, int index, int64_t *suspicion) noexcept nogil:
+        """As `race` for all the macroblocks, but with no rival."""
+        self.pace.count = 0
+        return self.race(index, self.parse.cursor.count, suspicion)
+
+    cdef int64_t race(self, int index, int end, int64_t *suspicion) noexcept nogil:
+        """The misfit of the reading just parsed from a step on, or INT64_MAX if one that ends alike is better.
 
         Only the slice's first `end` macroblocks count.
         """
+        cdef const Step *step = self.steps + index
+        cdef int signs[SIGN_COUNT]
+        cdef Scores scores
         cdef SliceCursor at = step.cursor
         cdef int64_t misfit = step.misfit
-        cdef int count = self.parse.cursor.count
+        cdef int following, count = self.parse.cursor.count
         cdef bint has_rival = (self.pace.count == count and self.pace.reach == self.parse.failed_position
                                and self.pace.last == end and count > 0)
-        self.misfits[at.count] = misfit
+        self.rebuild_up_to(index)
+        self.rebuilt_steps, self.misfits[at.count] = index, misfit
         while at.count < end:
-            misfit = self.rebuild(&at, 1, misfit, suspicion)
-            at.qp, at.count = self.parse.mbs[at.address].qp, at.count + 1
-            at.address = address_after(self.parse.next_address, at.address)
+            following = self.reconstruct(at.address)
+            scores = self.weigh(at.address, at.qp, signs)
+            misfit += scores.misfit
+            suspicion[0] += scores.suspicion
+            at.qp, at.count, at.address = self.parse.mbs[at.address].qp, at.count + 1, following
             self.misfits[at.count] = misfit
             if has_rival and at.count >= self.pace.first and misfit > self.pace.misfits[at.count] + PACE_MARGIN:
                 return INT64_MAX
@@ -193,17 +254,6 @@ cdef class Trial:
         for block in range(0, 24, 8):
             digest = DIGEST_FACTOR * digest + load64(self.parse.mbs[address].total_coeff + block)
         return digest
-
-    cdef void read_again(self, int first, int end) noexcept nogil:
-        """Puts steps [first, end) back into the picture, after other readings have overwritten them."""
-        if first >= end:
-            return
-        cdef int address = self.steps[first].cursor.address
-        self.parse.cursor = self.steps[first].cursor
-        parse_slice_data(&self.parse, self.steps[end].cursor.position - 1)
-        for _ in range(self.parse.cursor.count - self.steps[first].cursor.count):
-            address = self.reconstruct(address)
-            self.work += 1
 
     cdef int likeliest_wrong_step(self, bint is_certain) noexcept nogil:
         """By the quick scores. It is the last, which holds no macroblock, when all look right."""

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "conceal/auto/weigh_tmpl.h"
+#include "picture/samples.h"
 
 /* Whether one vector is within `tolerance` of the past, the next and the received neighbours' vectors. */
 INLINE bool is_calm(const Field *field, int mb_x, int mb_y, int tolerance, Mv *mv)
@@ -96,6 +97,8 @@ INLINE int choose_all(const Chooser *chooser, const Field *field, int tolerance,
             Mv mv;
             if (*state_at(canvas, mb_x, mb_y) != MISSING)
                 continue;
+            prefetch_samples_ahead(canvas->picture, mb_x, mb_y);
+            prefetch_samples_ahead(canvas->previous, mb_x, mb_y);
             if (is_calm(field, mb_x, mb_y, tolerance, &mv)) {
                 if (field->is_previous_revised || !is_filled_with(record_at(canvas->picture, mb_x, mb_y), mv))
                     copy_macroblock(canvas, mb_x, mb_y, mv);

@@ -39,7 +39,6 @@ cdef enum:
     TOLERANCE_SCALE = 3000
     OVERHEAD_BITS = 4  # what a macroblock costs to decode besides its bits
     MOST_TOLERANCE = 12  # three samples; more would show even for one picture
-    ROUGH_TOLERANCE = 64  # repair chooses as well by a guide with the median vector, unless that is a macroblock off
 
 
 # How new a hole's content is taken to be.
@@ -77,8 +76,6 @@ cdef inline void conceal_automatically(Canvas *canvas, const ConcealTask *task, 
         return
     cdef int novelty = collect_motion(&field)
     cdef Effort effort = affordable_effort(&field)
-    if task.may_be_rough and not canvas.is_intra_picture:
-        effort = Effort(ROUGH_TOLERANCE, blends=0)
     cdef int count = choose_vectors(chooser, &field, effort.tolerance, choices)
     blend_holes(canvas, choices, keep_highest_stakes(canvas, choices, count, effort.blends), sums)
     if novelty:

@@ -42,7 +42,7 @@ class Decoder:
     max_reorder: hold back at most so many frames for output order. 0 gives decoding order and no delay.
     live: for a stream that does not say whether it reorders. True: wait only once it does. False: always wait, as a
         file can. None: wait through the first few pictures.
-    late_units: always keep what `feed_late_unit` needs. A stream with repair data asks for that by itself.
+    late_units: always keep what `feed_late_unit` needs. RTP and repair data ask for that by themselves.
 
     After an error the rest of that call's input is dropped, and the next call returns the frames before the error.
     """
@@ -83,7 +83,8 @@ class Decoder:
             max_reorder=max_reorder,
             in_order_after=_IN_ORDER_AFTER[live if live is None else bool(live)],
         )
-        self._builder.expect_late_slices(bool(late_units))
+        if late_units:
+            self._builder.expect_late_slices(always=True)
         self._router = UnitRouter(self._builder, limits, repair)
         self._splitter = UnitSplitter(limits.max_unit_bytes)
         self._limits, self._is_strict, self._is_live = limits, strict, live is None or bool(live)

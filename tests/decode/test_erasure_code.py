@@ -11,6 +11,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import h264ec
 from h264ec import Decoder, Limits, Status
 from h264ec._kernels.repair.erasure_code import Window, symbol_count
 from h264ec.channel import damage
@@ -303,3 +304,18 @@ def test_streams_that_follow_each_other_are_each_restored():
     (coded, pictures), (other, more) = sent(fec=0.6), sent(12, fec=0.6, qp=30)
     frames = decode(b"".join(stream_of(without(part, {(4, 1)})) for part in (pictures, pictures, more)))
     assert [frame.to_bytes() for frame in frames] == 2 * coded.reconstruction + other.reconstruction
+
+
+def test_the_first_pictures_heal_though_their_own_repair_data_is_lost():
+    coded, pictures = sent(fec=0.6)
+    frames = play(without(pictures, {(1, 1)}, range(4)))
+    assert frames[1].damaged and sum(frame.healed_slices for frame in frames) == 1
+    assert max(inexact(frames, coded)) < 12
+
+
+@pytest.mark.parametrize(("late_units", "buffers"), [(False, range(1, 12)), (True, range(48, 56))])
+def test_damaged_pictures_are_kept_only_where_late_slices_may_come(late_units, buffers):
+    _, pictures = sent(62, fec="off")
+    stream = stream_of(without(pictures, {(number, 1) for number in range(1, 62)}))
+    frames = h264ec.decode(stream, "zero", late_units=late_units)
+    assert len({frame.y.ctypes.data for frame in frames}) in buffers

@@ -11,6 +11,8 @@ from libc.string cimport memcpy
 from h264ec._kernels.decode.references cimport Reference
 
 cdef enum:
+    # Repair data comes with every picture, but the first may be lost. So many pictures are kept in case some follows.
+    FIRST_PICTURES = 6
     SLICE_BYTES = 2048  # what a slice takes besides its unit, rounded up
 
 
@@ -118,8 +120,7 @@ cdef class Journal:
         self.decoder, self.gaps, self.entries, self.late = decoder, gaps, [], []
         self.max_pictures, self.max_macroblocks = limits.max_healing_pictures, limits.max_healing_macroblocks
         self.max_late_bytes = limits.max_erasure_bytes
-        # The news that late slices may come can itself be late.
-        self.pictures_left = self.max_pictures
+        self.pictures_left = min(self.max_pictures, FIRST_PICTURES)
 
     cdef void expect(self, bint always) noexcept:
         self.pictures_left = self.max_pictures

@@ -208,7 +208,7 @@ class RtpStream(Stream):
         return _reading_ahead(self._receiver.units(self._datagrams), lambda: not self.is_live)
 
     def frames(self, **options: Any) -> Iterator[DecodedFrame]:
-        for frame in super().frames(**{"late_units": self.is_live, **options}):
+        for frame in super().frames(**{"late_units": True, **options}):
             self._receiver.note_frame(bool(frame.damaged))
             yield frame
 

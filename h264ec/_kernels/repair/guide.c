@@ -30,8 +30,8 @@ static void find_facing_rows(GuideNotes *notes, const Picture *picture, int mb_x
         notes->row_above = above->row_above, notes->row_below = above->row_below;
         return;
     }
-    notes->row_above = (int16_t)sound_row(picture, mb_x, mb_y, -1, slice);
-    notes->row_below = (int16_t)sound_row(picture, mb_x, mb_y, 1, slice);
+    notes->row_above = sound_row(picture, mb_x, mb_y, -1, slice);
+    notes->row_below = sound_row(picture, mb_x, mb_y, 1, slice);
 }
 
 /* The motion of an 8x8 block over `distance` pictures. False when the macroblock has none. */

@@ -9,7 +9,7 @@ typedef struct {
     int16_t luma_edges[4], chroma_edges[4]; /* left, top, right, bottom */
     int16_t detail;
     uint16_t known;                         /* a bit for each edge, and the flags below */
-    int16_t row_above, row_below;           /* the nearest with a sound macroblock, or just outside the picture */
+    int row_above, row_below;               /* the nearest with a sound macroblock, or just outside the picture */
 } GuideNotes;
 
 enum { TEXTURE_KNOWN = 1 << 4, HAS_SAMPLES = 1 << 5 };

@@ -1,6 +1,9 @@
 """Detection, parity and repair, over every bit of a slice."""
 
+import subprocess
+import sys
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -159,3 +162,17 @@ def test_the_macroblocks_before_missing_bytes_are_kept_in_the_first_picture_too(
         frame = list(h264ec.Decoder().decode_units(units))[picture]
         shares.append((frame.status.ravel()[ends < start - 8] == Status.INTACT).mean())
     assert np.mean(shares) > 0.9
+
+
+def test_the_fitting_tool_finds_the_least_error_at_the_true_flip(tmp_path):
+    """In a process of its own, as its modules share their names with those of the tool for concealment."""
+    pytest.importorskip("pyximport", reason="needs Cython")
+    (tmp_path / "clip.264").write_bytes(annex_b(sent().units))
+    script = (
+        "import pathlib, sys, examples\n"
+        "slices = examples.collect(pathlib.Path(sys.argv[1]), range(20))\n"
+        "print(*(steps.rivals[:, -1].argmin() for steps in slices if steps.rivals is not None))"
+    )
+    tools = Path(__file__).parents[2] / "tools/repair"
+    best = subprocess.check_output([sys.executable, "-c", script, tmp_path / "clip.264"], cwd=tools).split()
+    assert len(best) > 5 and best.count(b"0") > len(best) / 2

@@ -8,7 +8,7 @@ from h264ec._kernels.bitstream.slice_data cimport address_after
 from h264ec._kernels.core cimport REASON_NONE, Picture, macroblock_count
 from h264ec._kernels.decode.coded_slice cimport Slice
 from h264ec._kernels.repair.cut cimport StepWalk, describe_next_step, start_walk
-from h264ec._kernels.repair.evidence cimport CUT_HIDDEN, CUT_INPUTS, ONE, QUICK_SIGNS, SIGN_COUNT, need_guide_macroblock
+from h264ec._kernels.repair.evidence cimport CUT_HIDDEN, CUT_INPUTS, ONE, QUICK_SIGNS, SIGN_COUNT
 from h264ec._kernels.repair.slice_repair cimport SliceRepairer
 from h264ec._kernels.repair.trial cimport Trial
 
@@ -18,7 +18,10 @@ SHAPE = {"one": ONE, "quick_signs": QUICK_SIGNS, "inputs": CUT_INPUTS, "hidden":
 
 
 def observe(decoder, observer):
-    """Has an h264ec.Decoder call observer(view) for each damaged slice, after the search for flips."""
+    """Has an h264ec.Decoder call observer(view) for each damaged slice, after the search for flips.
+
+    Its guides are then concealed whole, and so show what a cut would cost.
+    """
     cdef SequenceDecoder sequence = decoder._builder
     sequence.restorer.repairer.observer = lambda repairer, piece, flips: observer(View(repairer, piece, flips))
 
@@ -62,8 +65,6 @@ cdef class View:
     cdef int64_t error_between(self, const Picture *picture, bytes clean, int address, int end) noexcept:
         cdef int64_t total = 0
         while address < end:
-            need_guide_macroblock(&self.trial.evidence.guide, address % picture.width_mbs, address // picture.width_mbs,
-                                  self.piece.id)
             total += error_of(picture, clean, address)
             address = address_after(self.trial.parse.next_address, address)
         return total

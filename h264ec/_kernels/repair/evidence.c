@@ -7,6 +7,12 @@ enum {
     BRIGHTNESS_FLOOR = 64, STEPS_FLOOR = 96, MOTION_FLOOR = 8, BITS_FLOOR = 8, LEVEL_FLOOR = 2,
 };
 
+INLINE void need_guide_macroblock(const Guide *guide, int mb_x, int mb_y, uint32_t slice)
+{
+    if (!guide->is_whole && !(guide->notes[mb_y * guide->picture->width_mbs + mb_x].known & HAS_SAMPLES))
+        make_guide_macroblock(guide, mb_x, mb_y, slice);
+}
+
 INLINE Mismatch measure_edge(const Dsp *dsp, const Picture *picture, int mb_x, int mb_y, bool is_top)
 {
     Samples samples = macroblock_samples(picture, mb_x, mb_y);

@@ -1,4 +1,4 @@
-from libc.stdint cimport int16_t, uint32_t
+from libc.stdint cimport int16_t
 
 from h264ec._kernels.conceal.canvas cimport ConcealTask
 from h264ec._kernels.core cimport Dsp, Picture
@@ -39,7 +39,6 @@ cdef extern from "repair/weights.h" nogil:
 
     const LinearWeights linear_weights
 
-    void need_guide_macroblock(const Guide *guide, int mb_x, int mb_y, uint32_t slice)
     int log2_of(int value)
     int above_floor(int value, int floor)
     void measure_habits(int *signs, const EvidenceSource *evidence, int address, int previous_qp)

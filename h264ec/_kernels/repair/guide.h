@@ -24,9 +24,3 @@ typedef struct {
 
 /* Copies a sound macroblock, or predicts one that is free or belongs to `slice`. */
 void make_guide_macroblock(const Guide *guide, int mb_x, int mb_y, uint32_t slice);
-
-INLINE void need_guide_macroblock(const Guide *guide, int mb_x, int mb_y, uint32_t slice)
-{
-    if (!guide->is_whole && !(guide->notes[mb_y * guide->picture->width_mbs + mb_x].known & HAS_SAMPLES))
-        make_guide_macroblock(guide, mb_x, mb_y, slice);
-}

@@ -143,10 +143,10 @@ cdef class Restorer:
         return 0
 
     cdef PictureBuffer make_guide(self, AccessUnit au, Guide *guide):
-        """Returns the owner of its picture. A CABAC search tries few places, so it needs the better, whole guide."""
+        """Returns the owner of its picture."""
         guide.source = self.concealment.task_for(au.parsed.picture, au.has_only_intra_slices())
         guide.is_whole = (guide.source.is_intra_picture or guide.source.previous_slot < 0 or au.has_copy
-                          or au.parameters.c.has_cabac or self.repairer.observer is not None)
+                          or self.repairer.wants_whole_guide(au))
         cdef PictureBuffer buffer = self.concealed_copy(au) if guide.is_whole else au.parsed.buffer.pool.take()
         guide.picture = &buffer.picture
         return buffer

@@ -31,6 +31,7 @@ cdef class SliceRepairer:
                            bint is_parse_only) except -1
     cdef bint keep_if_whole(self, Slice piece) except -1
     cdef object treat(self, Slice piece)
+    cdef bint wants_whole_guide(self, AccessUnit au) noexcept
     cdef void set_budget(self) noexcept
     cdef int32_t *starts(self) noexcept
     cdef int count_start(self, Slice piece, int change) except -1

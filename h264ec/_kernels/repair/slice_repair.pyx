@@ -26,6 +26,7 @@ cdef enum:
     SAVED_PERCENT = 25
     # Whatever has been saved, each damaged slice gets so many. That is for intra pictures, whose errors last.
     SLICE_PERCENT = 5
+    WHOLE_GUIDE_EFFORT = 150  # a macroblock, from which on a whole guide adds little time: up to CIF by default
     HEADER_SHARE = 4  # one part in so many of the work is kept back from the data, for the header and further flips
     ADDRESSES_PER_PARSE = 16  # free records passed over that cost as much work as one macroblock parsed
     # What each flip assumed adds to a score, in 1/256 nat.
@@ -128,6 +129,11 @@ cdef class SliceRepairer:
         self.trial.evidence.has_steady_qp = has_steady_qp(au.parsed.picture) and (
             self.dpb.previous is None or has_steady_qp(&self.dpb.previous.picture))
         return 0
+
+    cdef bint wants_whole_guide(self, AccessUnit au) noexcept:
+        """It places damage a little better, which a CABAC search needs, as that tries few places."""
+        return (au.parameters.c.has_cabac or self.observer is not None
+                or self.effort >= <int64_t>WHOLE_GUIDE_EFFORT * au.parsed.macroblocks)
 
     cdef void set_budget(self) noexcept:
         """Under CABAC a candidate costs too much for a part of the effort to find many."""

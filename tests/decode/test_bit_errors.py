@@ -100,6 +100,17 @@ def test_a_flip_far_before_the_failure_is_found_with_little_effort():
     assert len(found) > 20 and np.mean(found) > 0.5
 
 
+def test_a_guide_of_vectors_alone_places_the_damage_in_fast_motion():
+    """A guide that stands still places under three in four."""
+    coded = encode(scene(320, 192, 16)[::4], qp=26, slice_mbs=60, parity="off", keyint=0, scenecut=False, preset="fast")
+    stream, misses = Sent(split_units(coded.stream)), []
+    ends = stream.frames[2].trace(60)[0].position + np.cumsum(stream.frames[2].bits.ravel()[60:120])
+    for bit, frames in single_flips(stream, 2, most=150, repair=False):
+        flipped_mb = 60 + np.searchsorted(ends, bit, "right")
+        misses += [abs((found.located_mb or 0) - flipped_mb) for found in frames[2].detections]
+    assert len(misses) > 50 and np.mean(np.array(misses) <= 1) > 0.9
+
+
 def test_no_effort_means_no_repair():
     trials = single_flips(sent(), most=40, limits=h264ec.Limits(repair_effort=0))
     found = [found for _, frames in trials for found in detections(frames)]

@@ -3,6 +3,7 @@
 import itertools
 import random
 import subprocess
+import sys
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
@@ -21,6 +22,7 @@ from h264ec.syntax.nal import unescape
 from h264ec.syntax.units import is_slice
 
 ROOT = Path(__file__).resolve().parents[2]
+sys.path.append(str(ROOT))  # Cython looks there for the package's .pxd files.
 _hooks = pyximport.install(build_dir=str(ROOT / "build/repair"), language_level=3)
 from recording import SHAPE, observe  # noqa: E402
 

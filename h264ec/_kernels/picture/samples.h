@@ -12,6 +12,16 @@ INLINE Samples macroblock_samples(const Picture *picture, int mb_x, int mb_y)
 
 INLINE void step_right(Samples *samples) { samples->luma += 16, samples->cb += 8, samples->cr += 8; }
 
+INLINE void copy_samples(Samples to, Samples from)
+{
+    for (int y = 0; y < 16; y++)
+        memcpy(to.luma + y * to.luma_stride, from.luma + y * from.luma_stride, 16);
+    for (int y = 0; y < 8; y++) {
+        memcpy(to.cb + y * to.chroma_stride, from.cb + y * from.chroma_stride, 8);
+        memcpy(to.cr + y * to.chroma_stride, from.cr + y * from.chroma_stride, 8);
+    }
+}
+
 enum { MACROBLOCKS_AHEAD = 8 };
 
 /* For a loop over macroblocks in raster order: fetches a share of the samples that lie a few macroblocks on. */

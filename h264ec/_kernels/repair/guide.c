@@ -5,16 +5,6 @@
 
 INLINE bool is_sound(const Macroblock *mb, uint32_t slice) { return mb->slice && mb->slice != slice; }
 
-static void copy_samples(const Samples *to, const Samples *from)
-{
-    for (int y = 0; y < 16; y++)
-        memcpy(to->luma + y * to->luma_stride, from->luma + y * from->luma_stride, 16);
-    for (int y = 0; y < 8; y++) {
-        memcpy(to->cb + y * to->chroma_stride, from->cb + y * from->chroma_stride, 8);
-        memcpy(to->cr + y * to->chroma_stride, from->cr + y * from->chroma_stride, 8);
-    }
-}
-
 static int sound_row(const Picture *picture, int mb_x, int mb_y, int step, uint32_t slice)
 {
     while (mb_y >= 0 && mb_y < picture->height_mbs && !is_sound(record_at(picture, mb_x, mb_y), slice))
@@ -67,8 +57,7 @@ void make_guide_macroblock(const Guide *guide, int mb_x, int mb_y, uint32_t slic
     Samples to = macroblock_samples(guide->picture, mb_x, mb_y);
     notes->known |= HAS_SAMPLES;
     if (is_sound(record_at(picture, mb_x, mb_y), slice)) {
-        Samples from = macroblock_samples(picture, mb_x, mb_y);
-        copy_samples(&to, &from);
+        copy_samples(to, macroblock_samples(picture, mb_x, mb_y));
         return;
     }
     const Picture *previous = picture->references[source->previous_slot];

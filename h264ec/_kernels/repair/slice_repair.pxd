@@ -20,7 +20,6 @@ cdef class SliceRepairer:
 
     # For the picture in hand.
     cdef AccessUnit au
-    cdef bint has_guide
     cdef bytearray reasons
     cdef bytearray waiting_starts  # an int32_t a macroblock: how many suspects not yet treated claim to start there
     cdef int64_t budget

@@ -114,7 +114,7 @@ cdef class SliceRepairer:
                            bint is_parse_only) except -1:
         """`reasons` receives the reason for each macroblock that stays lost."""
         cdef Slice piece
-        self.au, self.has_guide, self.reasons = au, guide.picture != NULL, reasons
+        self.au, self.reasons = au, reasons
         self.waiting_starts, self.waiting_count = bytearray(au.parsed.macroblocks * sizeof(int32_t)), len(suspects)
         self.set_budget()
         self.has_unplaceable_slice = False
@@ -165,7 +165,7 @@ cdef class SliceRepairer:
         self.trial.erase_from(piece.header.first_mb)
         if stop == NO_STOP:
             return False
-        rival = self.search(piece, 1, self.effort)[0] if self.has_guide else (UNREADABLE, 0)
+        rival = self.search(piece, 1, self.effort)[0] if self.trial.evidence.guide.picture else (UNREADABLE, 0)
         piece.end_bit = stop
         self.read(piece)
         cdef int last = self.trial.step_count - 1
@@ -185,7 +185,7 @@ cdef class SliceRepairer:
         cdef tuple flips = ()
         self.waiting_count -= 1
         self.count_start(piece, -1)
-        if share > 0 and self.has_guide and not (piece.is_truncated or piece.is_verified):
+        if share > 0 and self.trial.evidence.guide.picture and not (piece.is_truncated or piece.is_verified):
             flips = self.search(piece, MAX_FLIPS, self.trial.work + share)[1]
         set_flips(piece, flips)
         if self.observer is not None:

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "dsp/encode_dsp.h"
-#include "picture/picture.h"
+#include "picture/samples.h"
 
 /* 16 rows of luma, then 8 rows of Cb beside Cr. */
 enum { CB_START = 16 * MB_STRIDE, CR_START = CB_START + 8 };
@@ -48,12 +48,7 @@ INLINE void load_macroblock(MacroblockCopy *copy, const SourcePicture *source, i
 
 INLINE void store_macroblock(Samples to, const MacroblockCopy *copy)
 {
-    for (int y = 0; y < 16; y++)
-        memcpy(to.luma + y * to.luma_stride, copy->samples + MB_STRIDE * y, 16);
-    for (int y = 0; y < 8; y++) {
-        memcpy(to.cb + y * to.chroma_stride, copy->samples + CB_START + MB_STRIDE * y, 8);
-        memcpy(to.cr + y * to.chroma_stride, copy->samples + CR_START + MB_STRIDE * y, 8);
-    }
+    copy_samples(to, samples_of_copy((MacroblockCopy *)copy));
 }
 
 /* In the order of pcm_sample_luma and pcm_sample_chroma (7.3.5). */

@@ -3,6 +3,7 @@
 from collections import defaultdict, deque
 from dataclasses import dataclass, field
 from enum import Enum, auto
+from itertools import takewhile
 from typing import NamedTuple
 
 from h264ec.io.mpegts import packets as mpegts
@@ -77,6 +78,8 @@ class Candidate:
     started: float
     given: Session | None
     """The user's description, outside of which nothing counts."""
+    pictures_before: int = 0
+    """How many the chosen sources had sent when this one started."""
     session: Session | None = None
     waiting: deque[Arrival] = field(default_factory=deque)
     waiting_bytes: int = 0
@@ -93,6 +96,19 @@ class Candidate:
     @property
     def looks_interleaved(self) -> bool:
         return bool(self._first_bytes) and all(unit_type(b) in (*INTERLEAVED_TYPES, 28) for b in self._first_bytes)
+
+    @property
+    def is_nearly_full(self) -> bool:
+        return self.waiting_bytes > 0.9 * _MAX_WAITING_BYTES or len(self.waiting) > 0.9 * _MAX_WAITING_PACKETS
+
+    def has_pictures_after(self, number: int, enough: int) -> bool:
+        """Whether so many timestamps have come since the arrival with this number."""
+        timestamps = set()
+        for arrival in takewhile(lambda arrival: arrival.number > number, reversed(self.waiting)):
+            timestamps.add(arrival.packet.timestamp if arrival.packet else arrival.number)
+            if len(timestamps) >= enough:
+                return True
+        return False
 
     def take(self, arrival: Arrival) -> None:
         _, datagram, packet = arrival

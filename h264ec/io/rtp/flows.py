@@ -2,6 +2,7 @@
 
 import heapq
 import warnings
+from collections import deque
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -15,6 +16,8 @@ from h264ec.io.rtp.sdp import Session
 
 _MAX_CANDIDATES = 64  # Bounds the memory that other traffic can take.
 _SILENCE_SECONDS = 0.5  # Longer than the gap between pictures, so a sender this quiet may have restarted.
+_SILENT_PICTURES = 3  # The same for a sender with few pictures a second, once another has been heard beside it.
+_MAX_OVERLAP = 15  # Pictures that a sender may still send after its successor has started.
 _MAX_SEQUENCE_STEP = 100  # A payload type further from the video's numbers than this has a sequence of its own.
 
 
@@ -76,7 +79,10 @@ class FlowSelector:
         self._port, self._ssrc, self._session = port, ssrc, session
         self._candidates: dict[Source, Candidate] = {}
         self._chosen: Flow | None = None
-        self._last_heard = 0.0
+        self._last_heard, self._last_number = 0.0, 0  # Of the last arrival that was delivered.
+        self._pictures = self._pictures_at_choice = 0
+        self._picture: tuple[int, float] | None = None  # The timestamp of the last, and when it began.
+        self._intervals: deque[float] = deque(maxlen=_MAX_OVERLAP)
         self._count = 0
 
     def push(self, datagram: Datagram) -> Iterator[Delivery]:
@@ -86,11 +92,14 @@ class FlowSelector:
             yield from deliveries
             return
         for source in self._possible_sources(arrival):
-            candidate = self._candidates.get(source) or Candidate(source, datagram.time, self._session)
+            candidate = self._candidates.get(source) or Candidate(source, datagram.time, self._session, self._pictures)
             candidate.take(arrival)
             self._keep(candidate)
-            is_due = self._chosen is None or datagram.time > self._last_heard + _SILENCE_SECONDS
-            if is_due and self._may_follow(candidate) and (format := candidate.format()):
+            if (
+                self._may_follow(candidate)
+                and self._is_due(candidate, datagram.time)
+                and (format := candidate.format())
+            ):
                 yield from self._choose(candidate, format)
                 return
 
@@ -131,13 +140,30 @@ class FlowSelector:
         source = candidate.source
         if not self._is_wanted(source):
             return False
-        return self._chosen is None or (
-            source.port == self._chosen.source.port and candidate.started >= self._last_heard
+        if self._chosen is None:
+            return True
+        if source.port != self._chosen.source.port:
+            return False
+        # Two that started together, or have both been sending for long, run side by side.
+        is_later = candidate.pictures_before > self._pictures_at_choice + 1
+        overlaps_briefly = is_later and self._pictures - candidate.pictures_before <= _MAX_OVERLAP
+        return candidate.started >= self._last_heard or (
+            overlaps_briefly and candidate.has_pictures_after(self._last_number, 2)
         )
+
+    def _is_due(self, candidate: Candidate, now: float) -> bool:
+        """Whether the chosen source has been silent for long enough, or its successor would lose its key frame."""
+        if self._chosen is None:
+            return True
+        interval = max(self._intervals, default=0) if candidate.started < self._last_heard else 0
+        if now > self._last_heard + max(_SILENCE_SECONDS, _SILENT_PICTURES * interval):
+            return True
+        return candidate.is_nearly_full and candidate.has_pictures_after(self._last_number, _SILENT_PICTURES)
 
     def _choose(self, candidate: Candidate, format: Format) -> Iterator[Delivery]:
         """What waits under other sources may be its retransmissions."""
-        self._chosen = Flow(candidate, format)
+        self._chosen, self._pictures_at_choice, self._picture = Flow(candidate, format), self._pictures, None
+        self._intervals.clear()
         first, last, claimed = candidate.waiting[0].number, 0, set()
         for arrival in heapq.merge(*(other.waiting for other in self._candidates.values()), key=lambda a: a.number):
             if (
@@ -157,7 +183,12 @@ class FlowSelector:
     def _deliver(self, arrival: Arrival) -> list[Delivery] | None:
         if self._chosen is None or (packets := self._chosen.claim(arrival)) is None:
             return None
-        self._last_heard = arrival.datagram.time
+        self._last_heard, self._last_number = arrival.datagram.time, arrival.number
+        timestamp = arrival.packet.timestamp if arrival.packet else arrival.number
+        if self._picture is None or timestamp != self._picture[0]:
+            if self._picture:
+                self._intervals.append(self._last_heard - self._picture[1])
+            self._pictures, self._picture = self._pictures + 1, (timestamp, self._last_heard)
         return [Delivery(self._chosen, packet, self._last_heard) for packet in packets]
 
     def _why_none(self) -> str:

@@ -6,7 +6,7 @@ from h264ec.io.rtp.recent import remember
 from h264ec.io.rtp.reorder import MAX_HELD_PACKETS, Ordered
 from h264ec.syntax.units import CLOCK_RATE, unit_type
 
-_MAX_ELAPSED = 2 * CLOCK_RATE  # From a lost packet to the next that came. Further off, a sender has restarted.
+_MAX_ELAPSED = 2 * CLOCK_RATE  # From a lost packet to the next that came. Further off, it is too old to heal.
 
 
 class LatePackets:
@@ -36,6 +36,7 @@ class LatePackets:
         return self._joined(packet.sequence)
 
     def is_late(self, packet: Packet) -> bool:
+        """For a packet whose place in the sequence has passed."""
         timestamp = self._given_up.get(packet.sequence)
         return timestamp is not None and abs(wrapped_difference(packet.timestamp, timestamp, 32)) <= _MAX_ELAPSED
 

@@ -14,7 +14,8 @@ from h264ec.io.rtp.candidates import Wrapping
 from h264ec.io.rtp.depacketiser import Depacketiser
 from h264ec.io.rtp.flows import Delivery, Flow, FlowSelector
 from h264ec.io.rtp.late import LatePackets
-from h264ec.io.rtp.packets import Datagram, Packet
+from h264ec.io.rtp.numbering import Numbered, Numbering
+from h264ec.io.rtp.packets import Datagram, Packet, wrapped_difference
 from h264ec.io.rtp.payload import is_continuation, plausible_units
 from h264ec.io.rtp.reorder import Ordered, ReorderBuffer, RtpStatistics
 from h264ec.io.rtp.requests import Requests
@@ -31,6 +32,8 @@ class _Released(NamedTuple):
     ordered: Ordered | None
     """None for a packet that came too late."""
     late_units: Sequence[bytes] = ()
+    timestamp: int = 0
+    """Of the late units, as it was sent."""
 
 
 class Receiver:
@@ -46,16 +49,19 @@ class Receiver:
         self.statistics, self.clock = RtpStatistics(), PictureClock()
         self.is_plain_udp = False
         self._selector, self._max_unit_bytes = selector, max_unit_bytes
+        self._numbering = Numbering(self.statistics)
         self._buffer = ReorderBuffer(latency, self.statistics)
         self._depacketiser = Depacketiser(max_unit_bytes, self.clock, has_markers)
         self._context = SliceContext()
-        self._flow: Flow | None = None
+        self._flow: Flow | None = None  # Of the packets in the buffer.
+        self._offering: Flow | None = None  # Of the last packet, which may still be on probation.
         self._given_sets = self._announced_sets = parameter_sets
         self._take_sets(parameter_sets)
         self._fitting_slices: Counter[int] = Counter()
         self._last_video_type: int | None = None
         self._lost, self._restarts = 0, False  # Since the last packet with video.
         self._late = LatePackets(max_unit_bytes)
+        self._timestamp: int | None = None  # The depacketiser's last, which is unwrapped.
         self._requests: Requests | None = None
         self._path: ReturnPath | None = None
         self._least_latency: float | None = None
@@ -67,7 +73,9 @@ class Receiver:
         self._least_latency = self._buffer.latency if may_wait_longer else None
 
     def note_frame(self, is_damaged: bool) -> None:
-        if self._requests and not is_damaged:
+        if self._requests and is_damaged:
+            self._requests.note_damaged_frame()
+        elif self._requests:
             self._requests.note_exact_picture()
 
     def push(self, datagram: Datagram) -> list[Unit]:
@@ -84,7 +92,7 @@ class Receiver:
                 yield from self._depacketise(released)
                 yield from self._depacketiser.flush()
                 continue
-            chunks = (item.packet.payload for flow, item, _ in released if item and flow.carries(item.packet))
+            chunks = (item.packet.payload for flow, item, *_ in released if item and flow.carries(item.packet))
             if wrapping is Wrapping.MPEG_TS:
                 yield from TransportDemuxer(self._max_unit_bytes, self._context, self.clock).units(chunks)
             else:
@@ -96,7 +104,7 @@ class Receiver:
         for datagram in datagrams:
             yield from self._take(datagram)
         yield from self._reorder(self._selector.finish())
-        yield from self._of_this_flow(self._buffer.flush())
+        yield from self._end_sequence()
 
     def _take(self, datagram: Datagram) -> list[_Released]:
         """Feedback leaves before the decoder gets its turn."""
@@ -119,32 +127,56 @@ class Receiver:
 
     def _reorder(self, deliveries: Iterable[Delivery]) -> Iterator[_Released]:
         for flow, packet, time in deliveries:
-            if flow is not self._flow:
-                yield from self._of_this_flow(self._buffer.flush())
+            # A source that was left can come back with old packets alone, so the numbering says when it restarts.
+            if self._flow is None or (flow is not self._flow and flow.format != self._flow.format):
+                yield from self._end_sequence()
                 self._flow, self.is_plain_udp = flow, flow.source.ssrc is None
             if self.is_plain_udp:
                 yield _Released(flow, Ordered(packet, 0))
                 continue
-            if self._requests and self._requests.note_packet(packet, time):
-                packet = packet._replace(is_copy=True)
-                self.statistics.resent += 1
-            if packet.payload and flow.carries(packet) and self._late.is_late(packet):
-                self.statistics.received += 1
-                self.statistics.discarded += 1
-                yield _Released(flow, None, self._late.take(packet))
-            else:
-                yield from self._of_this_flow(self._buffer.push(packet, time))
+            self._offering = flow
+            for numbered in self._numbering.push(packet, time):
+                yield from self._place(numbered)
+
+    def _end_sequence(self) -> Iterator[_Released]:
+        for numbered in self._numbering.finish():
+            yield from self._place(numbered)
+        yield from self._of_this_flow(self._buffer.flush())
+
+    def _place(self, numbered: Numbered) -> Iterator[_Released]:
+        packet, time, number, restarts = numbered
+        if restarts:
+            yield from self._of_this_flow(self._buffer.flush())
+            if self._requests:
+                self._requests.start(packet.ssrc, number, time)
+        if self._offering and self._offering.source.ssrc == packet.ssrc:
+            self._flow = self._offering
+        if self._requests and self._requests.note_packet(packet, number, time):
+            packet = packet._replace(is_copy=True)
+            self.statistics.resent += 1
+        is_late = bool(packet.payload) and self._buffer.has_passed(number) and self._late.is_late(packet)
+        if is_late and self._flow and self._flow.carries(packet):
+            self.statistics.discarded += 1
+            yield _Released(self._flow, None, self._late.take(packet), packet.timestamp)
+        else:
+            yield from self._of_this_flow(self._buffer.push(packet, number, time))
 
     def _of_this_flow(self, packets: list[Ordered]) -> list[_Released]:
-        return [_Released(self._flow, item, self._late.note_released(item)) for item in packets] if self._flow else []
+        if self._flow is None:
+            return []
+        return [_Released(self._flow, item, self._late.note_released(item), item.packet.timestamp) for item in packets]
 
     def _depacketise(self, released: Iterable[_Released]) -> Iterator[Unit]:
-        for flow, ordered, late_units in released:
+        for flow, ordered, late_units, timestamp in released:
             if flow.format.wrapping is not Wrapping.RTP:
                 raise InputError("these datagrams hold MPEG-TS or Annex B, not H.264 in RTP")
-            yield from (Unit(unit, is_late=True) for unit in late_units)
+            yield from (Unit(unit, self._unwrapped(timestamp), is_late=True) for unit in late_units)
             if ordered:
                 yield from self._unpack(flow, ordered)
+
+    def _unwrapped(self, timestamp: int) -> int:
+        last = timestamp if self._timestamp is None else self._timestamp
+        return last + wrapped_difference(timestamp, last, 32)
 
     def _unpack(self, flow: Flow, ordered: Ordered) -> Iterator[Unit]:
         packet = ordered.packet
@@ -157,8 +189,10 @@ class Receiver:
         if restarts or packet.payload_type != self._last_video_type:
             yield from self._announce(flow.sets_by_type.get(packet.payload_type, ()), flow.is_described_by_user)
         self._last_video_type, self._lost, self._restarts = packet.payload_type, 0, False
+        self._timestamp = self._unwrapped(packet.timestamp)
         for unit in self._depacketiser.push(Ordered(packet, lost, restarts)):
             self._context.take(unit.data)
+            self._timestamp = unit.timestamp
             if self._requests and unit_type(unit.data) == NalType.IDR and self._context.has_parameter_sets:
                 self._requests.note_exact_picture()
             yield unit

@@ -1,4 +1,4 @@
-"""What a receiver tells its sender: reception reports, NACK for missing packets, and PLI when they stay missing."""
+"""What a receiver tells its sender: reception reports, NACK for missing packets, and PLI when damage stays."""
 
 import math
 from dataclasses import dataclass
@@ -21,6 +21,7 @@ _TRIP_MARGIN, _TRIP_SLACK = 1.2, 0.02  # An answer is overdue after this many ro
 _TRIP_WEIGHT, _JITTER_WEIGHT = 1 / 8, 1 / 16  # RFC 6298, and RFC 3550 section 6.4.1.
 _LONGEST_WAIT = 0.25  # Seconds that packets may wait for a resend, where the latency is ours to choose.
 _PLI_DELAY = 0.15  # Seconds in which an exact frame may still show that repair data made up for the loss.
+_LASTING_FRAMES = 2  # One flagged frame may have been decoded just before the resend that heals the next.
 _PLI_SECONDS = 1.0  # Between two, since the key frame takes a while to come.
 
 
@@ -40,13 +41,14 @@ class Requests:
         self._trip: float | None = None
         self._last_sent = self._last_pli = -math.inf
         self._next_look = math.inf
-        self._start(None, 0, 0.0)
+        self.start(None, 0, 0.0)
 
-    def _start(self, ssrc: int | None, sequence: int, now: float) -> None:
-        self._ssrc, self._first, self._highest = ssrc, sequence, sequence - 1
+    def start(self, ssrc: int | None, number: int, now: float) -> None:
+        """A new sequence begins. Here and below, a number is a sequence number unwrapped."""
+        self._ssrc, self._first, self._highest = ssrc, number, number - 1
         self._received, self._reported, self._last_report = 0, (0, 0), now
         self._missing: dict[int, _Missing] = {}
-        self._after_stray: int | None = None
+        self._flagged_frames = 0  # In a row, while no resend was awaited.
         self._sender_report: tuple[int, float] | None = None
         self._last_arrival: tuple[float, int] | None = None
         self._jitter, self._broken_since = 0.0, math.inf
@@ -56,23 +58,20 @@ class Requests:
         """The seconds in which a missing packet should come again; 0 if that takes too long, or never happens."""
         return self._overdue if self._trip is not None and self._overdue <= _LONGEST_WAIT else 0.0
 
-    def note_packet(self, packet: Packet, now: float) -> bool:
+    def note_packet(self, packet: Packet, number: int, now: float) -> bool:
         """Returns whether it was asked for."""
-        step = wrapped_difference(packet.sequence, self._highest, 16)
-        if packet.ssrc != self._ssrc or (abs(step) > _MAX_MISSING and packet.sequence == self._after_stray):
-            self._start(packet.ssrc, packet.sequence, now)
-            step = 1
-        if abs(step) > _MAX_MISSING:  # One such number may be corrupt. Two in a row are a new start.
-            self._after_stray = (packet.sequence + 1) % 2**16
-            return False
         self._received += 1
-        if step <= 0:
-            return self._note_answer(self._missing.pop(self._highest + step, None), now)
-        for number in range(self._highest + 1, self._highest + step):
-            if remember(self._missing, number, _Missing(now), _MAX_MISSING):
-                self._lose_picture(now)
-            self._next_look = now
-        self._highest += step
+        if number <= self._highest:
+            return self._note_answer(self._missing.pop(number, None), now)
+        if number - self._highest - 1 > _MAX_MISSING:
+            self._missing.clear()
+            self._lose_picture(now)
+        else:
+            for missing in range(self._highest + 1, number):
+                if remember(self._missing, missing, _Missing(now), _MAX_MISSING):
+                    self._lose_picture(now)
+                self._next_look = now
+        self._highest = number
         if self._last_arrival:
             drift = (now - self._last_arrival[0]) * CLOCK_RATE
             drift -= wrapped_difference(packet.timestamp, self._last_arrival[1], 32)
@@ -80,10 +79,10 @@ class Requests:
         self._last_arrival = now, packet.timestamp
         return False
 
-    def awaits_before(self, sequence: int) -> bool:
+    def awaits_before(self, number: int) -> bool:
         """Whether an earlier packet is missing, from a sender that answers."""
         oldest = next(iter(self._missing), None)
-        return self._trip is not None and oldest is not None and wrapped_difference(sequence, oldest, 16) > 0
+        return self._trip is not None and oldest is not None and number > oldest
 
     def take_report(self, data: bytes, now: float) -> bool:
         """Returns whether this is RTCP with a report from our sender."""
@@ -100,7 +99,12 @@ class Requests:
 
     def note_exact_picture(self) -> None:
         """An IDR picture has come, or a frame without damage."""
-        self._broken_since = math.inf
+        self._broken_since, self._flagged_frames = math.inf, 0
+
+    def note_damaged_frame(self) -> None:
+        self._flagged_frames = 0 if self._missing else self._flagged_frames + 1
+        if self._flagged_frames >= _LASTING_FRAMES and self._last_arrival:
+            self._lose_picture(self._last_arrival[0])
 
     def due(self, now: float) -> bytes | None:
         """The datagram to send now, if any."""

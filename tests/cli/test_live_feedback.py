@@ -7,7 +7,6 @@ import os
 import re
 import select
 import subprocess
-import threading
 import time
 from contextlib import ExitStack, contextmanager
 from itertools import cycle
@@ -19,29 +18,11 @@ from h264ec import Encoder
 from h264ec.io import open_stream, open_stream_writer
 from h264ec.io.rtp import rtcp
 from tests.support.commands import PATIENCE, h264ec, running, spawn, succeeds
-from tests.support.loopback import LOOPBACK, bound, bound_pair, free_port, port_of
+from tests.support.loopback import LOOPBACK, bound, bound_pair, free_port, in_background, port_of
 from tests.support.rtcp import nack, pli, report
 from tests.support.small_video import moving_frames
 
 CAPS = "application/x-rtp,media=video,clock-rate=90000,encoding-name=H264,payload=96"
-
-
-@contextmanager
-def in_background(step):
-    """Repeats `step` in a thread."""
-    done = threading.Event()
-
-    def repeat():
-        while not done.is_set():
-            step()
-
-    thread = threading.Thread(target=repeat)
-    thread.start()
-    try:
-        yield
-    finally:
-        done.set()
-        thread.join()
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """UDP ports on loopback."""
 
 import socket
+import threading
 from contextlib import ExitStack, contextmanager, suppress
 
 LOOPBACK = "127.0.0.1"
@@ -27,6 +28,24 @@ def bound_pair():
             if second:
                 yield first, second
                 return
+
+
+@contextmanager
+def in_background(step):
+    """Repeats `step` in a thread."""
+    done = threading.Event()
+
+    def repeat():
+        while not done.is_set():
+            step()
+
+    thread = threading.Thread(target=repeat)
+    thread.start()
+    try:
+        yield
+    finally:
+        done.set()
+        thread.join()
 
 
 def port_of(udp):

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from h264ec._kernels.picture.detached import DetachedPicture
-from h264ec.errors import OptionError
+from h264ec.errors import InputError, OptionError
 from h264ec.pixel_formats import Plane as Plane
 from h264ec.pixel_formats import from_array, to_array
 from h264ec.video_format import VideoFormat
@@ -125,6 +125,10 @@ class Frame:
 
     def __init__(self, y: Plane, u: Plane, v: Plane, format: VideoFormat | None = None) -> None:
         self.y, self.u, self.v = y, u, v
+        if not isinstance(format, VideoFormat | None):
+            raise OptionError(f"format must be a VideoFormat, not {type(format).__name__}")
+        if format is None and getattr(y, "ndim", 0) < 2:
+            raise InputError(f"plane y must be a 2-D uint8 array, not {type(y).__name__}")
         self.format = format or VideoFormat(y.shape[1], y.shape[0])
 
     @property
@@ -137,11 +141,11 @@ class Frame:
 
     def to_bytes(self) -> bytes:
         """The frame as raw I420."""
-        return b"".join(plane.tobytes() for plane in (self.y, self.u, self.v))
+        return b"".join(plane.tobytes() for plane in checked_planes(self))
 
     def to_ndarray(self, format: str = "yuv420p") -> NDArray[np.uint8]:
         """A new array in one of PyAV's formats: "yuv420p" (OpenCV's I420), "gray", "rgb24" or "bgr24"."""
-        return to_array((self.y, self.u, self.v), self.format, format)
+        return to_array(checked_planes(self), self.format, format)
 
     @staticmethod
     def from_ndarray(array: NDArray[np.uint8], format: str | None = None) -> Frame:
@@ -313,6 +317,22 @@ class DecodedFrame(Frame):
 
     def _field(self, name: str) -> NDArray[Any]:
         return self._picture.records()[name].copy()
+
+
+def checked_planes(frame: Frame) -> tuple[Plane, Plane, Plane]:
+    """As `uint8`. Wider integers are taken if they fit, and floats are not, whose scale may be 0 to 1."""
+    y, u, v = (_checked_plane(name, getattr(frame, name)) for name in "yuv")
+    return y, u, v
+
+
+def _checked_plane(name: str, plane: object) -> Plane:
+    if not isinstance(plane, np.ndarray):
+        raise InputError(f"plane {name} must be a NumPy array, not {type(plane).__name__}")
+    if plane.dtype == np.uint8:
+        return plane
+    if plane.dtype.kind not in "iu" or not np.array_equal(samples := plane.astype(np.uint8), plane):
+        raise InputError(f"plane {name} must hold uint8 samples, not {plane.dtype}; round and clip them to 0..255")
+    return samples
 
 
 def _tile(blocks: NDArray[Any], side: int) -> NDArray[Any]:

@@ -14,8 +14,8 @@ from importlib import import_module
 
 from h264ec import __version__
 from h264ec.cli.arguments import CommandParser, HelpFormatter, Parser, concealment_names
-from h264ec.cli.console import say
-from h264ec.errors import ForeignCodecError, H264Error, InputError, OptionError, UnsupportedError
+from h264ec.cli.console import describe_error, say
+from h264ec.errors import ForeignCodecError, InputError, OptionError, UnsupportedError
 
 COMMANDS = [
     "encode",
@@ -69,7 +69,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except Exception as error:
         if os.environ.get("H264EC_TRACEBACK"):
             raise
-        say(f"h264ec: error: {_describe(error)}")
+        say(f"h264ec: error: {describe_error(error)}")
         return WRONG_USAGE if isinstance(error, OptionError) else FAILURE
     finally:
         _drop_unwritable_output()
@@ -119,16 +119,6 @@ def _build_parser(commands: Sequence[str]) -> argparse.ArgumentParser:
     for name in commands:
         import_module(f"h264ec.cli.{name}").add_parser(subparsers)
     return parser
-
-
-def _describe(error: Exception) -> str:
-    if isinstance(error, H264Error):
-        return str(error)
-    if isinstance(error, MemoryError):
-        return "out of memory"
-    if isinstance(error, OSError):
-        return f"{error.filename}: {error.strerror}" if error.filename is not None else error.strerror or str(error)
-    return f"internal error, please report it ({type(error).__name__}: {error}); H264EC_TRACEBACK=1 shows where"
 
 
 @contextmanager

@@ -55,6 +55,15 @@ class CommandParser(Parser):
         return namespace, unknown
 
 
+class Once(argparse.Action):
+    """For an option that names an output, since a second one would silently take the place of the first."""
+
+    def __call__(self, parser: Any, namespace: argparse.Namespace, values: Any, option_string: Any = None) -> None:
+        if getattr(namespace, self.dest) is not self.default:
+            raise argparse.ArgumentError(self, "it is given twice, and the command writes only one such output")
+        setattr(namespace, self.dest, values)
+
+
 def add_command(subparsers: Any, name: str, summary: str, usage: str, epilog: str) -> argparse.ArgumentParser:
     parser: argparse.ArgumentParser = subparsers.add_parser(
         name,

@@ -36,20 +36,21 @@ def add_parser(subparsers: Any) -> None:
     add("--size", metavar="WxH", help="size of raw input whose name does not give it (default: the source's)")
     add("--frames", type=arguments.whole_number(1), metavar="N", help="compare the first N frames")
     add("--parameter-sets", metavar="SOURCE", help="SPS and PPS of TEST that were sent out of band, as for decode")
-    add("--report", metavar="FILE.json", help="write each frame's PSNR and SSIM")
+    add("--report", action=arguments.Once, metavar="FILE.json", help="write each frame's PSNR and SSIM")
 
 
 def run(args: argparse.Namespace) -> int:
     from h264ec.cli.reports import open_report
     from h264ec.io import check_distinct
     from h264ec.io.decoded import open_decoded
-    from h264ec.io.files import suffix_of
+    from h264ec.io.files import STANDARD_STREAM, suffix_of
     from h264ec.io.video import raw
     from h264ec.lab.comparison import Comparison
 
     if args.source == args.test == "-":
         raise OptionError("only one of the two videos can come from standard input")
-    check_distinct([args.source, args.test, args.parameter_sets], [args.report])
+    for output in (args.report, STANDARD_STREAM):
+        check_distinct([args.source, args.test, args.parameter_sets], [output])
     comparison = Comparison()
     with ExitStack() as stack:
         source = stack.enter_context(open_decoded(args.source, args.size, args.frames))
@@ -58,13 +59,14 @@ def run(args: argparse.Namespace) -> int:
         report = None
         if args.report is not None:
             names = {"source": args.source, "test": args.test}
-            report = stack.enter_context(open_report(args.report, "h264ec-compare", REPORT_VERSION, "frames", **names))
+            report = stack.enter_context(
+                open_report(args.report, "h264ec-compare", REPORT_VERSION, "frames", None, **names)
+            )
+            report.summarise = comparison.summary
         for pair in progress(_pairs(source, test), source.frame_count):
             scores = comparison.add(*pair)
             if report:
                 report.add(scores)
-        if report:
-            report.summary = comparison.summary()
     if args.report != "-":
         print(comparison)
     return 0

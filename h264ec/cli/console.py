@@ -1,10 +1,12 @@
 """Messages and progress bars, all on standard error."""
 
 import sys
-from collections.abc import Iterable, Iterator
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from typing import TypeVar
 
+from h264ec.errors import H264Error
 from h264ec.passwords import hide_passwords
 
 T = TypeVar("T")
@@ -17,6 +19,21 @@ def say(message: str) -> None:
     clear_line = "\r\x1b[K" if sys.stderr.isatty() else ""  # A progress bar may be standing there.
     with suppress(OSError):
         print(clear_line + hide_passwords(message, sys.argv), file=sys.stderr, flush=True)
+
+
+def describe_error(error: Exception) -> str:
+    if isinstance(error, H264Error):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "out of memory"
+    if isinstance(error, OSError):
+        return f"{error.filename}: {error.strerror}" if error.filename is not None else error.strerror or str(error)
+    return f"internal error, please report it ({type(error).__name__}: {error}); H264EC_TRACEBACK=1 shows where"
+
+
+def warn_of_other_tracks(tracks: Sequence[str]) -> None:
+    if tracks:
+        warnings.warn(f"only the video is written, so this is left out: {', '.join(tracks)}", stacklevel=1)
 
 
 def progress(items: Iterable[T], total: int | None = None, unit: str = "frames") -> Iterator[T]:

@@ -5,8 +5,8 @@ import json
 from contextlib import ExitStack
 from typing import Any
 
-from h264ec.cli.arguments import add_command, number, whole_number
-from h264ec.cli.console import say
+from h264ec.cli.arguments import Once, add_command, number, whole_number
+from h264ec.cli.console import say, warn_of_other_tracks
 
 # The names of `channel.EXPOSABLE`, whose module is too slow to import for --help.
 EXPOSABLE = ("first-picture", "parameter-sets", "delimiters", "headers")
@@ -28,7 +28,7 @@ def add_parser(subparsers: Any) -> None:
     parser = add_command(subparsers, "damage", summary, "IN -o OUT", _EPILOG)
     add = parser.add_argument
     add("input", metavar="IN", help="Annex B, MP4, MKV, MPEG-TS or an RTP capture; - is standard input")
-    add("-o", "--output", required=True, metavar="OUT", help="Annex B; - is standard output")
+    add("-o", "--output", action=Once, required=True, metavar="OUT", help="Annex B; - is standard output")
     add("--loss", type=number, default=0.0, metavar="P", help="fraction of packets lost")
     add("--burst", type=number, metavar="N", help="mean length of a run of losses (default: independent losses)")
     add(
@@ -40,7 +40,7 @@ def add_parser(subparsers: Any) -> None:
     add("--picture-loss", type=number, default=0.0, metavar="P", help="fraction of pictures lost whole")
     add("--ber", type=number, default=0.0, metavar="P", help="fraction of bits flipped")
     add("--seed", type=int, default=0, metavar="N", help="seed of the random damage (default 0)")
-    add("--log", metavar="FILE.json", help="write what was done to each unit")
+    add("--log", action=Once, metavar="FILE.json", help="write what was done to each unit")
     add("--trace", metavar="FILE", help="a loss pattern, with a 0 or 1 for each packet, repeated as needed")
     add("--trace-start", type=whole_number(0), default=0, metavar="N", help="where in the pattern to start")
     add("--trace-lost", type=int, choices=(0, 1), default=1, help="the digit that marks a loss (default 1)")
@@ -61,6 +61,7 @@ def run(args: argparse.Namespace) -> int:
     trace = None if args.trace is None else read_trace(args.trace, args.trace_lost)
     with open_stream(args.input) as stream:
         sent = stream.read()
+    warn_of_other_tracks(stream.other_tracks)
     with naming(args.input):
         received, log = damage(sent, seed=args.seed, trace=trace, expose=args.expose or (), **options)
     with ExitStack() as stack:

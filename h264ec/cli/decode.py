@@ -6,13 +6,12 @@ import argparse
 from collections.abc import Callable
 from contextlib import ExitStack
 from functools import partial
-from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 from h264ec.cli import arguments
 from h264ec.cli.console import plural, progress, say
 from h264ec.cli.stream_arguments import add_stream_input, open_stream_input
-from h264ec.cli.user_function import concealment_from
+from h264ec.cli.user_function import concealment_from, files_of
 
 if TYPE_CHECKING:
     from h264ec.frame import DecodedFrame, Frame
@@ -41,6 +40,7 @@ def add_parser(subparsers: Any) -> None:
     add(
         "-o",
         "--output",
+        action=arguments.Once,
         required=True,
         metavar="OUT",
         help=".y4m, .yuv (raw I420), .png, .mp4 or .mkv; - is Y4M on stdout",
@@ -55,8 +55,14 @@ def add_parser(subparsers: Any) -> None:
         help="a method from the list below (default auto), or MODULE:FUNCTION",
     )
     add("--no-repair", dest="repair", action="store_false", help="conceal bit errors without trying to undo them")
-    add("--strict", action="store_true", help="stop at the first damage, with exit status 1 and no output")
-    add("--report", metavar="FILE.json", help="write each frame's status, detections and repairs")
+    add(
+        "--strict",
+        action="store_true",
+        help="stop at the first damage, with exit status 1; only a live link's output is kept",
+    )
+    add(
+        "--report", action=arguments.Once, metavar="FILE.json", help="write each frame's status, detections and repairs"
+    )
     add("--threads", type=arguments.whole_number(1), default=1, metavar="N", help="threads (default 1)")
     add(
         "--max-reorder",
@@ -69,31 +75,37 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from h264ec.cli.reports import open_report
+    from h264ec.cli.session import Session
     from h264ec.inspection.damage import DamageTally, describe_damage
     from h264ec.io import check_distinct, open_writer, upright
 
     conceal, mark = concealment_from(args.conceal), _overlay(args.overlay)
-    check_distinct([args.input, args.parameter_sets], [args.output, args.report])
+    inputs = [args.input, args.parameter_sets, *files_of(conceal)]
+    check_distinct(inputs, [args.output, args.report])
     options = {"conceal": args.conceal, "repair": args.repair, "strict": args.strict}
     tally = DamageTally()
-    with ExitStack() as stack:
-        stream = stack.enter_context(open_stream_input(args, arguments.limits_from(args)))
+    with Session() as session, ExitStack() as stack:
+        stream = stack.enter_context(open_stream_input(args, session, arguments.limits_from(args)))
         frames = stream.frames(**options | {"conceal": conceal}, threads=args.threads, max_reorder=args.max_reorder)
-        writer = stack.enter_context(open_writer(args.output, args.format, protected=[args.input, args.report]))
+        writer = stack.enter_context(
+            open_writer(args.output, args.format, protected=[*inputs, args.report], recording=session.recording)
+        )
         report = None
         if args.report is not None:
+            heading = {"input": args.input, "options": options}
             report = stack.enter_context(
-                open_report(args.report, "h264ec-decode", REPORT_VERSION, "frames", input=args.input, options=options)
+                open_report(args.report, "h264ec-decode", REPORT_VERSION, "frames", session, **heading)
             )
-        for frame in progress(islice(frames, args.frames), args.frames):
-            writer.write(upright(mark(frame)))
+            report.summarise = lambda: {**tally.to_json(), "packets": stream.packets and vars(stream.packets)}
+        is_timed = stream.has_clock and args.max_reorder is None  # Otherwise the frames may be out of order.
+        for frame in progress(session.first(args.frames, frames), args.frames):
+            writer.write(upright(mark(frame)), frame.timestamp if is_timed else None)
             tally.add(frame)
             if report:
                 report.add(describe_damage(frame))
-        if report:
-            report.summary = {**tally.to_json(), "packets": stream.packets and vars(stream.packets)}
+            session.end_frame()
     say(_summary(tally))
-    return 0
+    return session.status
 
 
 def _overlay(maps: str | None) -> Callable[[DecodedFrame], Frame]:

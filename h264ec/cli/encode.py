@@ -4,10 +4,11 @@ import argparse
 import warnings
 from contextlib import ExitStack
 from dataclasses import asdict, fields
+from functools import partial
 from typing import Any
 
 from h264ec.cli import arguments
-from h264ec.cli.console import plural, progress, say
+from h264ec.cli.console import plural, progress, say, warn_of_other_tracks
 from h264ec.cli.stream_arguments import add_stream_output, open_stream_output
 from h264ec.encoder.options import EncoderOptions
 from h264ec.errors import OptionError
@@ -42,10 +43,15 @@ def add_parser(subparsers: Any) -> None:
         "--live",
         action=argparse.BooleanOptionalAction,
         help="keep up with the input, by less effort and then by dropping frames (default: when a pipe gives frames "
-        "in real time, and the output is rtp://)",
+        "in real time, and the output is rtp://); --live also keeps the outputs however the command ends",
     )
-    add("--recon", metavar="FILE", help="write the frames that a decoder will give (.y4m, .yuv or .png)")
-    add("--report", metavar="FILE.json", help="write each picture's statistics and decisions")
+    add(
+        "--recon",
+        action=arguments.Once,
+        metavar="FILE",
+        help="write the frames that a decoder will give (.y4m, .yuv or .png)",
+    )
+    add("--report", action=arguments.Once, metavar="FILE.json", help="write each picture's statistics and decisions")
     add_encoder_options(parser)
 
 
@@ -74,56 +80,60 @@ def encoder_options_from(args: argparse.Namespace) -> dict[str, Any]:
 def run(args: argparse.Namespace) -> int:
     from h264ec.cli.feed import Feed
     from h264ec.cli.reports import open_report
+    from h264ec.cli.session import Session
     from h264ec.encoder import Encoder
     from h264ec.io import check_distinct, open_video, open_writer
-    from h264ec.io.files import is_url, suffix_of
+    from h264ec.io.files import end_input, is_pipe, is_url, open_input, suffix_of
     from h264ec.io.streams.muxer import MUXERS
-    from h264ec.io.video.y4m import DEFAULT_FPS
 
     options = encoder_options_from(args)
     check_distinct([args.input], [args.output, args.recon, args.report, args.sdp])
     if args.recon is not None and suffix_of(args.recon) in MUXERS:
         raise OptionError(f"--recon is exact, so it is written as .y4m, .yuv or .png, not {suffix_of(args.recon)}")
-    with ExitStack() as stack:
+    with Session() as session, ExitStack() as stack:
         reading = stack.enter_context(ExitStack())
+        file = reading.enter_context(open_input(args.input)) if is_pipe(args.input) else None
         video = reading.enter_context(
-            open_video(args.input, args.size, args.fps, args.frames, crop=args.crop, scale=args.scale)
+            open_video(args.input, args.size, args.fps, args.frames, crop=args.crop, scale=args.scale, file=file)
         )
+        warn_of_other_tracks(video.other_tracks)
+        if args.live or (file and args.live is None):
+            stack.enter_context(session.following(partial(end_input, file) if file else lambda: None, bool(args.live)))
         encoder = Encoder(video.format.width, video.format.height, format=video.format, **options)
         _question_bitrate(encoder.bitrate, encoder.format)
         is_protected = any(options.get(name) not in (None, 0, "off") for name in _PROTECTING_OPTIONS)
         if is_protected and not is_url(args.output):
             args.packet_bytes = None  # It has sized the slices, for whatever sends them later.
-        output = stack.enter_context(open_stream_output(args, encoder.format))
+        output = stack.enter_context(open_stream_output(args, session, encoder.format))
+        feed = Feed(encoder, output)
         recon = report = None
         if args.recon is not None:
-            recon = stack.enter_context(open_writer(args.recon, protected=[args.input, args.output, args.report]))
+            protected = [args.input, args.output, args.report, args.sdp]
+            recon = stack.enter_context(open_writer(args.recon, protected=protected, recording=session.recording))
         if args.report is not None:
+            heading = {"input": args.input, "options": options}
             report = stack.enter_context(
-                open_report(args.report, "h264ec-encode", REPORT_VERSION, "pictures", input=args.input, options=options)
+                open_report(args.report, "h264ec-encode", REPORT_VERSION, "pictures", session, **heading)
             )
-        frames = size = repair_size = 0
-        feed = Feed(encoder, output)
-        for access_unit in progress(feed.run(video, args, reading), video.frame_count):
-            frames, size = frames + 1, size + len(access_unit)
+            report.summarise = feed.summary
+        repair_size = 0
+        for _ in progress(feed.run(session.first(args.frames, video), args, reading), video.frame_count):
             repair_size += encoder.report.repair_bytes
             if recon:
                 recon.write(encoder.reconstruction)
             if report:
                 report.add(asdict(encoder.report))
+            session.end_frame()
+            if session.is_stopped and not file:
+                break
         output.write(encoder.flush())
-        fps = float(encoder.format.fps or DEFAULT_FPS)
-        kbps = size * 8 * fps / frames / 1000
-        if report:
-            report.summary = {"frames": frames, "bytes": size, "fps": fps, "kbps": kbps}
-            if feed.dropped:
-                report.summary["dropped_frames"] = feed.dropped
     if feed.dropped:
         say(f"dropped {plural(feed.dropped, 'frame')} to keep up with the input")
-    say(f"encoded {plural(frames, 'frame')}: {size} bytes, {kbps:.1f} kbit/s at {fps:.5g} frames/s")
+    totals = "{bytes} bytes, {kbps:.1f} kbit/s at {fps:.5g} frames/s".format_map(feed.summary())
+    say(f"encoded {plural(feed.frames, 'frame')}: {totals}")
     if is_protected:
-        say(_protection_summary(repair_size / size, encoder.longest_join))
-    return 0
+        say(_protection_summary(repair_size / feed.size, encoder.longest_join))
+    return session.status
 
 
 def _protection_summary(repair_share: float, longest_join: float | None) -> str:

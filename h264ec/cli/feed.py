@@ -19,10 +19,17 @@ class Feed:
     def __init__(self, encoder: Encoder, output: StreamWriter) -> None:
         self._encoder, self._output, self._governor = encoder, output, Governor(encoder)
         self._interval = 1 / (encoder.format.fps or DEFAULT_FPS)
+        self.frames = self.size = 0
 
     @property
     def dropped(self) -> int:
         return self._governor.dropped
+
+    def summary(self) -> dict[str, float]:
+        fps = float(1 / self._interval)
+        kbps = self.size * 8 * fps / max(self.frames, 1) / 1000
+        totals = {"frames": self.frames, "bytes": self.size, "fps": fps, "kbps": kbps}
+        return totals | {"dropped_frames": self.dropped} if self.dropped else totals
 
     def run(self, frames: Iterable[Frame], args: argparse.Namespace, reading: ExitStack) -> Iterator[bytes]:
         """Each access unit, once it is written. `reading` closes the input."""
@@ -40,4 +47,5 @@ class Feed:
             if is_live:
                 self._governor.note_encoded(time.monotonic() - started)
             self._output.write(access_unit, round(number * self._interval * CLOCK_RATE), live=is_live)
+            self.frames, self.size = self.frames + 1, self.size + len(access_unit)
             yield access_unit

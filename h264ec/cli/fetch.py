@@ -24,7 +24,7 @@ def add_parser(subparsers: Any) -> None:
     parser = arguments.add_command(subparsers, "fetch", summary, "[NAME ...]", _EPILOG)
     add = parser.add_argument
     add("names", nargs="*", metavar="NAME", help="a clip, a stream or a set of them")
-    add("-o", "--output", metavar="DIR", help="also copy them into this folder")
+    add("-o", "--output", action=arguments.Once, metavar="DIR", help="also copy them into this folder")
     add("--list", action="store_true", help="fetch nothing: list the sets, or the owners and addresses of NAME")
 
 

@@ -61,28 +61,33 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from h264ec.cli.reports import report_to
-    from h264ec.io.files import standard_output
+    from h264ec.cli.session import Session
+    from h264ec.io.files import STANDARD_STREAM, check_distinct, standard_output
 
     output = standard_output()
-    with open_stream_input(args, arguments.limits_from(args)) as stream:
+    check_distinct([args.input, args.parameter_sets], [STANDARD_STREAM])
+    with Session() as session, open_stream_input(args, session, arguments.limits_from(args)) as stream:
         if args.trace:
             view = _trace_view(stream, *args.trace)
         else:
             view = _unit_view(stream, args.headers) if args.units or args.headers else _picture_view(stream)
-        entries: Iterator[Entry] = islice(view.entries, args.first)
+        entries: Iterator[Entry] = session.first(args.first, view.entries, "--first")
         entries = chain(list(islice(entries, 1)), entries)  # Unusable input fails here, before anything is printed.
         if not output.isatty():
             entries = progress(entries, args.first, view.name)
         if args.json:
-            with report_to(output.buffer, "h264ec-inspect", REPORT_VERSION, view.name, input=args.input) as report:
+            with report_to(
+                output.buffer, "h264ec-inspect", REPORT_VERSION, view.name, session, input=args.input
+            ) as report:
+                report.summarise = lambda: view.summary
                 for entry in entries:
                     report.add(entry)
-                report.summary = view.summary
+                    session.end_frame()
         else:
             for line in chain([view.heading], map(view.to_text, entries)):
-                print(line.rstrip())
+                print(line.rstrip(), flush=stream.is_live)
             print(", ".join(f"{name} {value}" for name, value in _flatten(view.summary) if value is not None))
-    return 0
+    return session.status
 
 
 def _place(text: str) -> tuple[int, int]:

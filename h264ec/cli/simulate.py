@@ -1,14 +1,14 @@
 """`h264ec simulate`."""
 
 import argparse
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 from h264ec.cli import arguments
 from h264ec.cli.console import plural, say
-from h264ec.cli.user_function import concealment_from
+from h264ec.cli.user_function import concealment_from, files_of
 from h264ec.encoder.options import EncoderOptions
 from h264ec.errors import OptionError
 
@@ -70,7 +70,13 @@ def add_parser(subparsers: Any) -> None:
     parser = arguments.add_command(subparsers, "simulate", summary, "[EXPERIMENT.toml] [CLIP ...]", epilog)
     add = parser.add_argument
     add("inputs", nargs="+", metavar="FILE", help="an experiment, clips (files, or names that fetch knows), or both")
-    add("-o", "--output", metavar="DIR", help="folder for the tables and report (default h264ec-results/NAME)")
+    add(
+        "-o",
+        "--output",
+        action=arguments.Once,
+        metavar="DIR",
+        help="folder for the tables and report (default h264ec-results/NAME)",
+    )
     add("--clips", default=".", metavar="DIR", help="folder that the clips are named from (default: the current one)")
     add("--streams", metavar="DIR", help="folder that ready-made streams are named from (default: that of the clips)")
     add("--seeds", type=arguments.whole_number(1), metavar="N", help="trials of each condition (default 10)")
@@ -92,10 +98,12 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from h264ec.lab.simulation import REPORT_FILE, simulate
+    from h264ec.io import check_distinct
+    from h264ec.lab.simulation import OUTPUT_FILES, REPORT_FILE, simulate
 
     document = _document(args)
     output = Path(args.output or Path("h264ec-results", Path(args.inputs[0]).stem))
+    check_distinct(set(_files_read(args, document)), [output / name for name in OUTPUT_FILES])
     options = {name: vars(args)[name] for name in ("clips", "streams", "jobs", "scheduler", "report")}
     try:
         results = simulate(document, output, progress=True, **options)
@@ -106,6 +114,18 @@ def run(args: argparse.Namespace) -> int:
     opening = f"; open {output / REPORT_FILE}" if args.report else ""
     say(f"{plural(len(results.trials), 'trial')}, ± is the 95% confidence interval; tables are in {output}{opening}")
     return 0
+
+
+def _files_read(args: argparse.Namespace, document: Mapping[str, Any]) -> Iterator[str | Path]:
+    from h264ec.lab.experiment import parse_experiment
+
+    plan = parse_experiment(document)
+    yield from (name for name in args.inputs if name.lower().endswith(".toml"))
+    for condition in plan.conditions:
+        yield (clip := Path(args.clips, condition.clip.options["file"]))
+        yield from files_of(condition.decoder.options.get("conceal"))
+        if stream := plan.options_of(condition).get("stream"):
+            yield Path(args.streams or args.clips, str(stream).replace("{clip}", clip.stem))
 
 
 def _encoder_flags() -> list[_Flag]:

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import argparse
-import signal
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager
+from functools import partial
 from typing import TYPE_CHECKING
 
-from h264ec.cli.arguments import whole_number
-from h264ec.cli.console import plural, say
+from h264ec.cli.arguments import Once, whole_number
+from h264ec.cli.console import plural, say, warn_of_other_tracks
 
 if TYPE_CHECKING:
+    from h264ec.cli.session import Session
     from h264ec.io import Stream, StreamWriter
     from h264ec.io.rtp.listener import Listener
     from h264ec.limits import Limits
@@ -45,13 +46,14 @@ def add_stream_output(parser: argparse.ArgumentParser, has_stream_input: bool = 
     parser.add_argument(
         "-o",
         "--output",
+        action=Once,
         required=True,
         metavar="OUT",
         help="Annex B, or .mp4, .mov, .mkv, .ts, .rtp (JM's format) or rtp://HOST:PORT; - is standard output",
     )
     add = parser.add_argument_group("RTP output").add_argument
     add("--packet-bytes", type=whole_number(1), metavar="N", help="largest RTP packet, with its header (default 1400)")
-    add("--sdp", metavar="FILE", help="write the session description for a receiver")
+    add("--sdp", action=Once, metavar="FILE", help="write the session description for a receiver")
     add("--delay", type=seconds, default=0.0, metavar="SECONDS", help="wait between the SDP and the first packet")
     add("--local-port", type=whole_number(1), metavar="N", help="send from this port, and take RTCP on the next")
     if not has_stream_input:
@@ -75,7 +77,7 @@ def ssrc(text: str) -> int:
 
 
 @contextmanager
-def open_stream_input(args: argparse.Namespace, limits: Limits | None = None) -> Iterator[Stream]:
+def open_stream_input(args: argparse.Namespace, session: Session, limits: Limits | None = None) -> Iterator[Stream]:
     from h264ec.io import open_stream
     from h264ec.io.files import is_url
     from h264ec.io.streams import RtpStream
@@ -84,14 +86,18 @@ def open_stream_input(args: argparse.Namespace, limits: Limits | None = None) ->
     options = {name: vars(args)[name] for name in names}
     if not is_url(vars(args).get("output") or ""):
         options |= {"rtcp": args.rtcp, "rtcp_port": args.rtcp_port}
-    with open_stream(args.input, limits=limits, **options) as stream:
+    with open_stream(args.input, limits=limits, **options) as stream, ExitStack() as stack:
         if isinstance(stream, RtpStream) and stream.listener:
-            with _stopping_on_signals(stream.listener):
-                verb = "playing from" if args.input.lower().startswith("rtsp:") else "listening on"
-                say(f"{verb} {stream.listener.address}; Ctrl-C ends the stream")
-                yield stream
-        else:
+            stack.enter_context(session.following(stream.stop, True, partial(_why_link_ended, stream.listener)))
+            verb = "playing from" if args.input.lower().startswith("rtsp:") else "listening on"
+            say(f"{verb} {stream.listener.address}; Ctrl-C ends the stream")
+        elif stream.is_live and not vars(args).get("strict"):
+            stack.enter_context(session.following(stream.stop, False))
+        try:
             yield stream
+        finally:
+            if "output" in args:
+                warn_of_other_tracks(stream.other_tracks)
         if counts := stream.packets:
             say(
                 f"RTP packets: {counts.received} received, {counts.lost} lost, {counts.reordered} reordered, "
@@ -100,14 +106,14 @@ def open_stream_input(args: argparse.Namespace, limits: Limits | None = None) ->
 
 
 @contextmanager
-def open_stream_output(args: argparse.Namespace, format: VideoFormat) -> Iterator[StreamWriter]:
+def open_stream_output(args: argparse.Namespace, session: Session, format: VideoFormat) -> Iterator[StreamWriter]:
     from h264ec.io import open_stream_writer
     from h264ec.io.files import is_url
 
     options = {name: vars(args)[name] for name in ("packet_bytes", "sdp", "delay", "local_port")}
     if is_url(args.output) or args.command == "encode":  # Otherwise they were for the input.
         options |= {"rtcp": args.rtcp, "rtcp_port": args.rtcp_port}
-    with open_stream_writer(args.output, format, **options) as writer:
+    with open_stream_writer(args.output, format, recording=session.recording, **options) as writer:
         yield writer
     if (heard := writer.feedback) and (heard.reports or heard.resent or heard.key_frames):
         trip = "" if heard.round_trip is None else f", round trip {1000 * heard.round_trip:.0f} ms"
@@ -117,24 +123,7 @@ def open_stream_output(args: argparse.Namespace, format: VideoFormat) -> Iterato
         )
 
 
-@contextmanager
-def _stopping_on_signals(listener: Listener) -> Iterator[None]:
-    """A live stream has no end but Ctrl-C, so the first one keeps the output. A second aborts."""
-    previous = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
-
-    def stop(*_: object) -> None:
-        listener.stop()
-        restore()
-
-    def restore() -> None:
-        with suppress(ValueError):  # Only the main thread may set handlers.
-            for number, handler in previous.items():
-                signal.signal(number, handler)
-
-    with suppress(ValueError):
-        for number in previous:
-            signal.signal(number, stop)
-    try:
-        yield
-    finally:
-        restore()
+def _why_link_ended(listener: Listener) -> str:
+    if listener.silence is None:
+        return "the sender ended the stream"
+    return f"timeout, after {listener.silence:g} s without a packet (see --timeout)"

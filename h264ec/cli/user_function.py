@@ -24,17 +24,24 @@ def concealment_from(text: str) -> str | ConcealFunction:
         check_method(text)
         return text
     place, _, name = text.rpartition(":")
-    function = getattr(_import(place), name, None)
+    known = set(sys.modules)
+    function = getattr(module := _import(place), name, None)
     if not callable(function):
         raise OptionError(f"--conceal {text}: {place} has no function {name!r}")
-    return _UserFunction(text, function)
+    modules = [module, *(sys.modules[loaded] for loaded in set(sys.modules) - known)]
+    return _UserFunction(text, function, [file for each in modules if (file := getattr(each, "__file__", None))])
+
+
+def files_of(method: object) -> list[str]:
+    """The source files that `concealment_from` read for it."""
+    return method.files if isinstance(method, _UserFunction) else []
 
 
 class _UserFunction:
     """Carries the name that the user gave, and keeps their errors from being reported as ours."""
 
-    def __init__(self, name: str, function: Callable[..., Any]) -> None:
-        self.__name__, self.__wrapped__ = name, function
+    def __init__(self, name: str, function: Callable[..., Any], files: list[str]) -> None:
+        self.__name__, self.__wrapped__, self.files = name, function, files
 
     def __call__(self, context: Context) -> Planes:
         try:

@@ -16,7 +16,7 @@ from h264ec.encoder.schedule import Role
 from h264ec.encoder.settings import DEFAULT_FPS, resolve
 from h264ec.errors import H264Error, OptionError
 from h264ec.frame import Frame
-from h264ec.validation import whole_number
+from h264ec.validation import positive_ratio, whole_number
 from h264ec.video_format import VideoFormat
 
 if TYPE_CHECKING:
@@ -156,18 +156,6 @@ def _checked_format(width: int, height: int, fps: object, format: VideoFormat | 
             raise OptionError(f"{name} must be a whole number from 0 to {limit}, not {getattr(format, name)!r}")
     return replace(
         format,
-        fps=_positive_ratio("fps", format.fps if fps is None else fps),
-        sample_aspect=_positive_ratio("sample_aspect", format.sample_aspect),
+        fps=positive_ratio("fps", format.fps if fps is None else fps),
+        sample_aspect=positive_ratio("sample_aspect", format.sample_aspect),
     )
-
-
-def _positive_ratio(name: str, value: object) -> Fraction | None:
-    if value is None:
-        return None
-    try:
-        ratio = Fraction(str(value))
-    except (ValueError, ZeroDivisionError):
-        ratio = Fraction(0)
-    if not Fraction(1, 10**5) <= ratio <= 10**6:
-        raise OptionError(f"{name} must be a positive number or a ratio such as '30000/1001', not {value!r}")
-    return ratio

@@ -7,7 +7,7 @@ from h264ec._kernels.decode.coded_slice import Slice
 from h264ec.errors import InputError
 from h264ec.headers.reader import HeaderReader
 from h264ec.syntax.nal import START_CODE, NalType, split_units
-from h264ec.syntax.units import SLICE_TYPES, unit_type
+from h264ec.syntax.units import SLICE_TYPES, Unit, unit_type
 
 # After a picture's last slice, the first unit of one of these types starts the next access unit.
 _LEADING_TYPES = frozenset({NalType.SEI, NalType.SPS, NalType.PPS, NalType.AUD, *range(14, 19)})
@@ -61,6 +61,57 @@ def _split(stream: bytes) -> tuple[list[tuple[bytes, bytes]], bytes]:
         units.append((stream[end:start], data))
         end = start + len(data)
     return units, stream[end:]
+
+
+class AccessUnit(NamedTuple):
+    units: list[bytes]
+    timestamp: int | None
+    """That of its first slice."""
+    is_continued: bool
+    """Whether that slice's header says that it belongs to the picture before."""
+
+
+class PictureSplitter:
+    """Gathers units into access units as they come. Where damage misleads the slice headers, timestamps decide."""
+
+    def __init__(self) -> None:
+        self._finder = _PictureFinder()
+        self._current: AccessUnit | None = None
+        self._waiting: list[bytes] = []
+        self._number, self._is_readable = -1, False  # Of the last slice.
+
+    def push(self, unit: Unit) -> AccessUnit | None:
+        """The access unit that this unit shows to be over, if any."""
+        data, kind, ended = unit.data, unit_type(unit.data), None
+        if not data:
+            return None
+        is_readable = self._finder.take(data) is not None
+        if kind not in SLICE_TYPES:
+            is_trailing = not self._waiting and kind not in _LEADING_TYPES
+            (self._current.units if self._current and is_trailing else self._waiting).append(data)
+            return None
+        if self._current is None or self._starts_picture(unit, self._current.timestamp, is_readable):
+            is_continued = is_readable and self._finder.picture == self._number
+            ended, self._current = self._current, AccessUnit([], unit.timestamp, is_continued)
+        self._current.units.extend([*self._waiting, data])
+        self._waiting, self._number, self._is_readable = [], self._finder.picture, is_readable
+        return ended
+
+    def flush(self) -> AccessUnit | None:
+        """The last access unit. Without a slice there is none, and the units go on waiting."""
+        ended, self._current = self._current, None
+        if ended:
+            ended.units.extend(self._waiting)
+            self._waiting = []
+        return ended
+
+    def _starts_picture(self, unit: Unit, timestamp: int | None, is_readable: bool) -> bool:
+        is_new = self._finder.picture != self._number
+        if unit.timestamp is None or timestamp is None:
+            return is_new
+        if unit.timestamp == timestamp:
+            return is_new and unit.data[1:2] >= b"\x80"  # first_mb_in_slice = 0
+        return is_new or not (is_readable and self._is_readable)
 
 
 class _PictureFinder:

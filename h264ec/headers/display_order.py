@@ -4,7 +4,7 @@ It reads the start of each slice header itself, since streams with B slices are 
 """
 
 import heapq
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -16,32 +16,34 @@ from h264ec.syntax.rbsp import RbspReader
 from h264ec.syntax.sps import Sps
 from h264ec.syntax.units import is_slice, unit_type
 
-_MAX_REORDER = 16  # MaxDpbFrames at any level
+MAX_REORDER = 16  # MaxDpbFrames at any level
 _HEADER_BYTES = 64  # The fields up to the order count take at most 35, before escaping.
 _RESET = 5  # memory_management_control_operation
 
 
-class _Count(NamedTuple):
+class OrderCount(NamedTuple):
     value: int
     restarts: bool
     """Whether all earlier pictures are shown before this one and those after it."""
 
 
 def display_ranks(pictures: Iterable[Sequence[bytes]]) -> list[int]:
-    """For the units of each picture in decoding order, its place in output order.
+    """For the units of each picture in decoding order, its place in output order."""
+    return ranks_of(map(OrderCounter().count, pictures))
 
-    A picture whose header cannot be read keeps its place, and a damaged count moves none more than 16 places forward.
-    """
+
+def ranks_of(counts: Iterable[OrderCount | None]) -> list[int]:
+    """A picture with no count keeps its place, and a damaged count moves none more than 16 places forward."""
     order: list[int] = []
     waiting: list[tuple[int, int]] = []
-    for index, count in enumerate(_Counter().counts(pictures)):
+    for index, count in enumerate(counts):
         # No two pictures share a count, so a repeat means that the IDR picture between them was lost.
         if count is None or count.restarts or any(count.value == value for value, _ in waiting):
             order += (earlier for _, earlier in sorted(waiting))
             waiting.clear()
         if count is None:
             order.append(index)
-        elif len(waiting) < _MAX_REORDER:
+        elif len(waiting) < MAX_REORDER:
             heapq.heappush(waiting, (count.value, index))
         else:
             order.append(heapq.heappushpop(waiting, (count.value, index))[1])
@@ -49,28 +51,31 @@ def display_ranks(pictures: Iterable[Sequence[bytes]]) -> list[int]:
     return sorted(range(len(order)), key=order.__getitem__)
 
 
-class _Counter:
+class OrderCounter:
     def __init__(self) -> None:
+        self.reorder_depth = MAX_REORDER
+        """How many pictures may be decoded before one and shown after it, by the SPS last in use."""
         self._headers = HeaderReader()
         self._previous_msb = self._previous_lsb = self._previous_frame_num = self._frame_num_offset = 0
 
-    def counts(self, pictures: Iterable[Sequence[bytes]]) -> Iterator[_Count | None]:
-        """None for a picture that is shown in decoding order."""
-        for units in pictures:
-            count, is_read = None, False
-            for unit in units:
-                with suppress(InputError):
-                    self._headers.take_parameter_set(unit)
-                    if is_slice(unit) and not is_read:
-                        count, is_read = self._count(unit), True
-            yield count
+    def count(self, units: Sequence[bytes]) -> OrderCount | None:
+        """Of the next picture in decoding order. None if it is shown in that order, or its header cannot be read."""
+        count, is_read = None, False
+        for unit in units:
+            with suppress(InputError):
+                self._headers.take_parameter_set(unit)
+                if is_slice(unit) and not is_read:
+                    count, is_read = self._count(unit), True
+        return count
 
-    def _count(self, unit: bytes) -> _Count | None:
+    def _count(self, unit: bytes) -> OrderCount | None:
         reader = RbspReader.of_unit(unit[:_HEADER_BYTES], "slice header")
         reader.ue("first_mb_in_slice")
         reader.ue("slice_type", 9)
         sps, pps = self._headers.parameter_sets(reader.ue("pic_parameter_set_id", 255))
-        if sps.pic_order_cnt_type == 2 or (sps.vui and sps.vui.max_num_reorder_frames == 0):
+        depth = 0 if sps.pic_order_cnt_type == 2 else sps.vui.max_num_reorder_frames if sps.vui else None
+        self.reorder_depth = MAX_REORDER if depth is None else min(depth, MAX_REORDER)
+        if depth == 0:
             return None
         frame_num = reader.u(sps.log2_max_frame_num, "frame_num")
         if not sps.frame_mbs_only_flag and reader.flag("field_pic_flag"):
@@ -88,8 +93,8 @@ class _Counter:
             bottom += reader.se("delta_pic_order_cnt_bottom")
         if is_reference and self._has_reset(unit):
             self._restart(top - min(top, bottom))
-            return _Count(0, True)
-        return _Count(min(top, bottom), is_idr)
+            return OrderCount(0, True)
+        return OrderCount(min(top, bottom), is_idr)
 
     def _from_lsb(self, reader: RbspReader, sps: Sps, is_reference: bool) -> int:
         """8.2.1.1"""

@@ -4,18 +4,22 @@ import errno
 import io
 import os
 import re
+import select
 import stat
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
-from typing import Any, TextIO
+from types import TracebackType
+from typing import Any, Self, TextIO
 
 from h264ec.errors import InputError, OptionError, UnsupportedError
+from h264ec.io.sources import files_behind
 from h264ec.passwords import hide_password
 
 PathName = str | os.PathLike[str]
 STANDARD_STREAM = "-"
 _DESCRIPTOR_PATH = re.compile(r"/dev/(stdout|stderr|fd/\d+)|/proc/[^/]+/fd/\d+")
+_POLL_MILLISECONDS = 50  # How soon a read that waits for a pipe notices that it should stop.
 
 
 def suffix_of(path: PathName) -> str:
@@ -38,11 +42,16 @@ def is_pipe(path: PathName) -> bool:
 
 
 def open_input(path: PathName) -> io.BufferedReader:
-    if path != STANDARD_STREAM:
-        return open(path, "rb")
-    if os.isatty(0):
+    if path == STANDARD_STREAM and os.isatty(0):
         raise OptionError("'-' reads standard input, which is a terminal; pipe the data in or name a file")
-    return open(0, "rb", closefd=False)
+    file = io.FileIO(0, closefd=False) if path == STANDARD_STREAM else io.FileIO(os.fspath(path))
+    return io.BufferedReader(file if file.seekable() else _Pipe(file))
+
+
+def end_input(file: io.BufferedReader) -> None:
+    """Makes a pipe from `open_input` end after what has been read. Safe in a signal handler or another thread."""
+    if isinstance(file.raw, _Pipe):
+        file.raw.is_ended = True
 
 
 @contextmanager
@@ -84,6 +93,13 @@ def unread(file: io.BufferedReader, data: bytes) -> io.BufferedReader:
     return file
 
 
+def is_streamed(path: PathName) -> bool:
+    """Whether an output is `-`, a pipe or a device."""
+    name = os.fspath(path)
+    is_special = os.path.exists(name) and not os.path.isfile(name)
+    return name == STANDARD_STREAM or is_special or _DESCRIPTOR_PATH.fullmatch(name) is not None
+
+
 @contextmanager
 def atomic_output(path: PathName) -> Iterator[io.BufferedWriter]:
     """A binary file that takes its name only when the block ends without an error.
@@ -97,7 +113,7 @@ def atomic_output(path: PathName) -> Iterator[io.BufferedWriter]:
         standard_output().flush()
         with _writer(os.dup(1), "standard output") as file:
             yield file
-    elif _DESCRIPTOR_PATH.fullmatch(name) or (os.path.exists(name) and not os.path.isfile(name)):
+    elif is_streamed(name):
         with _writer(os.open(name, os.O_WRONLY | os.O_APPEND), name) as file:
             yield file
     else:
@@ -105,27 +121,43 @@ def atomic_output(path: PathName) -> Iterator[io.BufferedWriter]:
             yield file
 
 
+class StagedFile:
+    """A hidden `path` that is renamed to `name` when the block succeeds, and removed when it fails."""
+
+    def __init__(self, name: str) -> None:
+        if not os.path.basename(name):
+            raise OptionError(f"the output '{name}' has no file name")
+        self.name, self.is_published, self._target = name, False, os.path.realpath(name)
+        if os.path.exists(self._target) and not os.access(self._target, os.W_OK):
+            raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), name)
+        self.path = os.path.join(os.path.dirname(self._target), f".h264ec-{os.urandom(6).hex()}.part")
+
+    def publish(self) -> None:
+        """Renames it now, so that it stays however the block ends."""
+        with _blaming(self.name):
+            if os.path.exists(self._target):
+                os.chmod(self.path, stat.S_IMODE(os.stat(self._target).st_mode))
+            os.replace(self.path, self._target)
+        self.is_published = True
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, _: object, error: BaseException | None, _traceback: TracebackType | None) -> None:
+        try:
+            if error is None and not self.is_published:
+                self.publish()
+            elif isinstance(error, BrokenPipeError) and not self.is_published:
+                error.add_note(f"{self.name} was not written")
+        finally:
+            with suppress(OSError):
+                os.unlink(self.path)
+
+
 @contextmanager
 def staged_path(name: str) -> Iterator[str]:
-    """A hidden path that is renamed to `name` when the block succeeds, and removed when it fails."""
-    if not os.path.basename(name):
-        raise OptionError(f"the output '{name}' has no file name")
-    target = os.path.realpath(name)
-    if os.path.exists(target) and not os.access(target, os.W_OK):
-        raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), name)
-    temporary = os.path.join(os.path.dirname(target), f".h264ec-{os.urandom(6).hex()}.part")
-    try:
-        yield temporary
-        with _blaming(name):
-            if os.path.exists(target):
-                os.chmod(temporary, stat.S_IMODE(os.stat(target).st_mode))
-            os.replace(temporary, target)
-    except BrokenPipeError as error:
-        error.add_note(f"{name} was not written")
-        raise
-    finally:
-        with suppress(OSError):
-            os.unlink(temporary)
+    with StagedFile(name) as staged:
+        yield staged.path
 
 
 @contextmanager
@@ -136,16 +168,28 @@ def open_staged(temporary: str, name: str) -> Iterator[io.BufferedWriter]:
         yield file
 
 
+class ProtectedFiles:
+    """Files that no output may be, under any name. None stands for an unused option."""
+
+    def __init__(self, paths: Iterable[PathName | None]) -> None:
+        names = (name for path in paths if path is not None for name in files_behind(os.fspath(path)))
+        self._names = {identity: name for name in names if (identity := _identity(name, 0)) is not None}
+
+    def refuse(self, output: PathName) -> None:
+        if (name := self._names.get(_identity(output, 1))) is not None:
+            shown = hide_password(os.fspath(output))
+            raise OptionError(f"the output {shown} is the input {input_name(name)}, which it would overwrite")
+
+
 def check_distinct(inputs: Iterable[PathName | None], outputs: Iterable[PathName | None]) -> None:
     """Refuse an output that is an input or another output, under any name. None stands for an unused option."""
-    read = {_identity(path, 0): path for path in inputs if path is not None}
+    read = ProtectedFiles(inputs)
     written: dict[object, PathName] = {}
     for path in outputs:
         if path is None or (identity := _identity(path, 1)) is None:
             continue
+        read.refuse(path)
         name = hide_password(os.fspath(path))
-        if identity in read:
-            raise OptionError(f"the output {name} is the input {input_name(read[identity])}, which it would overwrite")
         if identity in written:
             raise OptionError(f"the outputs {written[identity]} and {name} are the same file")
         written[identity] = name
@@ -183,14 +227,43 @@ def _blaming(name: str) -> Iterator[None]:
 
 
 class _NamedOutput(io.FileIO):
-    """Says which output it was when the disk fills."""
+    """Says which output it was when the disk fills. It then takes no more, which would stand after a hole."""
+
+    _failure: OSError | None = None
 
     def write(self, data: Any, /) -> int:
+        if self._failure:
+            raise self._failure
         try:
             return super().write(data)
         except OSError as error:
-            error.filename = self.name
+            error.filename, self._failure = self.name, error
             raise
+
+
+class _Pipe(io.RawIOBase):
+    """It can be ended while a read of it waits."""
+
+    def __init__(self, file: io.FileIO) -> None:
+        self.is_ended = False
+        self._file, self._poll = file, select.poll()
+        self._poll.register(file, select.POLLIN)
+
+    def readable(self) -> bool:
+        return True
+
+    def fileno(self) -> int:
+        return self._file.fileno()
+
+    def readinto(self, buffer: Any, /) -> int:
+        while not self.is_ended:
+            if self._poll.poll(_POLL_MILLISECONDS):
+                return self._file.readinto(buffer)
+        return 0
+
+    def close(self) -> None:
+        self._file.close()
+        super().close()
 
 
 class _Replay(io.RawIOBase):

@@ -96,6 +96,14 @@ def _declared_end(stream: Any, is_mp4: bool) -> float:
     return 3600 * int(tag[1]) + 60 * int(tag[2]) + float(tag[3]) if tag else 0.0
 
 
+def other_tracks(container: Any, stream: Any) -> list[str]:
+    """Their kinds, such as "audio (aac)"."""
+    others = [other for other in container.streams if other.index != stream.index]
+    contexts = (getattr(other, "codec_context", None) for other in others)
+    codecs = (f" ({context.codec.canonical_name})" if context else "" for context in contexts)
+    return [f"{other.type}{codec}" for other, codec in zip(others, codecs, strict=True)]
+
+
 def stream_rate(stream: Any) -> Fraction | None:
     rate = stream.guessed_rate or stream.average_rate
     return Fraction(rate.numerator, rate.denominator) if rate else None

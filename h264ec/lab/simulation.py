@@ -21,6 +21,7 @@ from h264ec.lab.workers import open_workers
 PathName = str | os.PathLike[str]
 REPORT_FILE = "report.html"
 STORE_FILE = "resume.sqlite"
+OUTPUT_FILES = (JSON_FILE, REPORT_FILE, STORE_FILE, *(f"{table}.csv" for table in TABLES))
 
 
 def simulate(
@@ -41,8 +42,7 @@ def simulate(
     document = experiment if isinstance(experiment, Mapping) else read_document(Path(experiment))
     plan, folder = parse_experiment(document), Path(output)
     check_keys(plan.columns or [], SUMMARY_COLUMNS, "columns")
-    names = [JSON_FILE, REPORT_FILE, STORE_FILE, *(f"{table}.csv" for table in TABLES)]
-    check_distinct(plan.trace_files, [folder / name for name in names])
+    check_distinct(plan.trace_files, [folder / name for name in OUTPUT_FILES])
     with tempfile.TemporaryDirectory(prefix="h264ec-") as scratch:
         sources = _load_clips(plan, Path(clips), Path(scratch))
         folder.mkdir(parents=True, exist_ok=True)

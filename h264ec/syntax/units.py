@@ -1,13 +1,17 @@
 """A NAL unit with what its transport knows about it."""
 
+import re
 from typing import NamedTuple
 
-from h264ec.syntax.nal import NalType
+from h264ec.errors import InputError
+from h264ec.syntax.nal import NalType, split_units
+from h264ec.validation import as_bytes
 
 CLOCK_RATE = 90_000
 """Ticks a second of every timestamp."""
 SLICE_TYPES = (NalType.SLICE, NalType.IDR)
 PARAMETER_SET_TYPES = (NalType.SPS, NalType.PPS)
+_ANNEX_B_START = re.compile(rb"\0{2,}\x01|\0*\Z")
 
 
 class Unit(NamedTuple):
@@ -24,6 +28,14 @@ class Unit(NamedTuple):
     """Packets just before this unit that are missing or gave no unit. None when the transport cannot tell."""
     is_late: bool = False
     """It is whole, and came after the units that follow it. The decoder heals its references with it."""
+
+
+def units_of(access_unit: object) -> list[bytes]:
+    """Of a caller's Annex B bytes, none of which may be dropped."""
+    data = as_bytes(access_unit)
+    if not _ANNEX_B_START.match(data):
+        raise InputError("Annex B bytes begin with a start code (00 00 01), and these do not")
+    return split_units(data)
 
 
 def unit_type(data: bytes) -> int:

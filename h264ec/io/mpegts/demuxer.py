@@ -17,6 +17,7 @@ from h264ec.syntax.units import Unit, is_slice
 class TransportDemuxer:
     def __init__(self, max_unit_bytes: int, context: SliceContext, clock: PictureClock) -> None:
         self._packets, self._chooser = PacketSplitter(), VideoChooser()
+        self.other_tracks = self._chooser.other_tracks
         self._splitter, self._timer = UnitSplitter(max_unit_bytes), PictureTimer(context, clock)
         self._out: list[Unit] = []
         self._last: TransportPacket | None = None

@@ -11,6 +11,7 @@ from h264ec.syntax.nal import split_units
 
 _PROGRAM_MAP, _H264 = 2, 0x1B
 _OTHER_VIDEO = {1: "mpeg1video", 2: "mpeg2video", 0x10: "mpeg4", 0x24: "hevc", 0x33: "vvc", 0xEA: "vc1"}  # Table 2-34
+_AUDIO = (3, 4, 0x0F, 0x11, 0x81, 0x87)  # MPEG-1 and 2, AAC in ADTS and LATM, AC-3 and E-AC-3
 _CRC_BYTES = 4
 _BIT_REVERSED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 
@@ -18,6 +19,8 @@ _BIT_REVERSED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 class VideoChooser:
     def __init__(self) -> None:
         self.pid: int | None = None
+        self.other_tracks: dict[str, None] = {}
+        """Those that the program maps list, but for H.264, of which it warns."""
         self._program: bytes | None = None
         self._sections: dict[int, bytes] = {}  # Unfinished, by PID; section_length keeps each below 4 kB.
         self._last_section = b""
@@ -54,6 +57,7 @@ class VideoChooser:
 
     def _take_map(self, program: bytes, types: dict[int, int]) -> None:
         self._other_video |= {pid: _OTHER_VIDEO[kind] for pid, kind in types.items() if kind in _OTHER_VIDEO}
+        self.other_tracks.update((_describe(pid, kind), None) for pid, kind in types.items() if kind != _H264)
         pids = [pid for pid, kind in types.items() if kind == _H264]
         if self.pid in pids:
             self._program = program
@@ -62,6 +66,11 @@ class VideoChooser:
         for pid in sorted(set(pids) - {self.pid} - self._left_out):
             self._left_out.add(pid)
             warnings.warn(f"took the video with PID {self.pid:#x}, and left out PID {pid:#x}", stacklevel=1)
+
+
+def _describe(pid: int, stream_type: int) -> str:
+    kind = "audio" if stream_type in _AUDIO else "video" if stream_type in _OTHER_VIDEO else "data"
+    return f"{kind} (PID {pid:#x})"
 
 
 def _holds_h264(payload: bytes) -> bool:

@@ -60,6 +60,8 @@ class PictureTimer:
             self._timestamp = self._unwrap(times)[0] if times and is_timed else None
         self._held.append(Unit(data, self._timestamp, truncated, packets_lost=gap))
         if times and is_timed:
+            if unit_type(data) == NalType.IDR and self._unwrap(times)[1] <= self._decoding:
+                self._clock.interrupt()  # Two files meet here, and their times must not be mixed.
             self._take_times(times, is_restart=gap is None)
         elif is_new:
             self._untimed_pictures += 1

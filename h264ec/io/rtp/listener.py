@@ -21,6 +21,8 @@ class Listener:
     def __init__(self, receive: Callable[[], Iterable[Datagram]], address: str, timeout: float | None) -> None:
         """`receive` returns within POLL_SECONDS, and raises EOFError at the end of the stream."""
         self.address = address
+        self.silence: float | None = None
+        """The seconds of it that ended the stream, if that is how it ended."""
         self._receive, self._timeout = receive, timeout
         self._queue: queue.Queue[Datagram] = queue.Queue(_MAX_QUEUED_PACKETS)
         self._is_stopping = False
@@ -50,7 +52,8 @@ class Listener:
                     patience, last_heard = DEFAULT_TIMEOUT if self._timeout is None else self._timeout, datagram.time
             except queue.Empty:
                 datagram = Datagram(b"", time.monotonic())
-            if patience and datagram.time > last_heard + patience:
+            if patience and datagram.time > last_heard + patience and not self._is_stopping:
+                self.silence = patience
                 self.stop()
             yield datagram
         if self._error:

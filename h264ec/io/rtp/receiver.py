@@ -48,6 +48,7 @@ class Receiver:
         """`parameter_sets` are those that the decoder already has."""
         self.statistics, self.clock = RtpStatistics(), PictureClock()
         self.is_plain_udp = False
+        self.other_tracks: Iterable[str] = ()
         self._selector, self._max_unit_bytes = selector, max_unit_bytes
         self._numbering = Numbering(self.statistics)
         self._buffer = ReorderBuffer(latency, self.statistics)
@@ -94,7 +95,9 @@ class Receiver:
                 continue
             chunks = (item.packet.payload for flow, item, *_ in released if item and flow.carries(item.packet))
             if wrapping is Wrapping.MPEG_TS:
-                yield from TransportDemuxer(self._max_unit_bytes, self._context, self.clock).units(chunks)
+                demuxer = TransportDemuxer(self._max_unit_bytes, self._context, self.clock)
+                self.other_tracks = demuxer.other_tracks
+                yield from demuxer.units(chunks)
             else:
                 splitter = UnitSplitter(self._max_unit_bytes)
                 yield from (Unit(unit) for chunk in chunks for unit in splitter.feed(chunk))

@@ -35,6 +35,13 @@ def parse_session(text: str) -> Session:
     return _parse_media(section, common, _video_types(section))
 
 
+def other_media(text: str) -> list[str]:
+    """The kinds of a description's streams besides the H.264, such as "audio"."""
+    kinds = re.findall(r"^[ \t]*m[ \t]*=[ \t]*(\w{1,20})", text, re.MULTILINE | re.IGNORECASE)
+    ours = kinds.index("video") if "video" in kinds else 0
+    return kinds[:ours] + kinds[ours + 1 :]
+
+
 def video_section(text: str) -> tuple[str, str]:
     """The lines that hold for the whole session, and those of its first H.264 stream."""
     lines = (re.sub(r"^(\w)\s*=\s*", lambda key: f"{key[1].lower()}=", line.strip()) for line in text.splitlines())

@@ -14,9 +14,8 @@ from h264ec.io.rtp.history import History
 from h264ec.io.rtp.packets import HEADER, Packet
 from h264ec.io.rtp.payload import packetise
 from h264ec.io.rtp.steering import Steering
-from h264ec.syntax.nal import split_units
-from h264ec.syntax.units import CLOCK_RATE
-from h264ec.validation import as_bytes, whole_number
+from h264ec.syntax.units import CLOCK_RATE, units_of
+from h264ec.validation import as_bytes, real_number, whole_number
 
 if TYPE_CHECKING:
     from h264ec.encoder import Encoder
@@ -64,11 +63,11 @@ class RtpSender:
 
     def packets(self, access_unit: bytes, timestamp: int, now: float | None = None) -> list[bytes]:
         """The packets of one picture's Annex B bytes. `timestamp` counts at 90 kHz."""
-        return self.packets_of_units(split_units(as_bytes(access_unit)), timestamp, now)
+        return self.packets_of_units(units_of(access_unit), timestamp, now)
 
     def packets_of_units(self, units: list[bytes], timestamp: int, now: float | None = None) -> list[bytes]:
-        now, timestamp = or_clock(now), self._first_timestamp + timestamp
-        payloads, packets = list(packetise(units, self._payload_bytes)), []
+        now, timestamp = or_clock(now), self._first_timestamp + round(real_number("timestamp", timestamp))
+        payloads, packets = list(packetise([as_bytes(unit) for unit in units], self._payload_bytes)), []
         with self._lock:
             for number, payload in enumerate(payloads, 1):
                 is_last = number == len(payloads)
@@ -145,4 +144,4 @@ class RtpSender:
 
 
 def or_clock(now: float | None) -> float:
-    return time.monotonic() if now is None else now
+    return time.monotonic() if now is None else real_number("now", now)

@@ -32,7 +32,7 @@ class Client:
         methods = self._connection.ask("OPTIONS", location.url).header("public")
         self._keep_alive = "GET_PARAMETER" if "GET_PARAMETER" in methods else "OPTIONS"
         description = self._connection.ask("DESCRIBE", location.url, "Accept: application/sdp")
-        self.session = sdp.parse_session(description.body)
+        self.session, self.other_media = sdp.parse_session(description.body), sdp.other_media(description.body)
         self._url, self._video_url = control_urls(description, location.url)
         self._sockets: list[socket.socket] = []
         self._period = self._next_keep_alive = 0.0

@@ -7,7 +7,8 @@ from fractions import Fraction
 from typing import Any
 
 from h264ec.io import libav
-from h264ec.io.files import PathName, atomic_output, is_url, suffix_of
+from h264ec.io.files import PathName, is_url, suffix_of
+from h264ec.io.recording import Recording, open_output
 from h264ec.syntax import sei
 from h264ec.syntax.nal import NalType, annex_b
 from h264ec.syntax.units import CLOCK_RATE, is_parameter_set, unit_type
@@ -58,11 +59,12 @@ class Muxer:
 
 
 @contextmanager
-def open_muxer(path: PathName, muxer: str, format: VideoFormat, fps: Fraction) -> Iterator[Muxer]:
+def open_muxer(
+    path: PathName, muxer: str, format: VideoFormat, fps: Fraction, recording: Recording | None
+) -> Iterator[Muxer]:
     av = libav.load_av("writing a container")
-    with atomic_output(path) as file:
-        # MP4 in a pipe cannot go back to write its index.
-        options = {"movflags": "frag_keyframe+delay_moov"} if muxer in _MP4_MUXERS and not file.seekable() else {}
+    with open_output(path, recording) as file:
+        options = _options(muxer, file.seekable(), is_live=recording is not None)
         container = av.open(file, "w", format=muxer, container_options=options)
         try:
             yield Muxer(container, format, fps)
@@ -72,6 +74,19 @@ def open_muxer(path: PathName, muxer: str, format: VideoFormat, fps: Fraction) -
             raise
         with libav.translating_errors(av, "the container cannot be finished"):
             container.close()
+
+
+def _options(muxer: str, can_seek: bool, is_live: bool) -> dict[str, str]:
+    """Live, each picture leaves the muxer when the next comes, and what has left plays without an index."""
+    options = {"flush_packets": "1"} if is_live else {}
+    if muxer == "matroska" and is_live:
+        options["cluster_time_limit"] = "0"
+    elif muxer in _MP4_MUXERS and is_live:
+        # A hybrid file is fragmented while it grows, and an ordinary one once it is closed.
+        options["movflags"] = "frag_every_frame+delay_moov" + "+hybrid_fragmented" * can_seek
+    elif muxer in _MP4_MUXERS and not can_seek:
+        options["movflags"] = "frag_keyframe+delay_moov"  # A pipe cannot go back to write the index.
+    return options
 
 
 def _starts_decoding(unit: bytes) -> bool:

@@ -7,21 +7,21 @@ import math
 import os
 import shlex
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import partial
-from itertools import groupby
 from typing import TYPE_CHECKING
 
 from h264ec.errors import ForeignCodecError, InputError, OptionError, UnsupportedError
 from h264ec.io import libav
-from h264ec.io.files import PathName, is_url, naming, open_input, peek, suffix_of
+from h264ec.io.files import PathName, end_input, is_url, naming, open_input, peek, suffix_of
 from h264ec.io.mpegts import packets as mpegts
 from h264ec.io.picture_clock import PictureClock
 from h264ec.io.recognition import SliceContext
 from h264ec.io.rtp import capture, jm, rtpdump, sdp
 from h264ec.io.streams import boxes, containers, length_prefixed
+from h264ec.io.streams.pictures import first_parameter_sets
 from h264ec.io.streams.stream import (
     AnnexBStream,
     ContainerStream,
@@ -34,8 +34,9 @@ from h264ec.io.video import y4m
 from h264ec.limits import Limits
 from h264ec.passwords import hide_password
 from h264ec.syntax.nal import START_CODE, START_CODES, split_units
-from h264ec.syntax.units import Unit, is_parameter_set, is_slice
+from h264ec.syntax.units import Unit, is_parameter_set
 from h264ec.text_files import read_text
+from h264ec.validation import as_bytes, real_number, whole_number
 
 if TYPE_CHECKING:
     from h264ec.io.rtp.listener import Listener
@@ -69,6 +70,12 @@ def open_stream(
     seconds of silence (0: never). `rtsp_transport` is tcp or udp. `rtcp` is next, mux or off, and `rtcp_port` is the
     sender's, if its reports come from another.
     """
+    for name, seconds in (("latency", latency), ("timeout", timeout)):
+        if seconds not in (None, math.inf):
+            real_number(name, seconds, 0)
+    port, ssrc = (
+        None if value is None else whole_number(name, value) for name, value in (("port", port), ("ssrc", ssrc))
+    )
     is_rtsp = is_url(path) and os.fspath(path).lower().startswith("rtsp://")
     if rtsp_transport and not is_rtsp:
         raise OptionError("--rtsp-transport needs an rtsp:// input")
@@ -80,7 +87,8 @@ def open_stream(
             with naming(path):
                 stream = opener.play(os.fspath(path), rtsp_transport) if is_rtsp else opener.open()
             opener.check_options(stream)
-            yield stream
+            with stream._lifetime:
+                yield stream
 
 
 @contextmanager
@@ -97,7 +105,8 @@ def unwrap(
         opener.take_parameter_sets(parameter_sets)
         with opener.suggesting_what_works():
             opener.check_options(stream := opener.unwrap(file))
-            yield stream
+            with stream._lifetime:
+                yield stream
 
 
 @dataclass
@@ -112,6 +121,7 @@ class _Opener:
     rtcp: str | None = None
     rtcp_port: int | None = None
     session: sdp.Session | None = None
+    other_media: Sequence[str] = ()
     parameter_sets: tuple[bytes, ...] = ()
     sets_source: PathName | bytes | None = None
     suits_ffmpeg: bool = True
@@ -121,8 +131,9 @@ class _Opener:
         if source is None:
             return
         self.sets_source, self.suits_ffmpeg = source, False
-        if isinstance(source, bytes):
-            self.parameter_sets = tuple(filter(is_parameter_set, split_units(source)))
+        if not isinstance(source, str | os.PathLike):
+            self.sets_source = as_bytes(source)
+            self.parameter_sets = tuple(filter(is_parameter_set, split_units(self.sets_source)))
         elif isinstance(source, str) and "," in source and not os.path.exists(source):
             self.parameter_sets = sdp.parse_parameter_sets(source.removeprefix("sprop-parameter-sets="))
         else:
@@ -132,7 +143,7 @@ class _Opener:
                 self._take_session(source)
                 return
             with open(source, "rb") as file, unwrap(file, self.limits) as stream, naming(source):
-                self.parameter_sets = _first_parameter_sets(unit.data for unit in stream.units())
+                self.parameter_sets = first_parameter_sets(unit.data for unit in stream.units())
         if not self.parameter_sets:
             raise InputError("the parameter sets given hold no SPS or PPS")
 
@@ -166,7 +177,8 @@ class _Opener:
 
             is_plain = self.path.lower().startswith("udp:")
             return self._listen(*parse_url(self.path, is_input=True), usual_rtcp="off" if is_plain else "next")
-        head, file = peek(self.stack.enter_context(open_input(self.path)), jm.SIGNATURE_BYTES)
+        opened = self.stack.enter_context(open_input(self.path))
+        head, file = peek(opened, jm.SIGNATURE_BYTES)
         if not head:
             raise InputError("it is empty")
         if head.startswith(y4m.MAGIC):
@@ -175,13 +187,15 @@ class _Opener:
             raise ForeignCodecError(f"it is H.265, not H.264; {ForeignCodecError.REMEDY}")
         if suffix_of(self.path) == ".sdp" or (head.startswith(b"v=0") and file.seekable()):
             return self._listen_as_described()
-        return self.unwrap(file)
+        stream = self.unwrap(file)
+        stream._stop = partial(end_input, opened)
+        return stream
 
     def play(self, url: str, transport: str | None) -> Stream:
         from h264ec.io.rtsp.client import play
 
         client, listener = self.stack.enter_context(play(url, transport, self.timeout))
-        self.session = self.session or client.session
+        self.session, self.other_media = self.session or client.session, client.other_media
         self.parameter_sets = self.parameter_sets or client.session.parameter_sets
         return self._receive(listener, listener, return_path=None if self.rtcp == "off" else client)
 
@@ -221,14 +235,17 @@ class _Opener:
     def _take_session(self, path: PathName) -> sdp.Session:
         if os.path.getsize(path) > _MAX_SDP_BYTES:
             raise InputError(f"{path} is too long to be an SDP file")
-        self.session = sdp.parse_session(read_text(path))
+        text = read_text(path)
+        self.session, self.other_media = sdp.parse_session(text), sdp.other_media(text)
         self.parameter_sets += self.session.parameter_sets
         return self.session
 
     def _demux(self, file: io.BufferedReader, format: str | None = None) -> Stream:
         container, stream = self.stack.enter_context(libav.open_container(file, "H.264 in a container", format))
         demuxer = containers.Demuxer(container, stream, self.limits.max_unit_bytes)
-        return ContainerStream(self.path, self.parameter_sets, self.limits, demuxer)
+        opened = ContainerStream(self.path, self.parameter_sets, self.limits, demuxer)
+        opened._other_tracks = libav.other_tracks(container, stream)
+        return opened
 
     def _open_transport_stream(self, file: io.BufferedReader) -> Stream:
         from h264ec.io.mpegts.demuxer import TransportDemuxer
@@ -236,7 +253,9 @@ class _Opener:
         clock = PictureClock()
         demuxer = TransportDemuxer(self.limits.max_unit_bytes, SliceContext(self.parameter_sets), clock)
         chunks = iter(partial(getattr(file, "read1", file.read), _CHUNK_BYTES), b"")
-        return TransportStream(self.path, self.parameter_sets, self.limits, demuxer.units(chunks), clock)
+        stream = TransportStream(self.path, self.parameter_sets, self.limits, demuxer.units(chunks), clock)
+        stream._other_tracks = demuxer.other_tracks
+        return stream
 
     def _open_mp4(self, file: io.BufferedReader, found: list[boxes.Box]) -> Stream:
         # In a pipe the index may yet come, but too late to be of use.
@@ -302,7 +321,9 @@ class _Opener:
             receiver.give_feedback(Requests(return_path.can_lose), return_path, may_wait_longer=self.latency is None)
         fps = self.session.fps if self.session else None
         stream = RtpStream(self.path, self.parameter_sets, self.limits, receiver, datagrams, listener, fps, not is_jm)
-        stream.is_live = listener is not None
+        if listener:
+            stream.is_live, stream._stop = True, listener.stop
+            stream._other_tracks = self.other_media
         return stream
 
 
@@ -320,15 +341,12 @@ def _explaining_lost_index(units: Iterator[Unit], context: SliceContext) -> Iter
     is_usable = False
     for unit in units:
         if not is_usable and (is_usable := context.has_parameter_sets):
-            warnings.warn("the MP4 has no index, so its video is searched for and its timing is lost", stacklevel=1)
+            warnings.warn(
+                "the MP4 has no index, so its video is searched for and its timing is lost, with any sound",
+                stacklevel=1,
+            )
         yield unit
     if not is_usable:
         raise InputError(
             f"{libav.NO_INDEX}; its video can be read with --parameter-sets, from a whole file of the same source"
         )
-
-
-def _first_parameter_sets(units: Iterable[bytes]) -> tuple[bytes, ...]:
-    """The first run of them, since a later one may give the same ids other contents."""
-    runs = groupby(units, is_slice)
-    return next((sets for _, run in runs if (sets := tuple(dict.fromkeys(filter(is_parameter_set, run))))), ())

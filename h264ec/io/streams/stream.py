@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 from h264ec.errors import InputError, Missing
 from h264ec.io.files import naming
+from h264ec.io.lifetime import Lifetime
 from h264ec.io.orientation import oriented
 from h264ec.limits import Limits
 from h264ec.syntax.nal import NalType, annex_b, read_units
@@ -42,6 +43,24 @@ class Stream(ABC):
     _limits: Limits
     is_live: bool = field(default=False, init=False)
     """Whether it comes from a socket or a pipe, so that its frames should not wait."""
+    _lifetime: Lifetime = field(default_factory=lambda: Lifetime("stream"), init=False)
+    _stop: Callable[[], None] | None = field(default=None, init=False)
+    _other_tracks: Collection[str] = field(default=(), init=False)
+
+    def stop(self) -> None:
+        """End a live stream after what has come. Safe in a signal handler or another thread."""
+        if self._stop:
+            self._stop()
+
+    @property
+    def other_tracks(self) -> list[str]:
+        """What the wrapping has shown so far besides this video, such as "audio (aac)"."""
+        return list(self._other_tracks)
+
+    @property
+    def has_clock(self) -> bool:
+        """Whether its timestamps, if it has any, tell the time."""
+        return True
 
     @property
     def fps(self) -> Fraction | None:
@@ -64,14 +83,15 @@ class Stream(ABC):
 
     def units(self) -> Iterator[Unit]:
         with naming(self._path):
-            yield from (unit for unit in self._all_units() if not unit.is_late)
+            yield from (unit for unit in self._lifetime.guard(self._all_units()) if not unit.is_late)
 
     def frames(self, **options: Any) -> Iterator[DecodedFrame]:
         """Decode lazily, with the options of `Decoder`. The wrapping's frame rate stands in where the SPS has none."""
         from h264ec.decoder import Decoder
 
         with naming(self._path):
-            for frame in self._decode(Decoder(**{"limits": self._limits, "live": self.is_live, **options})):
+            decoder = Decoder(**{"limits": self._limits, "live": self.is_live, **options})
+            for frame in self._lifetime.guard(self._decode(decoder)):
                 if frame.format.fps is None and self.fps:
                     frame.format = replace(frame.format, fps=self.fps)
                 yield frame
@@ -84,6 +104,7 @@ class Stream(ABC):
     def _own_units(self) -> Iterator[Unit]: ...
 
     def _all_units(self) -> Iterator[Unit]:
+        self._lifetime.check()
         return chain(map(Unit, self._parameter_sets), self._own_units())
 
     def _decode(self, decoder: Decoder) -> Iterator[DecodedFrame]:
@@ -115,6 +136,7 @@ class AnnexBStream(Stream):
     _file: io.BufferedReader
 
     def read(self) -> bytes:
+        self._lifetime.check()
         return annex_b(self._parameter_sets) + self._file.read()
 
     def _own_units(self) -> Iterator[Unit]:
@@ -143,6 +165,7 @@ class ContainerStream(Stream):
         return self._demuxer.hidden_timestamps
 
     def presented(self, format: VideoFormat) -> VideoFormat:
+        self._lifetime.check()
         demuxer = self._demuxer
         fps, aspect = demuxer.fps or format.fps, demuxer.sample_aspect or format.sample_aspect
         return oriented(replace(format, fps=fps, sample_aspect=aspect), demuxer.display_matrix)
@@ -199,6 +222,14 @@ class RtpStream(Stream):
     @property
     def fps(self) -> Fraction | None:
         return self._announced_fps or (self._receiver.clock.fps if self._has_real_clock else None)
+
+    @property
+    def has_clock(self) -> bool:
+        return self._has_real_clock
+
+    @property
+    def other_tracks(self) -> list[str]:
+        return [*self._other_tracks, *self._receiver.other_tracks]
 
     @property
     def packets(self) -> RtpStatistics | None:

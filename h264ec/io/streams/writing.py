@@ -10,14 +10,18 @@ from contextlib import ExitStack, contextmanager
 from fractions import Fraction
 from typing import TYPE_CHECKING, Protocol
 
-from h264ec.errors import OptionError
-from h264ec.io.files import PathName, atomic_output, is_url, suffix_of
+from h264ec.errors import InputError, OptionError
+from h264ec.headers.access_units import PictureSplitter
+from h264ec.headers.display_order import OrderCounter, ranks_of
+from h264ec.io.files import PathName, is_url, suffix_of
+from h264ec.io.lifetime import Lifetime
+from h264ec.io.recording import Recording, open_output
 from h264ec.io.streams.muxer import MUXERS, ORIENTING_MUXERS, open_muxer
 from h264ec.io.suffixes import OTHER_FORMATS
 from h264ec.io.video import raw
 from h264ec.io.video.y4m import DEFAULT_FPS
-from h264ec.syntax.nal import split_units
-from h264ec.syntax.units import CLOCK_RATE
+from h264ec.syntax.units import CLOCK_RATE, Unit, units_of
+from h264ec.validation import as_bytes, positive_ratio, real_number
 from h264ec.video_format import VideoFormat
 
 if TYPE_CHECKING:
@@ -34,8 +38,11 @@ class _PictureSink(Protocol):
 
 
 class StreamWriter:
-    def __init__(self, sink: _PictureSink | io.BufferedWriter, fps: Fraction, link: UdpSender | None = None) -> None:
-        self._sink, self._interval, self._link = sink, CLOCK_RATE / fps, link
+    def __init__(
+        self, sink: _PictureSink | io.BufferedWriter, fps: Fraction, link: UdpSender | None, lifetime: Lifetime
+    ) -> None:
+        self._sink, self._interval, self._link, self._lifetime = sink, CLOCK_RATE / fps, link, lifetime
+        self._splitter, self._counter = PictureSplitter(), OrderCounter()
         self._next_time = Fraction(0)
 
     @property
@@ -45,6 +52,7 @@ class StreamWriter:
 
     def steer(self, encoder: Encoder) -> bool:
         """Sets the encoder's loss rate and bitrate from any feedback. Returns `keyframe` for its next frame."""
+        self._lifetime.check()
         return self._link is not None and self._link.source.steer(encoder)
 
     def write(
@@ -53,18 +61,36 @@ class StreamWriter:
         """Write one picture's Annex B bytes. `timestamp` counts at 90 kHz from 0; by default it follows the rate.
 
         A stream that reorders also needs a `decode_time`, which always rises and is never after `timestamp`.
+        Several pictures follow each other at the rate, in the order of their picture order counts.
         A `live` picture leaves for rtp:// at once, where another waits for its time.
         """
+        self._lifetime.check()
+        start = self._next_time if timestamp is None else Fraction(real_number("timestamp", timestamp))
+        decode_time = None if decode_time is None else round(real_number("decode_time", decode_time))
         if isinstance(self._sink, io.BufferedWriter):
-            self._sink.write(access_unit)
+            self._sink.write(as_bytes(access_unit))
             self._sink.flush()
-        elif units := split_units(access_unit):
-            time = self._next_time if timestamp is None else Fraction(timestamp)
-            decode_time = round(time) if decode_time is None else decode_time
+            return
+        pictures = self._split(access_unit, timestamp)
+        ranks = ranks_of(map(self._counter.count, pictures))
+        if decode_time is None:
+            delay = max((index - rank for index, rank in enumerate(ranks)), default=0)
+            decode_time = round(start - delay * self._interval)
+        for index, (units, rank) in enumerate(zip(pictures, ranks, strict=True)):
+            decoded = decode_time + round(index * self._interval)
             if live and self._link:
-                self._link.leave_at_once(decode_time)
-            self._sink.write_picture(units, round(time), decode_time)
-            self._next_time = time + self._interval
+                self._link.leave_at_once(decoded)
+            self._sink.write_picture(units, round(start + rank * self._interval), decoded)
+        if pictures:
+            self._next_time = start + len(pictures) * self._interval
+
+    def _split(self, data: bytes, timestamp: int | None) -> list[list[bytes]]:
+        """Parameter sets that come alone wait for their picture."""
+        ended = [self._splitter.push(Unit(unit, timestamp)) for unit in units_of(data)]
+        pictures = [picture for picture in (*ended, self._splitter.flush()) if picture]
+        if pictures and pictures[0].is_continued and timestamp is None:
+            raise InputError("these slices continue the picture written before; each write takes whole pictures")
+        return [picture.units for picture in pictures]
 
 
 @contextmanager
@@ -78,13 +104,17 @@ def open_stream_writer(
     rtcp: str | None = None,
     rtcp_port: int | None = None,
     local_port: int | None = None,
+    recording: Recording | None = None,
 ) -> Iterator[StreamWriter]:
     """Write to rtp://HOST:PORT, .mp4, .mov, .mkv, .ts, .rtp (JM's format) or, under any other name, Annex B.
 
     RTP goes out in real time, in packets of at most `packet_bytes`, `delay` seconds after `sdp` is written. It
     leaves from `local_port`. `rtcp` is next, mux or off, and `rtcp_port` is the receiver's, if not the usual one.
     """
-    fps, suffix = format.fps or DEFAULT_FPS, suffix_of(path)
+    if not isinstance(format, VideoFormat):
+        raise OptionError(f"format must be a VideoFormat, not {type(format).__name__}")
+    fps, suffix = positive_ratio("fps", format.fps or None) or DEFAULT_FPS, suffix_of(path)
+    delay = real_number("delay", delay, 0)
     if not is_url(path) and (sdp is not None or delay or packet_bytes is not None):
         raise OptionError("--sdp, --delay and --packet-bytes need an rtp:// output")
     if not is_url(path) and (rtcp, rtcp_port, local_port) != (None,) * 3:
@@ -100,18 +130,18 @@ def open_stream_writer(
             sender = open_sender(os.fspath(path), float(1 / fps), size, sdp, delay, control, local_port)
             sink = link = stack.enter_context(sender)
         elif suffix in MUXERS:
-            sink = stack.enter_context(open_muxer(path, MUXERS[suffix], format, fps))
+            sink = stack.enter_context(open_muxer(path, MUXERS[suffix], format, fps, recording))
         elif suffix == ".rtp":
             from h264ec.io.rtp.jm import FileSender
 
-            sink = FileSender(stack.enter_context(atomic_output(path)))
+            sink = FileSender(stack.enter_context(open_output(path, recording)))
         elif suffix in _FOREIGN_SUFFIXES:
             raise OptionError(f"{path}: H.264 is written as .264, .mp4, .mov, .mkv, .ts or .rtp, not {suffix}")
         else:
-            sink = stack.enter_context(atomic_output(path))
+            sink = stack.enter_context(open_output(path, recording))
         if (format.rotation or format.mirrored) and MUXERS.get(suffix) not in ORIENTING_MUXERS:
             warnings.warn("the video's rotation or mirroring is lost: only .mp4, .mov and .mkv hold it", stacklevel=1)
-        yield StreamWriter(sink, fps, link)
+        yield StreamWriter(sink, fps, link, stack.enter_context(Lifetime("writer")))
 
 
 def is_annex_b_name(path: PathName) -> bool:

@@ -2,13 +2,17 @@
 
 from contextlib import ExitStack
 from dataclasses import replace
+from fractions import Fraction
 
 from h264ec.encoder import Encoder
 from h264ec.frame import Frame
 from h264ec.io.files import PathName
+from h264ec.io.recording import Recording
 from h264ec.io.streams.writing import StreamWriter, open_stream_writer
+from h264ec.io.timeline import Timeline
 from h264ec.io.video.one_size import OneSize
 from h264ec.io.video.y4m import DEFAULT_FPS
+from h264ec.syntax.units import CLOCK_RATE
 
 _QP = 16
 """Its error is below 1% of the range of a sample, so the damage that a viewer sees is the link's."""
@@ -19,17 +23,32 @@ _KEY_FRAME_SECONDS = 2
 class CodedWriter:
     """The first frame sets the format. `stack` ends the file."""
 
-    def __init__(self, path: PathName, stack: ExitStack) -> None:
-        self._path, self._stack = path, stack
+    def __init__(self, path: PathName, stack: ExitStack, recording: Recording | None) -> None:
+        self._path, self._stack, self._recording = path, stack, recording
         self._size = OneSize("this container")
-        self._coding: tuple[Encoder, StreamWriter] | None = None
+        self._coding: tuple[Encoder, StreamWriter, Timeline] | None = None
+        self._start: Fraction | None = None
+        self._last_time: Fraction | None = None
 
-    def write(self, frame: Frame) -> None:
-        encoder, output = self._coding = self._coding or self._start(frame)
-        output.write(encoder.encode(self._size.fit(frame)))
+    def write(self, frame: Frame, timestamp: int | None) -> None:
+        encoder, output, timeline = self._coding = self._coding or self._open(frame)
+        access_unit = encoder.encode(self._size.fit(frame))
+        time = self._place(timeline.time_of(timestamp, may_be_reordered=False), encoder.format.fps or DEFAULT_FPS)
+        output.write(access_unit, time)
 
-    def _start(self, frame: Frame) -> tuple[Encoder, StreamWriter]:
+    def _place(self, time: int | None, fps: Fraction) -> int:
+        """From 0, and rising, though frames without a time may have taken more room than there was."""
+        last, interval = self._last_time, CLOCK_RATE / fps
+        placed = Fraction(0) if last is None else last + interval
+        if time is not None:
+            self._start = time - placed if self._start is None else self._start
+            placed = time - self._start if last is None or time - self._start > last else last + interval / 2
+        self._last_time = placed
+        return round(placed)
+
+    def _open(self, frame: Frame) -> tuple[Encoder, StreamWriter, Timeline]:
         fps = frame.format.fps or DEFAULT_FPS
         format, keyint = replace(frame.format, fps=fps), max(round(_KEY_FRAME_SECONDS * fps), 1)
         encoder = Encoder(frame.width, frame.height, format=format, qp=_QP, preset="fast", parity="off", keyint=keyint)
-        return encoder, self._stack.enter_context(open_stream_writer(self._path, format))
+        output = self._stack.enter_context(open_stream_writer(self._path, format, recording=self._recording))
+        return encoder, output, Timeline(fps)

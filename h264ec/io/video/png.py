@@ -1,14 +1,12 @@
 """Writes one PNG file a frame."""
 
 import os
-import re
 from collections.abc import Iterable
 
 from h264ec.errors import OptionError
 from h264ec.frame import Frame
-from h264ec.io.files import PathName, atomic_output, check_distinct
-
-FRAME_NUMBER = re.compile(r"%(0?\d{0,2})d")
+from h264ec.io.files import PathName, ProtectedFiles, atomic_output
+from h264ec.io.sources import FRAME_NUMBER as FRAME_NUMBER
 
 
 class PngWriter:
@@ -19,13 +17,13 @@ class PngWriter:
         if len(FRAME_NUMBER.findall(name)) > 1:
             raise OptionError(f"{pattern} has more than one field for the frame number")
         self._name = name if FRAME_NUMBER.search(name) else "{}-%05d{}".format(*os.path.splitext(name))
-        self._protected = list(protected)
+        self._protected = ProtectedFiles(protected)
         self._count = 0
 
     def write(self, frame: Frame) -> None:
         name = FRAME_NUMBER.sub(lambda field: format(self._count, f"{field[1]}d"), self._name)
         path = os.path.join(self._folder, name)
-        check_distinct(self._protected, [path])
+        self._protected.refuse(path)
         os.makedirs(self._folder or os.curdir, exist_ok=True)
         with atomic_output(path) as file:
             frame.to_image().save(file, "PNG", compress_level=1)

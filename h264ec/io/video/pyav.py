@@ -11,7 +11,9 @@ from h264ec.errors import InputError
 from h264ec.frame import Frame
 from h264ec.io.libav import load_av, packets, stream_aspect, stream_rate, translating_errors
 from h264ec.io.orientation import matrix_of_picture, oriented, upright, upright_format
+from h264ec.io.timeline import RateCheck
 from h264ec.io.video.raw import frame_bytes
+from h264ec.syntax.units import CLOCK_RATE
 from h264ec.video_format import UNSPECIFIED_COLOUR, VideoFormat
 
 _FULL_RANGE, _LIMITED_RANGE = 2, 1  # AVColorRange
@@ -29,9 +31,13 @@ def read_video(container: Any, stream: Any) -> tuple[VideoFormat, Iterator[Frame
 
 
 def _decode(container: Any, stream: Any) -> Iterator[Any]:
+    timing, fps = RateCheck("video that is read as frames"), stream_rate(stream)
     with translating_errors(load_av("this input"), "its video is corrupt or cut short"):
         for packet in packets(container, stream):
-            yield from packet.decode()
+            for picture in packet.decode():
+                if fps:
+                    timing.take(None if picture.time is None else picture.time * CLOCK_RATE, fps)
+                yield picture
 
 
 def _format_of(picture: Any, stream: Any) -> VideoFormat:

@@ -3,7 +3,7 @@
 import io
 import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -13,9 +13,11 @@ from h264ec.errors import InputError, OptionError
 from h264ec.frame import Frame
 from h264ec.io import libav
 from h264ec.io.files import PathName, is_url, naming, open_input, peek, remaining_bytes, suffix_of, unread
+from h264ec.io.lifetime import Lifetime
 from h264ec.io.video import png, pyav, raw, y4m
 from h264ec.io.video.geometry import Geometry
 from h264ec.passwords import hide_password
+from h264ec.validation import whole_number
 from h264ec.video_format import VideoFormat
 
 
@@ -27,6 +29,8 @@ class Video:
     frame_count: int | None
     """None where it is not known before reading."""
     _frames: Iterator[Frame]
+    other_tracks: Sequence[str] = ()
+    """What its file holds besides, such as "audio (aac)"."""
 
     def __iter__(self) -> Iterator[Frame]:
         return self._frames
@@ -51,7 +55,8 @@ def open_video(
     """
     dimensions = None if size is None else raw.parse_size(size)
     rate = None if fps is None else raw.parse_rate(fps)
-    with ExitStack() as stack:
+    frames = None if frames is None else whole_number("frames", frames, 0, allow_bool=True)
+    with ExitStack() as stack, Lifetime("video") as lifetime:
         with naming(path):
             video = _open_by_content(stack, os.fspath(path), dimensions, frames, file)
         if dimensions and dimensions != (video.format.width, video.format.height):
@@ -60,7 +65,8 @@ def open_video(
             )
         geometry = Geometry(replace(video.format, fps=rate or video.format.fps), crop, scale)
         count = video.frame_count if frames is None or video.frame_count is None else min(frames, video.frame_count)
-        yield Video(geometry.format, count, _deliver(map(geometry.apply, islice(video, frames)), geometry.format, path))
+        delivered = _deliver(map(geometry.apply, islice(video, frames)), geometry.format, path)
+        yield Video(geometry.format, count, lifetime.guard(delivered), video.other_tracks)
 
 
 def _deliver(frames: Iterator[Frame], format: VideoFormat, path: PathName) -> Iterator[Frame]:
@@ -115,5 +121,6 @@ def _open_y4m(stack: ExitStack, file: io.BufferedReader) -> Video:
 
 def _open_other(stack: ExitStack, source: io.BufferedReader | str, purpose: str) -> Video:
     opened = libav.open_container(source, purpose, advice="; raw I420 needs --size")
-    format, frames = pyav.read_video(*stack.enter_context(opened))
-    return Video(format, None, frames)
+    container, stream = stack.enter_context(opened)
+    format, frames = pyav.read_video(container, stream)
+    return Video(format, None, frames, libav.other_tracks(container, stream))

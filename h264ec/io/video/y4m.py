@@ -9,6 +9,7 @@ from itertools import count
 
 from h264ec.errors import InputError
 from h264ec.frame import Frame
+from h264ec.io.timeline import RateCheck
 from h264ec.io.video import raw
 from h264ec.io.video.one_size import OneSize
 from h264ec.video_format import UNSPECIFIED_COLOUR, VideoFormat
@@ -85,13 +86,15 @@ class Y4mWriter:
         self._file = file
         self._frames = raw.RawWriter(file, _FRAME_MARKER)
         self._size = OneSize("Y4M")
-        self._has_header = False
+        self._timing = RateCheck("Y4M")
+        self._fps: Fraction | None = None
 
-    def write(self, frame: Frame) -> None:
-        if not self._has_header:
-            self._has_header = True
+    def write(self, frame: Frame, timestamp: int | None = None) -> None:
+        if self._fps is None:
+            self._fps = frame.format.fps or DEFAULT_FPS
             self._file.write(_header_line(frame.format))
         self._frames.write(self._size.fit(frame))
+        self._timing.take(timestamp, self._fps)
 
 
 def _header_line(format: VideoFormat) -> bytes:

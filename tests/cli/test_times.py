@@ -1,0 +1,108 @@
+"""Presentation times through `copy` and `decode`."""
+
+import random
+from fractions import Fraction
+from itertools import accumulate, pairwise
+from pathlib import Path
+
+import av
+import pytest
+
+from h264ec import VideoFormat, decode
+from h264ec.io import open_stream, open_stream_writer
+from h264ec.io.streams.pictures import group_pictures
+from h264ec.syntax.nal import annex_b
+from tests.support.commands import ffmpeg, succeeds
+from tests.support.mpegts import flat, packets_of
+from tests.support.small_video import i420
+
+UNEVEN = list(accumulate([0, 3600, 3600, 9000, 1800, 3600, 45000, 3600, 3600, 900, 7200, 3600]))
+
+
+def times(path):
+    with av.open(path) as container:
+        stamps = [round(p.pts * p.time_base * 90_000) for p in container.demux(video=0) if p.size]
+    return [stamp - min(stamps) for stamp in stamps]
+
+
+def write_timed(path, pictures, stamps):
+    with open_stream_writer(path, VideoFormat(64, 48, Fraction(25))) as writer:
+        for units, stamp in zip(pictures, stamps, strict=True):
+            writer.write(annex_b(units), stamp)
+
+
+@pytest.mark.parametrize("command", ["copy", "decode"])
+@pytest.mark.parametrize("second_start", [0, 900_000, 900_001, 924_000, 4000 * 90_000])
+def test_joined_transport_streams_follow_each_other(pictures, samples, command, second_start):
+    first = packets_of(pictures, 900_000)
+    second = packets_of(pictures, second_start, counter=sum(map(len, first)))
+    Path("joined.ts").write_bytes(flat(first) + flat(second))
+    succeeds(command, "joined.ts", "-o", "out.mp4")
+    assert times("out.mp4") == list(range(0, 24 * 3000, 3000))
+    assert command == "decode" or i420(decode("out.mp4")) == 2 * samples
+
+
+def test_joined_streams_keep_their_b_pictures_in_place(source, program):
+    program("ffmpeg")
+    ffmpeg("-i", source, "-c:v", "libx264", "-x264-params", "bframes=3:b-adapt=0", "a.ts")
+    Path("joined.ts").write_bytes(2 * Path("a.ts").read_bytes())
+    assert "clock steps by -0.40 s" in succeeds("copy", "joined.ts", "-o", "out.mkv").err
+    expected = times("a.ts") + [time + 12 * 3000 for time in times("a.ts")]
+    assert times("out.mkv") == pytest.approx(expected, abs=90)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_damaged_mp4_keeps_the_time_of_each_picture(pictures, seed):
+    write_timed("in.mp4", pictures, UNEVEN)
+    with av.open("in.mp4") as container:
+        places = [(packet.pos, packet.pos + packet.size) for packet in container.demux(video=0) if packet.size]
+    chance, movie = random.Random(seed), bytearray(Path("in.mp4").read_bytes())
+    first = chance.randrange(1, 5)
+    start, end = chance.randrange(*places[first]), chance.randrange(*places[first + 3])
+    movie[start:end] = chance.randbytes(end - start) if seed % 2 else bytes(end - start)
+    # In another sample only a slice header is wrong, so that it seems to hold two pictures.
+    movie[places[9][0] + 6] ^= 0x70
+    Path("in.mp4").write_bytes(movie)
+    succeeds("copy", "in.mp4", "-o", "out.mp4")
+    assert {*UNEVEN[:first], *UNEVEN[first + 4 :]} <= set(times("out.mp4")) <= set(UNEVEN)
+
+
+def test_pictures_without_a_timestamp_are_fitted_between_the_others(pictures):
+    merged = [pictures[0], pictures[1], pictures[2], pictures[3] + pictures[4], *pictures[5:]]
+    sent, counter = [], 0
+    for units, stamp in zip(merged, [0, 3000, 6000, 9000, *range(45_000, 66_000, 3000)], strict=True):
+        sent += packets_of([units], stamp, counter=counter)
+        counter += len(sent[-1])
+    Path("in.ts").write_bytes(flat(sent))
+    succeeds("copy", "in.ts", "-o", "out.mp4")
+    assert times("out.mp4") == [*range(0, 15_000, 3000), *range(45_000, 66_000, 3000)]
+
+
+@pytest.mark.parametrize("options", [[], ["--overlay", "qp"]])
+@pytest.mark.parametrize("name", ["out.mp4", "out.mkv", "out.ts"])
+def test_decode_keeps_uneven_timing(pictures, name, options):
+    write_timed("in.mp4", pictures, UNEVEN)
+    assert "warning" not in succeeds("decode", "in.mp4", "-o", name, *options).err
+    assert times(name) == UNEVEN
+
+
+@pytest.mark.parametrize("line", ["decode in.mp4 -o out.y4m", "encode in.mp4 -o out.mp4"])
+def test_an_output_with_one_rate_says_that_the_timing_is_lost(pictures, line):
+    write_timed("in.mp4", pictures, UNEVEN)
+    assert "timing is uneven" in succeeds(*line.split()).err
+    write_timed("in.mp4", pictures, range(0, 12 * 3600, 3600))
+    assert "warning" not in succeeds(*line.split()).err
+
+
+@pytest.mark.parametrize("name", ["in.264", "in.ts", "in.mkv"])
+@pytest.mark.parametrize("coding", ["bframes=0", "bframes=3:b-adapt=0:keyint=17"])
+def test_live_pictures_get_the_times_that_a_file_gives_them(source, program, name, coding):
+    program("ffmpeg")
+    ffmpeg("-stream_loop", 4, "-i", source, "-c:v", "libx264", "-x264-params", coding, name)
+    with open_stream(name) as stream:
+        units = list(stream.units())
+    [whole], runs = (list(group_pictures(units, Fraction(30), True, is_live=is_live)) for is_live in (False, True))
+    live = [picture for run in runs for picture in run]
+    assert max(map(len, runs)) <= 8
+    assert [picture[:2] for picture in live] == [picture[:2] for picture in whole]
+    assert all(earlier.decode_time < later.decode_time <= later.timestamp for earlier, later in pairwise(live))

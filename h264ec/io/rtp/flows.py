@@ -4,6 +4,7 @@ import heapq
 import warnings
 from collections import deque
 from collections.abc import Iterator
+from statistics import median_low
 from typing import NamedTuple
 
 from h264ec.errors import InputError
@@ -16,7 +17,7 @@ from h264ec.io.rtp.sdp import Session
 
 _MAX_CANDIDATES = 64  # Bounds the memory that other traffic can take.
 _SILENCE_SECONDS = 0.5  # Longer than the gap between pictures, so a sender this quiet may have restarted.
-_SILENT_PICTURES = 3  # The same for a sender with few pictures a second, once another has been heard beside it.
+_SILENT_PICTURES = 3  # The same for a sender with few pictures a second.
 _MAX_OVERLAP = 15  # Pictures that a sender may still send after its successor has started.
 _MAX_SEQUENCE_STEP = 100  # A payload type further from the video's numbers than this has a sequence of its own.
 
@@ -155,7 +156,7 @@ class FlowSelector:
         """Whether the chosen source has been silent for long enough, or its successor would lose its key frame."""
         if self._chosen is None:
             return True
-        interval = max(self._intervals, default=0) if candidate.started < self._last_heard else 0
+        interval = median_low(self._intervals) if self._intervals else 0
         if now > self._last_heard + max(_SILENCE_SECONDS, _SILENT_PICTURES * interval):
             return True
         return candidate.is_nearly_full and candidate.has_pictures_after(self._last_number, _SILENT_PICTURES)

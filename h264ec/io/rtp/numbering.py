@@ -104,7 +104,7 @@ class Numbering:
     def _place(self, current: Sequence, packet: Packet, now: float) -> list[Numbered]:
         if current.has(packet) and not current.is_next(packet):
             return self._put_on_probation(current, packet, now, _Kind.REPEATED)
-        run, old_kind = self._probation, self._kind_in_previous(packet)
+        run, old_kind = self._probation, self._kind_in_previous(packet, now)
         step = run.step_to(packet) if run.counts[_Kind.FOREIGN] else None
         if current.is_next(packet) and step is None and old_kind is None:
             return self._accept(current, packet, now, current.number_of(packet))
@@ -115,7 +115,7 @@ class Numbering:
                 current, packet, now, old_kind or (_Kind.UNCERTAIN if is_late else _Kind.FOREIGN)
             )
         # A sender that restarts a little behind soon reaches numbers that would also carry on the old sequence.
-        if step == 1 and (run.has_key_frame or run.counts[_Kind.FOREIGN] > 1):
+        if step == 1 and (run.has_key_frame or starts_key_frame(packet) or run.counts[_Kind.FOREIGN] > 1):
             return self._put_on_probation(current, packet, now, _Kind.FOREIGN)
         missing = number - current.highest - 1
         # Whether a key frame follows a delimiter or an SEI, only the next packet shows.
@@ -124,12 +124,14 @@ class Numbering:
             return self._put_on_probation(current, packet, now, _Kind.UNCERTAIN)
         return self._accept(current, packet, now, number)
 
-    def _kind_in_previous(self, packet: Packet) -> _Kind | None:
+    def _kind_in_previous(self, packet: Packet, now: float) -> _Kind | None:
         if self._previous is None:
             return None
         if self._previous.has(packet):
             return _Kind.REPEATED
-        return _Kind.UNCERTAIN if self._previous.may_be_late(packet) or self._previous.may_be_last(packet) else None
+        return (
+            _Kind.UNCERTAIN if self._previous.may_be_late(packet) or self._previous.may_be_last(packet, now) else None
+        )
 
     def _accept(self, current: Sequence, packet: Packet, now: float, number: int) -> list[Numbered]:
         numbered, run = [], self._probation

@@ -15,7 +15,7 @@ _NUMBERS = 2**16
 _MAX_GAPS = _NUMBERS // 4  # As many as fit among the numbers that count as behind.
 # Seconds by which a timestamp may miss the arrival clock. A restart begins with a key frame, so that gets less.
 _MARGIN, _KEY_FRAME_MARGIN = 1.0, 0.1
-_MAX_DELAY = 2.0  # Seconds by which the link may hold up a key frame after a gap.
+_MAX_DELAY = 2.0  # Seconds by which the link may hold up a packet that could also be a restart's.
 NEAR_SECONDS = 2.0  # Between the timestamps of packets with neighbouring numbers.
 _START_SECONDS = 0.25  # For so long, the first packets may still be overtaking each other.
 # A gap may hold this many packets and this many times the usual rate: on the word of one packet, and of two.
@@ -89,10 +89,12 @@ class Sequence:
         """Whether it may have been sent before the first packet that came, or in a gap."""
         return packet.ssrc == self.ssrc and (self._fills_gap(packet) or self._precedes(packet, 0))
 
-    def may_be_last(self, packet: Packet) -> bool:
+    def may_be_last(self, packet: Packet, now: float) -> bool:
         """Whether it may have been sent just after the last packet that came."""
         is_near = 0 < self.number_of(packet) - self.highest <= MAX_MISORDER
-        return packet.ssrc == self.ssrc and is_near and abs(self.timeline.elapsed(packet.timestamp)) <= _MARGIN
+        is_near &= now <= self.timeline.last_arrival + _MAX_DELAY
+        earliest = 0 if starts_key_frame(packet) else -_MARGIN  # Only other pictures are reordered.
+        return packet.ssrc == self.ssrc and is_near and earliest <= self.timeline.elapsed(packet.timestamp) <= _MARGIN
 
     def _place_after_gap(self, packet: Packet, now: float, packets: int, rates: int) -> int | None:
         timeline, step = self.timeline, self.number_of(packet) - self.highest

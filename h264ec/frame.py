@@ -13,6 +13,7 @@ from h264ec._kernels.picture.detached import DetachedPicture
 from h264ec.errors import InputError, OptionError
 from h264ec.pixel_formats import Plane as Plane
 from h264ec.pixel_formats import from_array, to_array
+from h264ec.validation import whole_number
 from h264ec.video_format import VideoFormat
 
 if TYPE_CHECKING:
@@ -303,7 +304,7 @@ class DecodedFrame(Frame):
     def trace(self, address: int) -> list[TraceEntry]:
         """The syntax elements of the macroblock at a raster address; empty when it was concealed."""
         count = self._picture.records().size
-        if not 0 <= address < count:
+        if not 0 <= whole_number("address", address, allow_bool=True) < count:
             raise OptionError(f"macroblock {address} is outside the picture, which has {count}")
         return [TraceEntry(*entry) for entry in self._syntax().trace(address)]
 

@@ -60,6 +60,9 @@ def as_bytes(data: Any) -> bytes:
     if isinstance(data, bytes):
         return data
     try:
-        return memoryview(data).tobytes()
+        view = memoryview(data)
     except TypeError:
         raise InputError(f"a stream must be given as bytes, not as {type(data).__name__}") from None
+    if view.itemsize != 1:
+        raise InputError(f"a stream must be given as bytes, not as {type(data).__name__} of {view.itemsize}-byte items")
+    return view.tobytes()

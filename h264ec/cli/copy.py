@@ -38,7 +38,8 @@ def add_parser(subparsers: Any) -> None:
 def run(args: argparse.Namespace) -> int:
     from h264ec.cli.session import Session
     from h264ec.io import check_distinct
-    from h264ec.io.files import is_url, naming
+    from h264ec.io.files import naming
+    from h264ec.io.streams import RtpStream
     from h264ec.io.streams.muxer import is_mp4_name
     from h264ec.io.streams.pictures import group_pictures
     from h264ec.io.video.raw import parse_rate
@@ -56,11 +57,10 @@ def run(args: argparse.Namespace) -> int:
         # An MP4's edit list starts at time 0. Any other output starts at its earliest picture.
         start = 0 if is_mp4_name(args.output) else min(picture.timestamp for picture in first_run)
         pictures = chain(first_run, chain.from_iterable(runs))
+        is_relay = isinstance(stream, RtpStream) and stream.listener is not None
         with open_stream_output(args, session, format) as output:
             for picture in progress(pictures, None if stream.is_live else len(first_run), "pictures"):
-                output.write(
-                    picture.data, picture.timestamp - start, picture.decode_time - start, live=is_url(args.input)
-                )
+                output.write(picture.data, picture.timestamp - start, picture.decode_time - start, live=is_relay)
                 count += 1
                 shown_though_cut += picture.is_hidden and picture.timestamp >= start
                 session.end_frame()

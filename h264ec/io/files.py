@@ -172,6 +172,8 @@ class ProtectedFiles:
     """Files that no output may be, under any name. None stands for an unused option."""
 
     def __init__(self, paths: Iterable[PathName | None]) -> None:
+        if isinstance(paths, str):
+            raise OptionError(f"a list of paths is needed, not the one name {paths!r}")
         names = (name for path in paths if path is not None for name in files_behind(os.fspath(path)))
         self._names = {identity: name for name in names if (identity := _identity(name, 0)) is not None}
 

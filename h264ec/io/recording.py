@@ -29,12 +29,12 @@ class Recording:
     def __init__(self, kept_after: float = 0.0) -> None:
         self.frames = 0
         self.kept_names: list[str] = []
-        self._kept_after, self._started = kept_after, 0.0
+        self.kept_after, self._started = kept_after, 0.0
         self._outputs: list[_Output] = []
 
     @property
     def is_kept(self) -> bool:
-        return self.frames > 0 and time.monotonic() >= self._started + self._kept_after
+        return self.frames > 0 and time.monotonic() >= self._started + self.kept_after
 
     def end_frame(self) -> None:
         """Every file is whole here. One whose next write fails is cut back to this length."""

@@ -197,7 +197,7 @@ def test_a_live_encoder_keeps_its_outputs(source, number):
     assert (played("out.mp4"), played("out.y4m"), len(report()["pictures"])) == (3 - is_killed, 3, 3)
 
 
-@pytest.mark.parametrize(("command", "name"), [("decode", "out.y4m"), ("copy", "out.mkv")])
+@pytest.mark.parametrize(("command", "name"), [("decode", "out.y4m"), ("copy", "out.mkv"), ("copy", "out.mp4")])
 def test_a_pipe_that_has_run_for_a_while_is_kept(pictures, command, name):
     with spawn(command, "-", "-o", name) as process:
 

@@ -11,7 +11,8 @@ import pytest
 from h264ec import VideoFormat, decode
 from h264ec.io import open_stream, open_stream_writer
 from h264ec.io.streams.pictures import group_pictures
-from h264ec.syntax.nal import annex_b
+from h264ec.syntax.nal import START_CODE, annex_b
+from h264ec.syntax.units import Unit
 from tests.support.commands import ffmpeg, succeeds
 from tests.support.mpegts import flat, packets_of
 from tests.support.small_video import i420
@@ -65,6 +66,12 @@ def test_a_damaged_mp4_keeps_the_time_of_each_picture(pictures, seed):
     Path("in.mp4").write_bytes(movie)
     succeeds("copy", "in.mp4", "-o", "out.mp4")
     assert {*UNEVEN[:first], *UNEVEN[first + 4 :]} <= set(times("out.mp4")) <= set(UNEVEN)
+
+
+def test_units_under_one_length_are_told_apart(pictures):
+    units = [Unit(START_CODE.join(units), stamp) for units, stamp in zip(pictures, UNEVEN, strict=True)]
+    [run] = group_pictures(units, Fraction(25), True)
+    assert [picture[:2] for picture in run] == list(zip(map(annex_b, pictures), UNEVEN, strict=True))
 
 
 def test_pictures_without_a_timestamp_are_fitted_between_the_others(pictures):

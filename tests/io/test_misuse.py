@@ -114,6 +114,11 @@ def test_part_of_a_picture_is_refused_by_a_container(tmp_path, coded):
         written(tmp_path / "a.mp4", [annex_b([unit]) for unit in split_units(coded[0])])
 
 
+def test_wider_integers_are_not_taken_for_bytes(tmp_path, coded):
+    with pytest.raises(InputError, match="8-byte items"):
+        written(tmp_path / "a.264", [np.array(list(coded[0]), np.int64)])
+
+
 def test_bytes_without_a_start_code_are_refused(tmp_path, coded):
     with pytest.raises(InputError, match="start code"):
         written(tmp_path / "a.mp4", split_units(coded[0]))

@@ -13,6 +13,7 @@ from h264ec.syntax import sei
 from h264ec.syntax.nal import NalType, annex_b
 from h264ec.syntax.units import CLOCK_RATE, is_parameter_set, unit_type
 from h264ec.syntax.vui import fitted_ratio
+from h264ec.validation import INT32_MAX, whole_number
 from h264ec.video_format import VideoFormat
 
 MUXERS = {".mp4": "mp4", ".m4v": "mp4", ".mov": "mov", ".mkv": "matroska", ".ts": "mpegts", ".m2ts": "mpegts"}
@@ -44,7 +45,8 @@ class Muxer:
 
     def _add_stream(self, parameter_sets: bytes) -> Any:
         format = self._format
-        details = {"width": format.width, "height": format.height, "time_base": Fraction(1, CLOCK_RATE)}
+        size = {name: whole_number(name, getattr(format, name), 0, INT32_MAX) for name in ("width", "height")}
+        details = {**size, "time_base": Fraction(1, CLOCK_RATE)}
         if not parameter_sets or not (format.rotation or format.mirrored or format.sample_aspect):
             return self._container.add_mux_stream("h264", self._fps, **details)
         # PyAV takes a shape only for a stream with a codec, which a template gives without opening an encoder.
@@ -64,7 +66,7 @@ def open_muxer(
 ) -> Iterator[Muxer]:
     av = libav.load_av("writing a container")
     with open_output(path, recording) as file:
-        options = _options(muxer, file.seekable(), is_live=recording is not None)
+        options = _options(muxer, file.seekable(), recording)
         container = av.open(file, "w", format=muxer, container_options=options)
         try:
             yield Muxer(container, format, fps)
@@ -76,16 +78,20 @@ def open_muxer(
             container.close()
 
 
-def _options(muxer: str, can_seek: bool, is_live: bool) -> dict[str, str]:
-    """Live, each picture leaves the muxer when the next comes, and what has left plays without an index."""
-    options = {"flush_packets": "1"} if is_live else {}
-    if muxer == "matroska" and is_live:
-        options["cluster_time_limit"] = "0"
-    elif muxer in _MP4_MUXERS and is_live:
+def _options(muxer: str, can_seek: bool, recording: Recording | None) -> dict[str, str]:
+    """A recording's pictures leave the muxer as they come, and what has left plays without an index."""
+    if recording is None:
+        # MP4 in a pipe cannot go back to write its index.
+        return {"movflags": "frag_keyframe+delay_moov"} if muxer in _MP4_MUXERS and not can_seek else {}
+    options = {"flush_packets": "1"}
+    # A fragment costs over 100 bytes, which is too much for each picture of what may be no live input.
+    milliseconds = round(1000 * recording.kept_after / 2)
+    if muxer == "matroska":
+        options["cluster_time_limit"] = str(milliseconds)
+    elif muxer in _MP4_MUXERS:
         # A hybrid file is fragmented while it grows, and an ordinary one once it is closed.
-        options["movflags"] = "frag_every_frame+delay_moov" + "+hybrid_fragmented" * can_seek
-    elif muxer in _MP4_MUXERS and not can_seek:
-        options["movflags"] = "frag_keyframe+delay_moov"  # A pipe cannot go back to write the index.
+        options["movflags"] = "delay_moov" + "+hybrid_fragmented" * can_seek
+        options["frag_duration"] = str(max(1000 * milliseconds, 1))
     return options
 
 

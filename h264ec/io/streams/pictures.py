@@ -11,7 +11,7 @@ from h264ec.headers.access_units import AccessUnit, PictureSplitter
 from h264ec.headers.display_order import MAX_REORDER, OrderCount, OrderCounter, ranks_of
 from h264ec.io.recognition import SliceContext, has_first_macroblock
 from h264ec.io.timeline import Timeline
-from h264ec.syntax.nal import NalType, annex_b
+from h264ec.syntax.nal import START_CODE, NalType, annex_b, split_units
 from h264ec.syntax.sps import Sps
 from h264ec.syntax.units import CLOCK_RATE, Unit, is_parameter_set, is_slice, unit_type
 from h264ec.video_format import VideoFormat
@@ -52,7 +52,7 @@ def group_pictures(
     """
     splitter, scheduler = PictureSplitter(), Scheduler(fps, keeps_times)
     try:
-        for unit in units:
+        for unit in _separated(units):
             if picture := splitter.push(unit):
                 scheduler.add(picture, picture.timestamp in hidden_timestamps)
                 # An edit list belongs to a finished file, and what it needs shows only at the end.
@@ -63,6 +63,11 @@ def group_pictures(
             yield from _last_run(splitter, scheduler, hidden_timestamps)
         raise
     yield from _last_run(splitter, scheduler, hidden_timestamps)
+
+
+def _separated(units: Iterable[Unit]) -> Iterator[Unit]:
+    """Some recorders put several units, with start codes between them, under one length."""
+    return (Unit(data, unit.timestamp) for unit in units for data in split_units(START_CODE + unit.data))
 
 
 def _last_run(

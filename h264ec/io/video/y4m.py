@@ -12,6 +12,7 @@ from h264ec.frame import Frame
 from h264ec.io.timeline import RateCheck
 from h264ec.io.video import raw
 from h264ec.io.video.one_size import OneSize
+from h264ec.validation import positive_ratio
 from h264ec.video_format import UNSPECIFIED_COLOUR, VideoFormat
 
 MAGIC = b"YUV4MPEG2"
@@ -91,14 +92,14 @@ class Y4mWriter:
 
     def write(self, frame: Frame, timestamp: int | None = None) -> None:
         if self._fps is None:
-            self._fps = frame.format.fps or DEFAULT_FPS
-            self._file.write(_header_line(frame.format))
+            self._fps = positive_ratio("fps", frame.format.fps or None) or DEFAULT_FPS
+            self._file.write(_header_line(frame.format, self._fps))
         self._frames.write(self._size.fit(frame))
         self._timing.take(timestamp, self._fps)
 
 
-def _header_line(format: VideoFormat) -> bytes:
-    fps, aspect = format.fps or DEFAULT_FPS, format.sample_aspect
+def _header_line(format: VideoFormat, fps: Fraction) -> bytes:
+    aspect = positive_ratio("sample_aspect", format.sample_aspect or None)
     words = [
         f"W{format.width} H{format.height} F{_ratio_text(fps)} Ip A{_ratio_text(aspect) if aspect else '0:0'}",
         f"C{_SITING_TAGS.get(format.chroma_location, '420mpeg2')}",

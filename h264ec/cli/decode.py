@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import argparse
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -16,6 +16,7 @@ from h264ec.cli.user_function import concealment_from, files_of
 if TYPE_CHECKING:
     from h264ec.frame import DecodedFrame, Frame
     from h264ec.inspection.damage import DamageTally
+    from h264ec.io import Stream
 
 REPORT_VERSION = 1
 
@@ -97,15 +98,32 @@ def run(args: argparse.Namespace) -> int:
                 open_report(args.report, "h264ec-decode", REPORT_VERSION, "frames", session, **heading)
             )
             report.summarise = lambda: {**tally.to_json(), "packets": stream.packets and vars(stream.packets)}
-        is_timed = stream.has_clock and args.max_reorder is None  # Otherwise the frames may be out of order.
-        for frame in progress(session.first(args.frames, frames), args.frames):
-            writer.write(upright(mark(frame)), frame.timestamp if is_timed else None)
+        for frame, timestamp in progress(_timed(session.first(args.frames, frames), stream, args), args.frames):
+            writer.write(upright(mark(frame)), timestamp)
             tally.add(frame)
             if report:
                 report.add(describe_damage(frame))
             session.end_frame()
     say(_summary(tally))
     return session.status
+
+
+def _timed(
+    frames: Iterable[DecodedFrame], stream: Stream, args: argparse.Namespace
+) -> Iterator[tuple[DecodedFrame, int | None]]:
+    """Each with its timestamp, if that says when to show it."""
+    from h264ec.io.files import suffix_of
+    from h264ec.io.streams.muxer import MUXERS
+    from h264ec.io.timeline import without_strays
+
+    is_timed, last = stream.has_clock and args.max_reorder is None, None
+    is_container = suffix_of(args.output) in MUXERS  # A viewer must not wait for the frame after a jump.
+    for frame, timestamp in without_strays(frames) if is_container else ((f, f.timestamp) for f in frames):
+        if timestamp is not None:
+            # Some senders stamp reordered pictures as they leave.
+            is_timed &= last is None or timestamp > last[0] or frame.decode_index > last[1]
+            last = timestamp, frame.decode_index
+        yield frame, timestamp if is_timed else None
 
 
 def _overlay(maps: str | None) -> Callable[[DecodedFrame], Frame]:

@@ -14,9 +14,8 @@ from h264ec.syntax.nal import NalType
 from h264ec.syntax.pps import Pps
 from h264ec.syntax.rbsp import RbspReader
 from h264ec.syntax.sps import Sps
-from h264ec.syntax.units import is_slice, unit_type
+from h264ec.syntax.units import MAX_REORDER, is_slice, unit_type
 
-MAX_REORDER = 16  # MaxDpbFrames at any level
 _HEADER_BYTES = 64  # The fields up to the order count take at most 35, before escaping.
 _RESET = 5  # memory_management_control_operation
 

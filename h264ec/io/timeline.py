@@ -2,12 +2,52 @@
 
 import heapq
 import warnings
+from collections.abc import Iterable, Iterator
 from fractions import Fraction
+from typing import Protocol, TypeVar
 
-from h264ec.headers.display_order import MAX_REORDER
-from h264ec.syntax.units import CLOCK_RATE
+from h264ec.errors import H264Error
+from h264ec.syntax.units import CLOCK_RATE, MAX_REORDER
 
 _LONGEST_PAUSE = 3600 * CLOCK_RATE  # More is a clock that was set, and soon more than an MP4 sample can last.
+
+
+class _HasTimestamp(Protocol):
+    @property
+    def timestamp(self) -> int | None: ...
+
+
+Timed = TypeVar("Timed", bound=_HasTimestamp)
+
+
+def without_strays(pictures: Iterable[Timed]) -> Iterator[tuple[Timed, int | None]]:
+    """Each with its timestamp, or None if that is far from both of its neighbours, as after a bit error.
+
+    Only a picture that follows a jump waits for the next.
+    """
+    last: int | None = None
+    held: Timed | None = None
+    try:
+        for picture in pictures:
+            stamp = picture.timestamp
+            if held is not None:
+                earlier, held = held, None
+                is_stray = not _is_jump(last, stamp) and _is_jump(earlier.timestamp, stamp)
+                last = last if is_stray else earlier.timestamp
+                yield earlier, None if is_stray else last
+            if _is_jump(last, stamp):
+                held = picture
+            else:
+                last = last if stamp is None else stamp
+                yield picture, stamp
+    except H264Error:
+        yield from [] if held is None else [(held, held.timestamp)]
+        raise
+    yield from [] if held is None else [(held, held.timestamp)]
+
+
+def _is_jump(first: int | None, second: int | None) -> bool:
+    return first is not None and second is not None and abs(second - first) > CLOCK_RATE
 
 
 class Timeline:

@@ -9,6 +9,8 @@ from h264ec.validation import as_bytes
 
 CLOCK_RATE = 90_000
 """Ticks a second of every timestamp."""
+MAX_REORDER = 16
+"""Pictures that may be decoded before one and shown after it: MaxDpbFrames at any level."""
 SLICE_TYPES = (NalType.SLICE, NalType.IDR)
 PARAMETER_SET_TYPES = (NalType.SPS, NalType.PPS)
 _ANNEX_B_START = re.compile(rb"\0{2,}\x01|\0*\Z")

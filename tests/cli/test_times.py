@@ -2,13 +2,14 @@
 
 import random
 from fractions import Fraction
-from itertools import accumulate, pairwise
+from itertools import accumulate, groupby, pairwise
 from pathlib import Path
 
 import av
 import pytest
 
 from h264ec import VideoFormat, decode
+from h264ec.headers.access_units import locate_units
 from h264ec.io import open_stream, open_stream_writer
 from h264ec.io.streams.pictures import group_pictures
 from h264ec.syntax.nal import START_CODE, annex_b
@@ -17,6 +18,7 @@ from tests.support.commands import ffmpeg, succeeds
 from tests.support.mpegts import flat, packets_of
 from tests.support.small_video import i420
 
+HIERARCHICAL = Path(__file__).resolve().parents[2] / "conformance" / "jm" / "hierarchical_p.264"
 UNEVEN = list(accumulate([0, 3600, 3600, 9000, 1800, 3600, 45000, 3600, 3600, 900, 7200, 3600]))
 
 
@@ -24,6 +26,13 @@ def times(path):
     with av.open(path) as container:
         stamps = [round(p.pts * p.time_base * 90_000) for p in container.demux(video=0) if p.size]
     return [stamp - min(stamps) for stamp in stamps]
+
+
+def write_transport_stream(pictures, stamps):
+    sent = []
+    for units, stamp in zip(pictures, stamps, strict=True):
+        sent += packets_of([units], stamp, counter=sum(map(len, sent)))
+    Path("in.ts").write_bytes(flat(sent))
 
 
 def write_timed(path, pictures, stamps):
@@ -41,6 +50,24 @@ def test_joined_transport_streams_follow_each_other(pictures, samples, command, 
     succeeds(command, "joined.ts", "-o", "out.mp4")
     assert times("out.mp4") == list(range(0, 24 * 3000, 3000))
     assert command == "decode" or i420(decode("out.mp4")) == 2 * samples
+
+
+@pytest.mark.parametrize("command", ["copy", "decode"])
+@pytest.mark.parametrize("bit", [17, 19, 24, 31])
+def test_a_bit_error_in_a_timestamp_leaves_no_pause(pictures, command, bit):
+    stamps = list(range(1 << 19, (1 << 19) + 36_000, 3000))
+    stamps[5] ^= 1 << bit
+    write_transport_stream(pictures, stamps)
+    succeeds(command, "in.ts", "-o", "out.mp4")
+    assert times("out.mp4") == list(range(0, 36_000, 3000))
+
+
+def test_reordered_pictures_that_were_stamped_as_they_left_keep_their_length():
+    units = locate_units(HIERARCHICAL.read_bytes())
+    pictures = [[unit.data for unit in group] for _, group in groupby(units, lambda unit: unit.picture)]
+    write_transport_stream(pictures, range(0, 3000 * len(pictures), 3000))
+    succeeds("decode", "in.ts", "-o", "out.mp4")
+    assert {later - earlier for earlier, later in pairwise(times("out.mp4")[2:])} == {3000}
 
 
 def test_joined_streams_keep_their_b_pictures_in_place(source, program):
@@ -76,11 +103,7 @@ def test_units_under_one_length_are_told_apart(pictures):
 
 def test_pictures_without_a_timestamp_are_fitted_between_the_others(pictures):
     merged = [pictures[0], pictures[1], pictures[2], pictures[3] + pictures[4], *pictures[5:]]
-    sent, counter = [], 0
-    for units, stamp in zip(merged, [0, 3000, 6000, 9000, *range(45_000, 66_000, 3000)], strict=True):
-        sent += packets_of([units], stamp, counter=counter)
-        counter += len(sent[-1])
-    Path("in.ts").write_bytes(flat(sent))
+    write_transport_stream(merged, [0, 3000, 6000, 9000, *range(45_000, 66_000, 3000)])
     succeeds("copy", "in.ts", "-o", "out.mp4")
     assert times("out.mp4") == [*range(0, 15_000, 3000), *range(45_000, 66_000, 3000)]
 

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 from h264ec.errors import InputError, UnsupportedError
 from h264ec.headers.access_units import AccessUnit, PictureSplitter
-from h264ec.headers.display_order import MAX_REORDER, OrderCount, OrderCounter, ranks_of
+from h264ec.headers.display_order import OrderCount, OrderCounter, ranks_of
 from h264ec.io.recognition import SliceContext, has_first_macroblock
-from h264ec.io.timeline import Timeline
+from h264ec.io.timeline import Timeline, without_strays
 from h264ec.syntax.nal import START_CODE, NalType, annex_b, split_units
 from h264ec.syntax.sps import Sps
-from h264ec.syntax.units import CLOCK_RATE, Unit, is_parameter_set, is_slice, unit_type
+from h264ec.syntax.units import CLOCK_RATE, MAX_REORDER, Unit, is_parameter_set, is_slice, unit_type
 from h264ec.video_format import VideoFormat
 
 _MAX_HELD_PICTURES = 4 * MAX_REORDER  # Of a live stream whose order never settles.
@@ -50,33 +50,30 @@ def group_pictures(
     They follow each other at `fps`, unless `keeps_times` and they have timestamps. An error comes after the pictures
     that were read before it.
     """
-    splitter, scheduler = PictureSplitter(), Scheduler(fps, keeps_times)
+    scheduler = Scheduler(fps, keeps_times)
     try:
-        for unit in _separated(units):
-            if picture := splitter.push(unit):
-                scheduler.add(picture, picture.timestamp in hidden_timestamps)
-                # An edit list belongs to a finished file, and what it needs shows only at the end.
-                if is_live and not hidden_timestamps and (run := scheduler.take_settled()):
-                    yield run
+        for picture, timestamp in without_strays(_access_units(units)):
+            scheduler.add(picture.units, timestamp, picture.timestamp in hidden_timestamps)
+            # An edit list belongs to a finished file, and what it needs shows only at the end.
+            if is_live and not hidden_timestamps and (run := scheduler.take_settled()):
+                yield run
     except InputError:
-        if is_live:
-            yield from _last_run(splitter, scheduler, hidden_timestamps)
+        yield from filter(None, [scheduler.take_all()] if is_live else [])
         raise
-    yield from _last_run(splitter, scheduler, hidden_timestamps)
+    yield from filter(None, [scheduler.take_all()])
 
 
-def _separated(units: Iterable[Unit]) -> Iterator[Unit]:
-    """Some recorders put several units, with start codes between them, under one length."""
-    return (Unit(data, unit.timestamp) for unit in units for data in split_units(START_CODE + unit.data))
-
-
-def _last_run(
-    splitter: PictureSplitter, scheduler: "Scheduler", hidden_timestamps: Collection[int | None]
-) -> Iterator[list[CodedPicture]]:
-    if picture := splitter.flush():
-        scheduler.add(picture, picture.timestamp in hidden_timestamps)
-    if run := scheduler.take_all():
-        yield run
+def _access_units(units: Iterable[Unit]) -> Iterator[AccessUnit]:
+    splitter = PictureSplitter()
+    try:
+        for unit in units:
+            # Some recorders put several units, with start codes between them, under one length.
+            parts = (Unit(data, unit.timestamp) for data in split_units(START_CODE + unit.data))
+            yield from filter(None, map(splitter.push, parts))
+    except InputError:
+        yield from filter(None, [splitter.flush()])
+        raise
+    yield from filter(None, [splitter.flush()])
 
 
 class Scheduler:
@@ -90,11 +87,11 @@ class Scheduler:
         self._last_slot: Fraction | None = None
         self._last_decode_time: int | None = None
 
-    def add(self, picture: AccessUnit, is_hidden: bool = False) -> None:
-        count = self._counter.count(picture.units)
-        may_be_reordered = self._counter.reorder_depth > 0 and not _is_idr(picture.units)
-        time = self._timeline.time_of(picture.timestamp, may_be_reordered)
-        self._held.append(_Picture(picture.units, time, count, is_hidden))
+    def add(self, units: list[bytes], timestamp: int | None, is_hidden: bool) -> None:
+        count = self._counter.count(units)
+        may_be_reordered = self._counter.reorder_depth > 0 and not _is_idr(units)
+        time = self._timeline.time_of(timestamp, may_be_reordered)
+        self._held.append(_Picture(units, time, count, is_hidden))
 
     def take_settled(self) -> list[CodedPicture]:
         """The pictures that no later one can be shown before."""

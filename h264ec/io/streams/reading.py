@@ -21,7 +21,6 @@ from h264ec.io.picture_clock import PictureClock
 from h264ec.io.recognition import SliceContext
 from h264ec.io.rtp import capture, jm, rtpdump, sdp
 from h264ec.io.streams import boxes, containers, length_prefixed
-from h264ec.io.streams.pictures import first_parameter_sets
 from h264ec.io.streams.stream import (
     AnnexBStream,
     ContainerStream,
@@ -142,6 +141,8 @@ class _Opener:
             if START_CODE not in head and b"\0\0\0" not in head:
                 self._take_session(source)
                 return
+            from h264ec.io.streams.pictures import first_parameter_sets
+
             with open(source, "rb") as file, unwrap(file, self.limits) as stream, naming(source):
                 self.parameter_sets = first_parameter_sets(unit.data for unit in stream.units())
         if not self.parameter_sets:

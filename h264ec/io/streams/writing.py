@@ -11,8 +11,6 @@ from fractions import Fraction
 from typing import TYPE_CHECKING, Protocol
 
 from h264ec.errors import InputError, OptionError
-from h264ec.headers.access_units import PictureSplitter
-from h264ec.headers.display_order import OrderCounter, ranks_of
 from h264ec.io.files import PathName, is_url, suffix_of
 from h264ec.io.lifetime import Lifetime
 from h264ec.io.recording import Recording, open_output
@@ -41,6 +39,10 @@ class StreamWriter:
     def __init__(
         self, sink: _PictureSink | io.BufferedWriter, fps: Fraction, link: UdpSender | None, lifetime: Lifetime
     ) -> None:
+        # Loaded late, since `decode` starts without them.
+        from h264ec.headers.access_units import PictureSplitter
+        from h264ec.headers.display_order import OrderCounter
+
         self._sink, self._interval, self._link, self._lifetime = sink, CLOCK_RATE / fps, link, lifetime
         self._splitter, self._counter = PictureSplitter(), OrderCounter()
         self._next_time = Fraction(0)
@@ -64,6 +66,8 @@ class StreamWriter:
         Several pictures follow each other at the rate, in the order of their picture order counts.
         A `live` picture leaves for rtp:// at once, where another waits for its time.
         """
+        from h264ec.headers.display_order import ranks_of
+
         self._lifetime.check()
         start = self._next_time if timestamp is None else Fraction(real_number("timestamp", timestamp))
         decode_time = None if decode_time is None else round(real_number("decode_time", decode_time))

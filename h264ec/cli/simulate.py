@@ -43,6 +43,7 @@ _FLAGS: dict[str, list[_Flag]] = {
         ("chunk_bytes", int, "N", "a packet is N bytes of the stream, wherever they fall, and not a NAL unit"),
         ("fragment_bytes", int, "N", "split each NAL unit into packets of at most N bytes, as RTP does"),
         ("header_bytes", int, "N", "what each of those adds to the rate (default 40)"),
+        ("rtp", bool, "", "make those packets with RtpSender, and decode them with RtpReceiver"),
         ("picture_loss", float, "P", "fraction of pictures lost whole"),
         ("ber", float, "P", "bit error rate"),
         ("trace", str, "FILE", "loss pattern: a 0 (received) or 1 (lost) for each packet"),

@@ -9,12 +9,13 @@ from h264ec.channel import Channel, read_trace
 from h264ec.errors import OptionError
 from h264ec.lab.erasure import Erasure
 from h264ec.lab.packets import Packets
+from h264ec.lab.rtp_packets import RtpPackets
 from h264ec.validation import switch
 
 _CHANNEL_KEYS = [field.name for field in fields(Channel)]
 _ERASURE_KEYS = [field.name for field in fields(Erasure)]
 _PACKET_KEYS = [field.name for field in fields(Packets)]
-LINK_KEYS = [*_CHANNEL_KEYS, "trace_lost", *_ERASURE_KEYS, *_PACKET_KEYS]
+LINK_KEYS = [*_CHANNEL_KEYS, "trace_lost", *_ERASURE_KEYS, *_PACKET_KEYS, "rtp"]
 
 
 @dataclass(frozen=True)
@@ -64,13 +65,16 @@ class Link:
 
 def _packets(options: Mapping[str, Any], channel: Channel) -> Packets | None:
     keys = {key: options[key] for key in _PACKET_KEYS if key in options}
-    if not keys:
+    is_rtp = switch("rtp", options.get("rtp", False))
+    if not keys and not is_rtp:
         return None
     if "fragment_bytes" not in keys:
-        raise OptionError("header_bytes and pattern apply to fragments: give fragment_bytes too")
+        raise OptionError("header_bytes, pattern and rtp apply to fragments: give fragment_bytes too")
     if channel.ber or channel.picture_loss or channel.chunk_bytes or set(channel.expose) - {"first-picture"}:
         raise OptionError(
             "fragments are lost by loss, burst or trace, and can expose only first-picture; "
             "leave out fragment_bytes for any other damage"
         )
-    return Packets(**keys)
+    if is_rtp and channel.spare_sei:
+        raise OptionError("with rtp, SEI units share packets with other units, so spare_sei cannot apply")
+    return (RtpPackets if is_rtp else Packets)(**keys)

@@ -1,9 +1,9 @@
 """A link that carries NAL units as RTP does: in fragments with headers, and with a timestamp for each picture."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import groupby, islice
+from itertools import chain, groupby, islice
 
 from h264ec.channel import Channel, Cut, DamageLog, Hit
 from h264ec.errors import OptionError
@@ -37,6 +37,13 @@ class Packets:
         is_free = unit.nal_unit_type in PARAMETER_SET_TYPES or unit.nal_unit_type == NalType.AUD
         return 0 if is_free else math.ceil(len(unit.data) / self.fragment_bytes)
 
+    def blocks(self, units: Sequence[SentUnit]) -> list[tuple[int, int]]:
+        """What a Reed-Solomon code covers in each picture: its packets, and the bytes that they carry."""
+        return [
+            (sum(map(self.count, members)), sum(len(u.data) for u in members if u.nal_unit_type != NalType.AUD))
+            for members in pictures_of(units)
+        ]
+
     def wire_bytes(self, units: Sequence[SentUnit]) -> int:
         return sum(len(unit.data) + count * self.header_bytes for unit in units if (count := self.count(unit)))
 
@@ -54,8 +61,7 @@ class Packets:
                 hits.append(Hit(index, unit.nal_unit_type, unit.picture, *positions, not length, ()))
                 cuts += [Cut(index, length)] if length else []
             if length and unit.nal_unit_type != NalType.AUD:
-                timestamp = round(unit.picture * _CLOCK_RATE / fps)
-                received[unit.picture].append(Unit(unit.data[:length], timestamp, is_short))
+                received[unit.picture].append(Unit(unit.data[:length], timestamp_of(unit.picture, fps), is_short))
             slices_sent += is_slice
             slices_received += is_slice and length > 0
         return received, DamageLog(channel, seed, len(received), slices_sent, tuple(hits), cuts=tuple(cuts))
@@ -63,12 +69,28 @@ class Packets:
     def _kept_bytes(
         self, channel: Channel, units: Sequence[SentUnit], repair_packets: Sequence[int], seed: int
     ) -> Iterator[int]:
+        pictures = pictures_of(units)
+        counts = [[self.count(unit) if channel.reaches(unit) else 0 for unit in members] for members in pictures]
+        fates = chain.from_iterable(self._losses(channel, map(sum, counts), repair_packets, seed))
+        for unit, count in zip(units, chain.from_iterable(counts), strict=True):
+            lost = list(islice(fates, count))
+            yield len(unit.data) * lost.index(True) // count if any(lost) else len(unit.data)
+
+    def _losses(
+        self, channel: Channel, counts: Iterable[int], repair_packets: Sequence[int], seed: int
+    ) -> Iterator[list[bool]]:
+        """For each picture, which of its `count` exposed packets stay lost once its repair packets have come."""
         losses = channel.packet_losses(seed, self.pattern)
-        for picture, group in groupby(units, lambda unit: unit.picture):
-            members = list(group)
-            fates = [list(islice(losses, self.count(unit) if channel.reaches(unit) else 0)) for unit in members]
-            repairs = repair_packets[picture] if repair_packets and any(fates) else 0
+        for picture, count in enumerate(counts):
+            fates = list(islice(losses, count))
+            repairs = repair_packets[picture] if repair_packets and count else 0
             # A Reed-Solomon code restores a block from any packets that are as many as its source packets.
-            is_whole = sum(map(sum, fates)) + sum(islice(losses, repairs)) <= repairs
-            for unit, lost in zip(members, fates, strict=True):
-                yield len(unit.data) if is_whole or not any(lost) else len(unit.data) * lost.index(True) // len(lost)
+            yield [False] * count if sum(fates) + sum(islice(losses, repairs)) <= repairs else fates
+
+
+def pictures_of(units: Sequence[SentUnit]) -> list[list[SentUnit]]:
+    return [list(members) for _, members in groupby(units, lambda unit: unit.picture)]
+
+
+def timestamp_of(picture: int, fps: float) -> int:
+    return round(picture * _CLOCK_RATE / fps)

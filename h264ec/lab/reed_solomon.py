@@ -5,14 +5,13 @@ Which pictures such a code restores follows from counting packets, so none is co
 
 from bisect import bisect_right
 from collections.abc import Sequence
-from itertools import groupby
 
 import numpy as np
 from numpy.typing import NDArray
 
 from h264ec.headers.access_units import SentUnit
 from h264ec.lab.packets import Packets
-from h264ec.syntax.nal import NalType
+from h264ec.lab.rtp_packets import RtpPackets
 
 _MARGINS = np.arange(-100, 600) / 50
 """In standard deviations of a picture's losses: from less than the mean, to more than any link needs."""
@@ -23,7 +22,8 @@ def plan_repairs(units: Sequence[SentUnit], packets: Packets, loss: float, spare
 
     Every picture covers its expected losses and the same margin, the largest that fits. That evens out their risks.
     """
-    sources, sizes = _blocks(units, packets)
+    sources, lengths = np.array(packets.blocks(units), float).T
+    sizes = packets.header_bytes + lengths / sources.clip(1)  # The mean, as if no packet needed padding.
 
     def repairs(margin: float) -> NDArray[np.float64]:
         losses = sources * loss + margin * np.sqrt(sources * loss)
@@ -31,12 +31,14 @@ def plan_repairs(units: Sequence[SentUnit], packets: Packets, loss: float, spare
 
     fitting = bisect_right(_MARGINS.tolist(), spare_bytes, key=lambda margin: float(repairs(margin) @ sizes))
     counts = repairs(_MARGINS[fitting - 1]) if fitting else np.zeros_like(sizes)
+    # Other links keep the plan that their results were made with.
+    if isinstance(packets, RtpPackets) and fitting < len(_MARGINS):
+        _fill(counts, repairs(_MARGINS[fitting]), sizes, spare_bytes)
     return [int(count) for count in counts], round(float(counts @ sizes))
 
 
-def _blocks(units: Sequence[SentUnit], packets: Packets) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """Each picture's source packets, and the size of a repair packet: their mean, as if none needed padding."""
-    pictures = [list(members) for _, members in groupby(units, lambda unit: unit.picture)]
-    sources = np.array([sum(map(packets.count, picture)) for picture in pictures], float)
-    lengths = np.array([sum(len(u.data) for u in picture if u.nal_unit_type != NalType.AUD) for picture in pictures])
-    return sources, packets.header_bytes + lengths / sources.clip(1)
+def _fill(counts: NDArray[np.float64], wanted: NDArray[np.float64], sizes: NDArray[np.float64], spare: float) -> None:
+    """Pictures of one size all take their next packet at the same margin. This gives it to as many as fit."""
+    for picture in np.flatnonzero(wanted > counts):
+        if counts @ sizes + sizes[picture] <= spare:
+            counts[picture] += 1

@@ -38,7 +38,7 @@ class Sender:
         sender._check_link(link)
         if sender.wire_rate is None or link.packets is None:
             return sender
-        packets = Packets(sender.shard_bytes or link.packets.fragment_bytes, link.packets.header_bytes)
+        packets = type(link.packets)(sender.shard_bytes or link.packets.fragment_bytes, link.packets.header_bytes)
         return replace(sender, packets=packets, loss_rate=link.loss_rate if sender.reed_solomon else 0.0)
 
     def _check_encoder(self) -> None:

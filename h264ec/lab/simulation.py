@@ -103,9 +103,11 @@ def _warn_of_mishaps(trials: Sequence[Row]) -> None:
     if errors := [row["decoder_error"] for row in trials if row["decoder_error"]]:
         warnings.warn(f"the decoder gave up in {len(errors)} of {len(trials)} trials: {errors[0]}", stacklevel=3)
     if frozen := sum(row["frozen_frames"] for row in trials):
+        has_remedy = any(row["frozen_frames"] and not row.get("channel.rtp") for row in trials)
+        remedy = "; with aud it knows of every lost picture" if has_remedy else ""
         warnings.warn(
             f"the decoder gave no frame for {frozen} of {sum(row['frames'] for row in trials)} pictures, so the frame "
-            "before was scored in their place (frozen_frames); with aud it knows of every lost picture",
+            f"before was scored in their place (frozen_frames){remedy}",
             stacklevel=3,
         )
     if extra := sum(row["extra_frames"] for row in trials):

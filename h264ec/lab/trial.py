@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from h264ec.channel import DamageLog
+from h264ec.errors import InputError
 from h264ec.frame import DecodedFrame, Frame, Reason, Status
 from h264ec.headers.access_units import locate_units
 from h264ec.lab.clips import Clip
@@ -18,6 +19,8 @@ from h264ec.lab.ffmpeg import FfmpegPlayback
 from h264ec.lab.link import Link
 from h264ec.lab.metrics import mse, psnr_from_mse, ssim
 from h264ec.lab.playback import Playback, Received
+from h264ec.lab.rtp_packets import RtpPackets
+from h264ec.lab.rtp_playback import RtpPlayback
 from h264ec.lab.streams import Stream
 
 Row = dict[str, Any]
@@ -48,12 +51,12 @@ class Trial:
         self.received, self.log = self._send()
         erasing = {} if link.erasure is None else {"erase": self._erase, "propagate": link.erasure.propagate}
         options: dict[str, Any] = {key: value for key, value in decoder.items() if key != "ffmpeg"} | erasing
-        self._playback = (FfmpegPlayback if "ffmpeg" in decoder else Playback)(clip.format, **options)
+        self._playback, self._shown = self._play("ffmpeg" in decoder, options)
 
     def frames(self) -> Iterator[tuple[Frame, Frame]]:
         """The source and the frame shown for each picture, in decoding order. A trial plays once."""
         source = self._clip.frames()
-        for index, shown in zip(self._stream.source_indices, self._playback.play(self.received), strict=True):
+        for index, shown in zip(self._stream.source_indices, self._shown, strict=True):
             yield source[index], shown
 
     def measure(self) -> Row:
@@ -83,6 +86,19 @@ class Trial:
         if self._packets is None:
             return channel.send(units, self._seed)
         return self._packets.send(channel, units, self._stream.repair_packets, self._clip.fps, self._seed)
+
+    def _play(
+        self, is_ffmpeg: bool, options: Mapping[str, Any]
+    ) -> tuple[Playback | FfmpegPlayback | RtpPlayback, Iterator[Frame]]:
+        clip, stream = self._clip, self._stream
+        if is_ffmpeg or not isinstance(self._packets, RtpPackets):
+            playback = (FfmpegPlayback if is_ffmpeg else Playback)(clip.format, **options)
+            return playback, playback.play(self.received)
+        if stream.source_indices != sorted(stream.source_indices):
+            raise InputError("with rtp, a stream's pictures must be sent in the order in which they are shown")
+        receiver, units = RtpPlayback(clip.format, clip.fps, **options), self._structure.units
+        datagrams = self._packets.datagrams(self.log.channel, units, stream.repair_packets, clip.fps, self._seed)
+        return receiver, receiver.play(datagrams)
 
     def _erase(self, decode_index: int, shape: tuple[int, int]) -> NDArray[np.bool_] | None:
         assert self._link.erasure is not None

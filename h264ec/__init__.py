@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from h264ec.errors import LimitError as LimitError
     from h264ec.errors import OptionError as OptionError
     from h264ec.errors import UnsupportedError as UnsupportedError
+    from h264ec.frame import Cause as Cause
     from h264ec.frame import Damage as Damage
     from h264ec.frame import DecodedFrame as DecodedFrame
     from h264ec.frame import Frame as Frame
@@ -48,7 +49,7 @@ _EXPORTS = {
         "OptionError",
         "UnsupportedError",
     ],
-    "frame": ["Damage", "DecodedFrame", "Frame", "MbType", "Reason", "Status"],
+    "frame": ["Cause", "Damage", "DecodedFrame", "Frame", "MbType", "Reason", "Status"],
     "limits": ["Limits"],
     "overlay": ["draw_overlay"],
     "video_format": ["VideoFormat"],

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import io
-from enum import IntEnum
+from enum import IntEnum, IntFlag
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -74,9 +74,29 @@ class MbType(IntEnum):
 class Damage(IntEnum):
     NONE = 0
     DIRECT = 1
-    """Concealed, taken from a redundant slice, or repaired without proof."""
+    """Concealed, taken from a redundant slice, repaired without proof, or from a slice that may not be the one sent."""
     INHERITED = 2
     """Received intact, but predicted from or filtered with damaged samples."""
+
+
+class Cause(IntFlag):
+    """Why a frame may be wrong. They pass from a picture to those that have it as a reference."""
+
+    LOST_SLICE = 1
+    """Or part of one, or the caller's erasure mask."""
+    LOST_PICTURE = 2
+    BIT_ERRORS = 4
+    REDUNDANT_SLICE = 8
+    MISSING_REFERENCE = 16
+    """As after joining a stream between its key frames."""
+    UNCOUNTED_LOSS = 32
+    """More is missing than frame_num shows, so the references may not be the sender's."""
+    UNPROVEN_SLICE = 64
+    """A slice lacks the tag or checksum sent for it, came out of order, or lacks its parameter sets."""
+
+
+def cause_names(causes: Cause) -> list[str]:
+    return [str(cause.name).lower() for cause in causes]
 
 
 class DamageMap(np.ndarray[Any, np.dtype[np.uint8]]):
@@ -253,6 +273,11 @@ class DecodedFrame(Frame):
     def damaged(self) -> DamageMap:
         """`Damage` values, (rows, columns)."""
         return self._field("damage").view(DamageMap)
+
+    @property
+    def causes(self) -> Cause:
+        """Why the frame may be wrong; false exactly when `damaged` is, and much quicker to read."""
+        return Cause(self._picture.causes)
 
     @property
     def mb_type(self) -> NDArray[np.uint8]:

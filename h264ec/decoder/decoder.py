@@ -13,9 +13,9 @@ from h264ec._kernels.picture.buffer import PictureBuffer
 from h264ec.concealment import ConcealFunction
 from h264ec.decoder.router import UnitRouter
 from h264ec.errors import DamageError, H264Error, InputError, LimitError, Missing, OptionError
-from h264ec.frame import DecodedFrame, Reason
+from h264ec.frame import DecodedFrame, Reason, cause_names
 from h264ec.limits import Limits
-from h264ec.syntax.nal import UnitSplitter
+from h264ec.syntax.nal import UnitSplitter, split_units
 from h264ec.syntax.units import Unit
 from h264ec.validation import as_bytes, whole_number
 
@@ -102,18 +102,19 @@ class Decoder:
         return self._run(self._push_chunk, as_bytes(chunk))
 
     def feed_unit(self, unit: Bytes, timestamp: int | None = None, truncated: bool = False) -> list[DecodedFrame]:
-        """Takes one NAL unit without a start code.
+        """Takes one NAL unit, or several that each have a start code.
 
         A new timestamp hints at a new picture. `truncated` says that only the unit's start arrived.
         """
-        return self._run(self._push_unit, as_bytes(unit), timestamp, truncated)
+        return self._run(self._push_units, as_bytes(unit), _checked_timestamp(timestamp), truncated)
 
-    def feed_late_unit(self, unit: Bytes) -> list[DecodedFrame]:
+    def feed_late_unit(self, unit: Bytes, timestamp: int | None = None) -> list[DecodedFrame]:
         """Takes a whole NAL unit of a picture that has ended, such as one that was sent again.
 
         The references are healed with it before the next picture is decoded. Frames already returned stay as they are.
+        Without its picture's `timestamp`, a slice that two recent pictures could lack is left out.
         """
-        return self._run(self._router.push_late, as_bytes(unit).rstrip(b"\0"))
+        return self._run(self._push_late, as_bytes(unit), _checked_timestamp(timestamp))
 
     def end_picture(self) -> list[DecodedFrame]:
         """Says that nothing more of the current picture will come, so that it need not wait for the next."""
@@ -128,7 +129,7 @@ class Decoder:
         return self._run(self._after_last_unit, self._router.finish)
 
     def decode_units(self, units: Iterable[Unit | bytes], final: bool = True) -> Iterator[DecodedFrame]:
-        """Decodes lazily. Each item is a NAL unit without a start code, bare or with what its transport knows.
+        """Decodes lazily. Each item is a NAL unit, bare or with what its transport knows.
 
         `final` says that the stream ends with these units. Then it is flushed, the frames before an error come out
         ahead of that error, and a stream without a frame is an error.
@@ -144,7 +145,8 @@ class Decoder:
                         # A live link's frames are due at once. Elsewhere the threads may run ahead.
                         wait = self._is_live and (unit.timestamp is not None or unit.ends_picture)
                     elif data := (unit if type(unit) is bytes else as_bytes(unit)).rstrip(b"\0"):
-                        self._router.push(data)
+                        for part in (data,) if data[0] else _without_start_codes(data):
+                            self._router.push(part)
                     if wait or self._builder.has_pictures:
                         yield from self._frames(wait)
             except BaseException as error:
@@ -187,21 +189,34 @@ class Decoder:
                 )
             self._router.push(unit)
 
-    def _push_unit(self, unit: bytes, timestamp: int | None, is_truncated: bool) -> None:
+    def _push_units(self, data: bytes, timestamp: int | None, is_truncated: bool) -> None:
         self._router.set_timestamp(timestamp)
-        if unit := unit if is_truncated else unit.rstrip(b"\0"):
-            self._router.push(unit, is_truncated)
+        units = _without_start_codes(data)
+        for unit in units:
+            is_cut = is_truncated and unit is units[-1]
+            if unit := unit if is_cut else unit.rstrip(b"\0"):
+                self._router.push(unit, is_cut)
+
+    def _push_late(self, data: bytes, timestamp: int | None) -> None:
+        for unit in _without_start_codes(data):
+            self._router.push_late(unit.rstrip(b"\0"), timestamp)
 
     def _push_transported(self, unit: Unit) -> None:
+        router, timestamp = self._router, _checked_timestamp(unit.timestamp)
         if unit.is_late:
-            self._router.push_late(as_bytes(unit.data).rstrip(b"\0"))
+            self._push_late(as_bytes(unit.data), timestamp)
             return
-        self._router.note_losses(unit.pictures_lost, unit.packets_lost)
+        # What is held of the last picture came before these losses.
+        if unit.data or unit.is_overdue:
+            router.set_timestamp(timestamp)
+        router.note_losses(unit.pictures_lost, unit.packets_lost, ends_picture=not unit.data and unit.pictures_lost > 0)
         if unit.data:
-            self._push_unit(as_bytes(unit.data), unit.timestamp, unit.truncated)
+            self._push_units(as_bytes(unit.data), timestamp, unit.truncated)
+        if unit.is_overdue and timestamp is not None:
+            router.expire(timestamp)
         # A marker only saves time, so a file is better off without.
-        if unit.ends_picture and self._is_live:
-            self._router.note_marker()
+        elif unit.ends_picture and self._is_live:
+            router.note_marker()
 
     def _lose_pictures(self, count: int) -> None:
         self._after_last_unit(self._router.lose_picture, min(count, self._limits.max_gap_frames))
@@ -222,6 +237,15 @@ class Decoder:
             yield frame
 
 
+def _without_start_codes(data: bytes) -> list[bytes]:
+    return split_units(data) if data.startswith(b"\0\0") and data.lstrip(b"\0").startswith(b"\1") else [data]
+
+
+def _checked_timestamp(timestamp: Any) -> Any:
+    """NumPy's integers count as Python's. Anything else that can be compared tells pictures apart."""
+    return int(timestamp) if isinstance(timestamp, np.integer) else timestamp
+
+
 def _checked_eraser(erase: Eraser) -> Callable[[int, tuple[int, int]], bytes | None]:
     def mask_bytes(index: int, shape: tuple[int, int]) -> bytes | None:
         if (result := erase(index, shape)) is None:
@@ -240,8 +264,8 @@ def _refuse_damage(frame: DecodedFrame) -> None:
         cause = f"macroblock {address}: {Reason(int(frame.reason.flat[address])).name.lower().replace('_', ' ')}"
     elif frame.detections:
         cause = f"slice {frame.detections[0].slice_index} cannot be read"
-    elif frame.damaged:
-        cause = "it is predicted from a missing or damaged picture"
+    elif frame.causes:
+        cause = f"it is predicted from a missing or damaged picture ({', '.join(cause_names(frame.causes))})"
     else:
         return
     raise DamageError(f"frame {frame.index} is damaged: {cause}")

@@ -36,6 +36,9 @@ class ParameterSets:
         self.table = self._table_with({})
         self.changes: dict[_Key, _Entry] = {}
         self.last_error: InputError | None = None
+        self._announced: Collection[int] = ()
+        self._awaited: set[int] = set()
+        self._changed_since_marker = 0
 
     @property
     def has_both_kinds(self) -> bool:
@@ -45,6 +48,15 @@ class ParameterSets:
     def may_be_damaged(self) -> bool:
         """Whether a few flipped bits could explain a change. It then takes a whole picture to tell."""
         return any(self._flips(key) <= _MAX_FLIPS for key in self.changes)
+
+    @property
+    def lacks_change(self) -> bool:
+        """Whether the sender has announced other sets than those in force, which have not come."""
+        return bool(self._awaited)
+
+    def tables(self) -> list[ParameterTable]:
+        """The sets in force and, where some are in doubt, those with the changes."""
+        return [self.table, self._table_with(self.changes)] if self.changes else [self.table]
 
     def add(self, unit: bytes) -> None:
         if key := self._known_units.get(unit):
@@ -77,6 +89,13 @@ class ParameterSets:
                 self._install(key, entry)
             elif zlib.crc32(self._entries[key].unit) in crcs:
                 del self.changes[key]
+        unknown = set(crcs).difference(map(zlib.crc32, self._known_units))
+        # A remuxer may have rewritten a set, so any that has come stands for one that was announced.
+        new = unknown.difference(self._announced) if self._announced else set()
+        self._awaited = (self._awaited & unknown) | (
+            new if len(new) > self._changed_since_marker + len(self.changes) else set()
+        )
+        self._announced, self._changed_since_marker = crcs, 0
 
     def settle(self, score: Callable[[ParameterTable], Score], *, is_idr: bool, is_noisy: bool) -> None:
         """Takes the changes unless the slices that follow fit the old sets better."""
@@ -129,6 +148,8 @@ class ParameterSets:
         if key in self._entries:
             self._known_units.pop(self._entries[key].unit, None)
         self._entries[key], self._known_units[entry.unit] = entry, key
+        self._changed_since_marker += 1
+        self._awaited.discard(zlib.crc32(entry.unit))
         self.table = self._table_with({})
         self.changes.pop(key, None)
         self._refused.pop(key, None)

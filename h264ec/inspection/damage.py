@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from h264ec.frame import Damage, DecodedFrame, Detection, Reason, Status
+from h264ec.frame import Damage, DecodedFrame, Detection, Reason, Status, cause_names
 
 _WORST_FIRST = (Status.CONCEALED, Status.REDUNDANT, Status.REPAIRED, Status.RESTORED, Status.INTACT)
 
@@ -27,6 +27,7 @@ def describe_damage(frame: DecodedFrame) -> dict[str, Any]:
         "status": next(worst for worst in _WORST_FIRST if worst in status).name.lower(),
         "macroblocks": count_by_name(status, Status),
         "inherited_macroblocks": int(np.count_nonzero(frame.damaged == Damage.INHERITED)),
+        "causes": cause_names(frame.causes),
         "healed_slices": frame.healed_slices,
         "reasons": {name: n for name, n in count_by_name(reason, Reason).items() if n and name != "none"},
         "runs": _runs(status.ravel(), reason.ravel()),
@@ -49,10 +50,8 @@ class DamageTally:
         self.proven_repairs = self.unproven_repairs = self.healed_slices = 0
         self.macroblocks = Counter({status.name.lower(): 0 for status in Status if status != Status.INTACT})
         self.detections: Counter[str] = Counter()
-        self._may_inherit = False
 
     def add(self, frame: DecodedFrame) -> None:
-        self._may_inherit |= not frame.is_intact or (self.frames == 0 and not frame.is_idr)
         self.frames += 1
         self.healed_slices += frame.healed_slices
         for detection in frame.detections:
@@ -62,12 +61,12 @@ class DamageTally:
                 self.unproven_repairs += not detection.proven
         if not frame.is_intact:
             self.damaged_frames += 1
-            self.exact_frames += not frame.damaged
+            self.exact_frames += not frame.causes
             self.lost_pictures += bool((frame.reason == Reason.LOST_PICTURE).all())
             self.macroblocks.update(count_by_name(frame.status, Status))
             del self.macroblocks["intact"]
-        elif self._may_inherit:
-            self.inheriting_frames += bool(frame.damaged)
+        else:
+            self.inheriting_frames += bool(frame.causes)
 
     def to_json(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if not name.startswith("_")}

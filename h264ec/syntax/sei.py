@@ -15,6 +15,11 @@ class Message(NamedTuple):
     payload: bytes
 
 
+class RecoveryPoint(NamedTuple):
+    recovery_frame_cnt: int
+    exact_match_flag: bool
+
+
 def sei_unit(messages: Iterable[Message]) -> bytes:
     body = b"".join(_write_number(kind) + _write_number(len(payload)) + payload for kind, payload in messages)
     return make_unit(NalType.SEI, 0, body + b"\x80")
@@ -42,8 +47,13 @@ def recovery_point(recovery_frame_cnt: int, exact_match_flag: bool = True) -> Me
     return Message(RECOVERY_POINT, writer.finish())
 
 
+def read_recovery_point(message: Message) -> RecoveryPoint:
+    reader = RbspReader(message.payload, "recovery point")
+    return RecoveryPoint(reader.ue("recovery_frame_cnt", 2**16 - 1), reader.flag("exact_match_flag"))
+
+
 def recovery_frame_count(message: Message) -> int:
-    return RbspReader(message.payload, "recovery point").ue("recovery_frame_cnt", 2**16 - 1)
+    return read_recovery_point(message).recovery_frame_cnt
 
 
 def _write_number(value: int) -> bytes:

@@ -30,6 +30,8 @@ class Unit(NamedTuple):
     """Packets just before this unit that are missing or gave no unit. None when the transport cannot tell."""
     is_late: bool = False
     """It is whole, and came after the units that follow it. The decoder heals its references with it."""
+    is_overdue: bool = False
+    """The picture with this timestamp is awaited no longer. It gets its frame now, and what comes later heals."""
 
 
 def units_of(access_unit: object) -> list[bytes]:

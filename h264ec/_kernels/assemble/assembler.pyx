@@ -7,9 +7,13 @@ from h264ec._kernels.assemble.boundary cimport (
     NEXT, NOT_TOLD, SAME, SURPLUS, TOLD_NEW, TOLD_SAME, Boundary, Event, event_of, has_reached_end, is_surplus, settle
 )
 from h264ec._kernels.assemble.hints cimport (
-    MAX_COUNT, UNKNOWN, Hints, Trust, bounded_sum, claimed_losses, is_new_by_timestamp, is_old_by_timestamp, no_hints,
-    note_new_picture, note_same_picture, says_new_picture, trusts_delimiters, trusts_timestamps
+    MAX_COUNT, UNKNOWN, Hints, Trust, bounded_sum, claimed_losses, is_new_by_timestamp, is_old_by_timestamp,
+    is_timed_gap, no_hints, note_new_picture, note_same_picture, says_new_picture, trusts_delimiters, trusts_timestamps
 )
+from h264ec._kernels.assemble.lateness cimport (
+    LATE, ON_TIME, REPEATED, Lateness, is_repeat_by_next_picture, lateness_of, may_repeat_key_frame
+)
+from h264ec._kernels.assemble.loss_count cimport may_hide_long_gap
 from h264ec._kernels.assemble.numbering cimport DROP, RENUMBER, Fate, fate_of, is_doubtful
 from h264ec._kernels.assemble.refusal cimport Refusal, excuse_damage, refuse_unless_damaged
 from h264ec._kernels.assemble.sequence cimport SequenceDecoder
@@ -65,7 +69,7 @@ cdef class Assembler:
     cdef int trailing_searches
 
     cdef Hints hints  # since the last slice
-    cdef object timestamp, last_timestamp
+    cdef object timestamp, last_timestamp, recovery_timestamp
     cdef Trust trust
     cdef bint delimits_after_pictures
     cdef bint copies_share_references  # with their primary slices, so that they bypass no loss
@@ -86,11 +90,17 @@ cdef class Assembler:
         """Whether the link has lately shown bit errors."""
         return self.history.is_noisy() or (self.au is not None and self.au.has_damaged_slice())
 
+    @property
+    def trusts_markers(self):
+        return not is_remembered(self.trust.wrong_markers)
+
     def add_slice(self, Slice piece not None):
         cdef Arrival arrival = Arrival.__new__(Arrival)
         self.hints.has_timestamp = self.timestamp is not None
         self.hints.has_new_timestamp = self.hints.has_timestamp and self.timestamp != self.last_timestamp
         arrival.piece, arrival.hints, arrival.timestamp = piece, self.hints, self.timestamp
+        if self.takes_late(arrival):
+            return
         self.hints, self.last_timestamp = no_hints(), self.timestamp
         if not piece.has_header() and piece.unsupported_tool is not None:
             refuse_unless_damaged(&self.refusal, piece, self.allocator, self.history, self.au is not None,
@@ -138,11 +148,28 @@ cdef class Assembler:
     def note_sps(self):
         self.hints.follows_sps = True
 
+    def announce_picture(self, bint lacks_units=False):
+        """One of our own messages is for a new picture. It may show that units before that are missing."""
+        self.hints.starts_picture = True
+        self.hints.lacks_units |= lacks_units
+
+    def contradict(self, int64_t index):
+        """The slice with this index is not the one that was sent."""
+        cdef Slice piece
+        cdef list waiting = [] if self.undecided is None else [self.undecided.piece]
+        for au in (self.au, self.unconfirmed):
+            waiting += [] if au is None else (<AccessUnit>au).slices
+        for piece in waiting:
+            if piece.index == index:
+                piece.is_unproven = True
+                return
+        self.sequence.journal.contradict(index)
+
     def announce_parity(self, int parity):
         self.hints.parity = parity
 
     def announce_recovery(self, int frames):
-        self.hints.recovery_frames = frames
+        self.hints.recovery_frames, self.recovery_timestamp = frames, self.timestamp
 
     def end_picture(self):
         """The caller knows that no more slices of the open picture will come."""
@@ -157,9 +184,18 @@ cdef class Assembler:
         """The caller knows that a picture is lost here."""
         self.end_picture()
         self.confirm(None)
-        self.hints.delimiters, self.hints.pictures_lost, self.hints.recovery_frames = 0, 0, UNKNOWN
-        self.closed = None
+        self.forget_picture_hints()
         self.sequence.lose_picture()
+
+    def expire(self, timestamp):
+        """The time is up for the picture with this timestamp. It gets a frame, whatever has come of it."""
+        self.end_picture()
+        self.confirm(None)
+        if timestamp == self.last_timestamp or timestamp == self.sequence.decoder.timeline.shown:
+            return
+        cdef int lost_before = 0 if is_remembered(self.trust.wrong_loss_counts) else self.hints.pictures_lost
+        self.forget_picture_hints()
+        self.sequence.lose_overdue_picture(timestamp, lost_before)
 
     def finish(self):
         self.end_picture()
@@ -175,8 +211,30 @@ cdef class Assembler:
         self.au = self.undecided = self.unconfirmed = self.closed = None
         self.hints = no_hints()
 
+    cdef void forget_picture_hints(self) noexcept:
+        self.hints.delimiters, self.hints.pictures_lost, self.hints.recovery_frames = 0, 0, UNKNOWN
+        self.hints.starts_picture = self.hints.lacks_units = False
+        self.closed = None
+
     cdef State current_state(self) noexcept:
         return BETWEEN if self.au is None else GATHERING if self.undecided is None else UNDECIDED
+
+    cdef bint takes_late(self, Arrival arrival) except -1:
+        """Whether the slice is of an earlier picture. What was said before it then holds for the next slice."""
+        cdef Slice piece = arrival.piece
+        cdef bint is_timed = arrival.hints.has_timestamp and trusts_timestamps(&self.trust)
+        piece.timestamp = arrival.timestamp if is_timed else None
+        cdef Lateness lateness = lateness_of(piece, self.au or self.unconfirmed, self.sequence, &arrival.hints,
+                                             claimed_losses(&self.trust, &arrival.hints, False))
+        if lateness == LATE:
+            # With only its header to go by, it may be another picture's.
+            piece.is_unproven |= not (is_timed or piece.is_verified or piece.has_tag)
+            self.sequence.journal.add(piece)
+        elif lateness == REPEATED and self.hints.delimiters:
+            # The delimiter may have been repeated with it, so it counts no picture.
+            self.hints.delimiters -= 1
+            self.hints.starts_picture |= trusts_delimiters(&self.trust)
+        return lateness != ON_TIME
 
     cdef int take(self, Arrival arrival) except -1:
         """One transition."""
@@ -206,6 +264,9 @@ cdef class Assembler:
         cdef Boundary told = self.told_of(arrival)
         cdef bint follows_sps = arrival.hints.follows_sps
         cdef bint is_timed = is_old_by_timestamp(&self.trust, &arrival.hints)
+        # After a gap, another picture may have the same key.
+        if told == TOLD_NEW and (arrival.hints.lacks_units or is_timed_gap(&arrival.hints)):
+            return NEXT
         # Damaged slices that opened a picture may yet prove to be late parts of the one before.
         cdef bint may_be_late = self.closed is not None and (au is None or (
             self.closed.has_key_of(arrival.piece) and not au.has_key_of(arrival.piece)
@@ -249,6 +310,9 @@ cdef class Assembler:
         au.is_delimited, au.is_timed = says_new_picture(&self.trust, hints), is_new_by_timestamp(&self.trust, hints)
         au.follows_sps, au.recovery_frames, au.timestamp = hints.follows_sps, hints.recovery_frames, arrival.timestamp
         au.possible_losses = hints.possible_losses
+        au.follows_timed_gap = is_timed_gap(hints)
+        au.may_follow_long_gap = piece.has_header() and may_hide_long_gap(hints, piece, self.history)
+        au.is_timed_recovery_point = au.is_timed and self.recovery_timestamp == arrival.timestamp
         if hints.parity != UNKNOWN:
             self.parity = hints.parity
         au.parity = PARITY_OFF if is_idr and hints.parity == UNKNOWN else self.parity
@@ -272,6 +336,8 @@ cdef class Assembler:
             self.sequence.discard([arrival.piece])
         self.au = self.undecided = None
         self.pass_on_announcements(&arrival.hints)
+        if self.hints.recovery_frames == UNKNOWN:
+            self.hints.recovery_frames = arrival.hints.recovery_frames
         return 0
 
     cdef void pass_on_announcements(self, const Hints *hints) noexcept:
@@ -279,8 +345,6 @@ cdef class Assembler:
         self.hints.follows_sps |= hints.follows_sps
         if self.hints.parity == UNKNOWN:
             self.hints.parity = hints.parity
-        if self.hints.recovery_frames == UNKNOWN:
-            self.hints.recovery_frames = hints.recovery_frames
 
     cdef int learn_from_copy(self, Slice piece) except -1:
         cdef AccessUnit au = self.closed if self.au is None else self.au
@@ -323,10 +387,11 @@ cdef class Assembler:
         self.au = None
         if not au.is_consistent and au.parameters is not None:
             cut_trailing_bytes(au, self.history)
-        if not au.is_complete() and not au.is_delimited and self.closed is not None and self.closed.repeats_all(au):
+        if not au.is_complete() and self.closed is not None and self.closed.repeats_all(au) and (
+                not au.is_delimited or au.header.key.is_idr and not (au.follows_sps or au.is_timed)):
             return 0
         self.closed = au
-        if is_doubtful(au, self.history):
+        if is_doubtful(au, self.history) or may_repeat_key_frame(au, self.sequence):
             self.unconfirmed, self.unconfirmed_hints = au, self.au_hints
             return 0
         return self.decode(au, &self.au_hints)
@@ -336,6 +401,9 @@ cdef class Assembler:
         if au is None:
             return 0
         self.unconfirmed = None
+        if au.header.key.is_idr:
+            return 0 if is_repeat_by_next_picture(au, following, self.history) else self.decode(
+                au, &self.unconfirmed_hints)
         cdef Fate fate = fate_of(au, following, self.history)
         if fate == DROP:
             return self.sequence.discard(au.slices)

@@ -15,7 +15,7 @@ cdef enum Event:
     SAME  # the slice is part of the open picture
     NEXT  # it starts a new one
     UNSURE  # one flipped bit would explain it either way
-    SURPLUS  # it is part of a picture that is already closed
+    SURPLUS  # it is part of the picture that has just been closed
 
 
 # What the trusted hints say of the gap before a slice.

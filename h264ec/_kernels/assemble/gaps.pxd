@@ -1,5 +1,6 @@
 cimport cython
 
+from h264ec._kernels.assemble.recent cimport RecentPictures
 from h264ec._kernels.decode.access_unit cimport AccessUnit
 from h264ec._kernels.decode.history cimport History
 from h264ec._kernels.decode.picture_decoder cimport PictureDecoder
@@ -11,6 +12,7 @@ cdef class GapFiller:
     cdef PictureDecoder decoder
     cdef History history
     cdef Concealment concealment
+    cdef RecentPictures recent
     cdef int max_frames, max_macroblocks
     cdef int credit  # macroblocks that may still be made up
     cdef list made_up  # the last frames made for the current run of lost pictures

@@ -4,12 +4,13 @@ cimport cython
 from libc.stdint cimport int64_t
 
 from h264ec._kernels.assemble.hints cimport bounded_sum
-from h264ec._kernels.assemble.loss_count cimport Gap, gap_before, most_lost_before
+from h264ec._kernels.assemble.loss_count cimport Gap, gap_before, hides_key_frame_or_wrap, most_lost_before
 from h264ec._kernels.decode.fading cimport remember
 from h264ec._kernels.decode.parameters cimport MAX_DPB_FRAMES, Parameters
 from h264ec._kernels.decode.parsed_picture cimport ParsedPicture
 from h264ec._kernels.decode.references cimport Reference
 from h264ec._kernels.picture.buffer cimport PictureBuffer
+from h264ec._kernels.repair.damage cimport CAUSE_LOST_PICTURE, CAUSE_UNCOUNTED_LOSS
 
 cdef enum:
     # Frames that each picture received allows to be made up, so that a few bytes cannot buy endless output.
@@ -18,10 +19,11 @@ cdef enum:
 
 @cython.final
 cdef class GapFiller:
-    def __cinit__(self, PictureDecoder decoder not None, Concealment concealment not None, limits):
+    def __cinit__(self, PictureDecoder decoder not None, Concealment concealment not None,
+                  RecentPictures recent not None, limits):
         self.decoder, self.history, self.concealment = decoder, decoder.history, concealment
         self.max_frames, self.max_macroblocks = limits.max_gap_frames, limits.max_gap_macroblocks
-        self.credit, self.made_up = self.max_macroblocks, []
+        self.credit, self.made_up, self.recent = self.max_macroblocks, [], recent
 
     cdef int lose_pictures(self, int count) except -1:
         self.history.announced_losses = bounded_sum(self.history.announced_losses, count)
@@ -40,6 +42,7 @@ cdef class GapFiller:
         self.lose_pictures(hinted)
         cdef Gap gap = gap_before(history, au)
         cdef int announced = history.announced_losses
+        cdef bint is_miscounted = hides_key_frame_or_wrap(history, au)
         if history.after_idr_frame_num and au.header.key.frame_num == history.after_idr_frame_num:
             (<Reference>decoder.dpb.references.frames[0]).frame_num = history.after_idr_frame_num - 1
         if has_new_size:
@@ -58,6 +61,14 @@ cdef class GapFiller:
             decoder.restart()
         if not au.header.key.is_idr:
             self.fill_frame_nums(gap.references, au.header.key.frame_num)
+        if gap.pictures or announced:
+            self.recent.note_gap(decoder.decode_index, gap.pictures + announced, history.next_frame_num,
+                                 gap.has_idr or is_miscounted, au)
+        if is_miscounted:
+            self.concealment.damage.doubt_pictures(decoder.decode_index, CAUSE_UNCOUNTED_LOSS)
+        elif gap.references and (gap.pictures or announced) and history.has_adaptive_marking:
+            # The lost pictures may have marked other references than the sliding window does.
+            self.concealment.damage.doubt_pictures(decoder.decode_index, CAUSE_LOST_PICTURE)
         self.made_up.clear()
         self.made_up_count = 0
         self.credit = min(self.credit + <int64_t>CREDIT_RATE * au.parameters.macroblocks, self.max_macroblocks)
@@ -70,7 +81,6 @@ cdef class GapFiller:
             self.history.is_disturbed = True
             self.history.pictures_since_idr += count
             self.decoder.dpb.references.is_trusted = False
-            self.decoder.dpb.recovery_frame_num = -1
         for _ in range(min(count, self.max_frames - self.made_up_count, self.credit // macroblocks)):
             self.credit -= macroblocks
             self.make_up_frame()
@@ -92,7 +102,7 @@ cdef class GapFiller:
         self.made_up.append(parsed.buffer)
         del self.made_up[:-decoder.parameters.reference_capacity]
         self.made_up_count += 1
-        return decoder.emit(shown, is_in_order)
+        return decoder.emit(shown, is_in_order, True)
 
     cdef int fill_frame_nums(self, int count, int end) except -1:
         """Gives each skipped frame_num a reference frame (8.2.5.2): a made-up one where the picture was lost."""

@@ -13,6 +13,8 @@ ctypedef struct Hints:
     int pictures_lost  # as the transport counts them
     int possible_losses  # packets missing and slices damaged since the last whole slice, or UNKNOWN
     bint follows_sps
+    bint starts_picture  # by a sign that counts no lost ones, such as one of our own messages
+    bint lacks_units  # of those that our repair messages number
     int parity, recovery_frames  # as SEI announced them, or UNKNOWN
 
 
@@ -24,7 +26,7 @@ ctypedef struct Trust:
 
 
 cdef inline Hints no_hints() noexcept:
-    return Hints(0, False, False, 0, UNKNOWN, False, UNKNOWN, UNKNOWN)
+    return Hints(0, False, False, 0, UNKNOWN, False, False, False, UNKNOWN, UNKNOWN)
 
 
 cdef inline int bounded_sum(int count, long long more) noexcept:
@@ -47,10 +49,16 @@ cdef inline bint is_old_by_timestamp(const Trust *trust, const Hints *hints) noe
     return hints.has_timestamp and not hints.has_new_timestamp and trusts_timestamps(trust)
 
 
+cdef inline bint is_timed_gap(const Hints *hints) noexcept:
+    """Whether packets are missing, and so is time for pictures."""
+    return hints.pictures_lost > 0 and hints.possible_losses > 0
+
+
 cdef inline bint says_new_picture(const Trust *trust, const Hints *hints) noexcept:
     if is_old_by_timestamp(trust, hints):
         return False
-    return is_new_by_timestamp(trust, hints) or (hints.delimiters > 0 and trusts_delimiters(trust))
+    return is_new_by_timestamp(trust, hints) or hints.starts_picture or (
+        hints.delimiters > 0 and trusts_delimiters(trust))
 
 
 cdef inline int losses_by_delimiters(const Trust *trust, const Hints *hints, bint is_idr) noexcept:

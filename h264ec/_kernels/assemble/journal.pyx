@@ -8,7 +8,9 @@ cimport cython
 from cpython.object cimport PyObject
 from libc.string cimport memcpy
 
+from h264ec._kernels.assemble.recent cimport may_be_between
 from h264ec._kernels.decode.references cimport Reference
+from h264ec._kernels.repair.damage cimport CAUSE_UNPROVEN_SLICE, DamageTracker
 
 cdef enum:
     # Repair data comes with every picture, but the first may be lost. So many pictures are kept in case some follows.
@@ -37,15 +39,27 @@ cdef AccessUnit empty_like(AccessUnit au):
     cdef AccessUnit empty = AccessUnit(au.allocator)
     empty.is_delimited, empty.is_timed, empty.follows_sps = au.is_delimited, au.is_timed, au.follows_sps
     empty.parity, empty.recovery_frames, empty.known_frame_num = au.parity, au.recovery_frames, au.known_frame_num
+    empty.possible_losses, empty.may_follow_long_gap = au.possible_losses, au.may_follow_long_gap
+    empty.timestamp = au.timestamp
     return empty
 
 
 cdef Slice read_again(Slice piece):
     cdef Slice copy = Slice(piece.unit, piece.table, piece.is_truncated, piece.index)
     copy.is_verified, copy.fails_checksum, copy.is_restored = piece.is_verified, piece.fails_checksum, piece.is_restored
+    copy.is_unproven, copy.awaits_tag = piece.is_unproven, piece.awaits_tag
     if piece.has_trailing_bytes:
         copy.end_at(piece.end_bit)
     return copy
+
+
+cdef int64_t first_index_in(AccessUnit au) except? -2:
+    """Among the slices received; -1 when all of its own were restored."""
+    cdef Slice piece
+    for piece in au.slices:
+        if piece.index >= 0:
+            return piece.index
+    return -1
 
 
 cdef Entry new_entry(AccessUnit au):
@@ -58,6 +72,9 @@ cdef Py_ssize_t place_in_gap(Slice piece, Entry entry) noexcept:
     """Which of the pictures lost before an entry the slice is part of; negative when it is of none."""
     cdef int mask = piece.parameters.max_frame_num - 1, frame_num = piece.header.key.frame_num
     cdef int place = (frame_num - entry.before.history.next_frame_num) & mask
+    if entry.before.history.is_in_order() and not may_be_between(piece.timestamp, entry.earlier_timestamp,
+                                                                 None if entry.au is None else entry.au.timestamp):
+        return -1
     if place < entry.lost_before:
         return place
     # After a lost IDR picture, only the picture that follows tells.
@@ -69,12 +86,12 @@ cdef Py_ssize_t place_in_gap(Slice piece, Entry entry) noexcept:
 
 @cython.final
 cdef class Snapshot:
-    def __cinit__(self, PictureDecoder decoder not None):
+    def __cinit__(self, PictureDecoder decoder not None, DamageTracker damage not None):
         self.history = History()
         copy_history(self.history, decoder.history)
         self.history.announced_losses = self.history.hinted_losses = self.history.unread_pictures = 0
         self.order_count, self.parameters = decoder.order_count, decoder.parameters
-        self.decode_index, self.recovery_frame_num = decoder.decode_index, decoder.dpb.recovery_frame_num
+        self.decode_index, self.damage = decoder.decode_index, damage.state
         self.frames, self.is_trusted = copy_frames(decoder.dpb.references.frames), decoder.dpb.references.is_trusted
         self.previous, self.last_with_motion = decoder.dpb.previous, decoder.dpb.last_with_motion
 
@@ -135,18 +152,41 @@ cdef class Journal:
             self.late_bytes = 0
         return 0
 
+    cdef int contradict(self, int64_t index) except -1:
+        """A slice of a picture that has been decoded is not the one sent."""
+        cdef Entry entry
+        cdef Slice piece
+        for entry in self.entries:
+            for piece in entry.au.slices:
+                if piece.index == index and entry.before is not None:
+                    piece.is_unproven = entry.is_outdated = self.has_outdated_entry = True
+                    return 0
+        if index >= self.key_frame_start:
+            self.gaps.concealment.damage.doubt_pictures(self.decoder.decode_index, CAUSE_UNPROVEN_SLICE)
+            # Going back would forget the doubt.
+            self.entries, self.pending = [], None
+        return 0
+
+    cdef bint has_work(self) noexcept:
+        return self.has_outdated_entry or len(self.late) > 0
+
     cdef int note_damage(self) except -1:
-        """The next picture is lost or damaged, and nothing has been done about that yet."""
+        """The next picture is lost, damaged or unchecked, and nothing has been done about that yet."""
         if self.pending is None and self.pictures_left:
-            self.pending = Snapshot(self.decoder)
+            self.pending = Snapshot(self.decoder, self.gaps.concealment.damage)
         return 0
 
     cdef int record(self, AccessUnit au, bytes erased) except -1:
         """Takes note of a picture that has just been decoded."""
         cdef Snapshot before = self.pending
         self.pending = None
+        earlier_timestamp, self.last_timestamp = self.last_timestamp, au.timestamp
         self.pictures_left -= self.pictures_left and not (self.is_always_kept or self.decoder.first_unshown)
-        if not self.pictures_left or (au.header.key.is_idr and au.is_whole()):
+        if au.header.key.is_idr and au.is_whole():
+            self.key_frame_start = max(self.key_frame_start, first_index_in(au))
+            self.entries.clear()
+            before = before if au.awaits_tag else None
+        if not self.pictures_left:
             self.entries.clear()
             return 0
         if before is None and not self.entries:
@@ -154,6 +194,7 @@ cdef class Journal:
         cdef Entry entry = new_entry(empty_like(au))
         entry.au.slices, entry.au.header, entry.au.parameters = au.slices, au.header, au.parameters
         entry.before, entry.erased, entry.decode_index = before, erased, self.decoder.decode_index - 1
+        entry.earlier_timestamp = earlier_timestamp
         entry.lost_before = 0 if before is None else entry.decode_index - before.decode_index
         self.entries.append(entry)
         cdef int64_t oldest = self.decoder.decode_index - min(self.max_pictures,
@@ -173,48 +214,73 @@ cdef class Journal:
         cdef History history = self.decoder.history
         cdef Entry entry, last = new_entry(following)
         cdef Slice piece
-        last.before, last.lost_before = self.pending or Snapshot(self.decoder), history.announced_losses
+        cdef Placement placement
+        last.before = self.pending or Snapshot(self.decoder, self.gaps.concealment.damage)
+        last.lost_before, last.earlier_timestamp = history.announced_losses, self.last_timestamp
         if following is not None and not following.header.key.is_idr:
             last.lost_before = max(last.lost_before, (following.header.key.frame_num - history.next_frame_num)
                                    & (following.parameters.max_frame_num - 1))
-        late, self.late, self.late_bytes = self.late, [], 0
+        late, self.late, self.late_bytes, self.has_outdated_entry = self.late, [], 0, False
         for piece in late:
-            self.healed_slices += self.place(piece, last)
+            placement = self.place(piece, last)
+            self.healed_slices += placement == HEALS
+            if placement == WAITS:
+                self.late.append(piece)
+                self.late_bytes += len(piece.unit) + SLICE_BYTES
         cdef list entries = [*self.entries, last]
         for index, entry in enumerate(entries):
-            if entry.late or entry.late_before:
+            if entry.late or entry.late_before or entry.is_outdated:
                 del self.entries[index:]
+                self.last_timestamp = entry.earlier_timestamp
                 self.restore(entry.before)
                 return entries[index:]
         return []
 
-    cdef bint place(self, Slice piece, Entry last) except -1:
-        """Gives a late slice to its picture. False when that is forgotten, or has no use for it."""
+    cdef bint is_ambiguous(self, Slice piece, bint fits_last) except -1:
+        """Pictures of different groups share their frame_num. A slice is only given to one that alone can lack it."""
+        if not piece.is_restored and piece.timestamp is None and self.gaps.recent.has_seen(piece, 0):
+            return True
+        return len(self.gaps.recent.lacking(piece, -1)) + fits_last > 1
+
+    cdef Placement place(self, Slice piece, Entry last) except *:
+        """Gives a late slice to its picture."""
         cdef Entry entry, lost
         cdef Py_ssize_t place
         for entry in reversed([*self.entries, last]):
-            if entry.au is not None and entry.au.has_key_of(piece):
-                if entry is last and not entry.au.is_taken(piece.header.first_mb):
+            if entry.au is not None and entry.au.has_key_of(piece) and may_be_between(
+                    piece.timestamp, entry.au.timestamp, entry.au.timestamp):
+                if entry.holds(piece) or self.is_ambiguous(piece, entry is last):
+                    return SETTLED
+                if entry is last:
+                    if entry.au.is_taken(piece.header.first_mb):
+                        return WAITS
                     entry.au.add(piece)
-                if entry is last or entry.before is None or entry.holds(piece):
-                    return False
+                if entry is last or entry.before is None:
+                    return SETTLED
                 entry.late.append(piece)
-                return True
+                return HEALS
             place = place_in_gap(piece, entry) if entry.lost_before else -1
             if place >= 0 and entry.lost_before - place <= self.max_pictures:
+                if self.is_ambiguous(piece, entry is last):
+                    return SETTLED
                 lost = entry.late_before.setdefault(place, new_entry(AccessUnit(self.decoder.allocator)))
                 if lost.holds(piece):
-                    return False
+                    return SETTLED
                 lost.late.append(piece)
-                return True
-        return False
+                if piece.timestamp is not None:
+                    lost.au.timestamp = piece.timestamp
+                return HEALS
+        if piece.is_restored and piece.sent_after > (-1 if last.au is None else first_index_in(last.au)):
+            return WAITS
+        return SETTLED
 
     cdef int restore(self, Snapshot snapshot) except -1:
         cdef PictureDecoder decoder = self.decoder
         decoder.renderer.settle(0)
         copy_history(decoder.history, snapshot.history)
         decoder.order_count, decoder.parameters = snapshot.order_count, snapshot.parameters
-        decoder.decode_index, decoder.dpb.recovery_frame_num = snapshot.decode_index, snapshot.recovery_frame_num
+        decoder.decode_index, self.gaps.concealment.damage.state = snapshot.decode_index, snapshot.damage
+        self.gaps.recent.forget_after(snapshot.decode_index)
         decoder.dpb.references.frames = copy_frames(snapshot.frames)
         decoder.dpb.references.is_trusted = snapshot.is_trusted
         decoder.dpb.previous, decoder.dpb.last_with_motion = snapshot.previous, snapshot.last_with_motion

@@ -2,8 +2,9 @@
 
 from libc.stdint cimport int64_t
 
-from h264ec._kernels.assemble.hints cimport MAX_COUNT, UNKNOWN
+from h264ec._kernels.assemble.hints cimport MAX_COUNT, UNKNOWN, Hints
 from h264ec._kernels.decode.access_unit cimport AccessUnit
+from h264ec._kernels.decode.coded_slice cimport Slice
 from h264ec._kernels.decode.history cimport STEADY_STEPS, History
 
 cdef enum:
@@ -13,6 +14,8 @@ cdef enum:
     MAX_NON_REFERENCE_RUN = 3
     # A loss this long that ends exactly at frame_num 0 is less likely than a sender whose counter is too short.
     MIN_EARLY_WRAP = 16
+    # Senders repeat a delimiter, and a clock jumps, by up to this many pictures.
+    MAX_STRAY_CLAIM = 3
 
 
 ctypedef struct Gap:
@@ -31,6 +34,32 @@ cdef inline int lost_by_order_count(History history, AccessUnit au, int steady_s
     return UNKNOWN if rise % history.poc_step or not rise else rise // history.poc_step - 1
 
 
+cdef inline bint may_hold_key_frame_or_wrap(AccessUnit au, int lost) noexcept:
+    """Whether so many lost pictures could lead to this frame_num, whatever it was before them."""
+    return 0 < au.header.key.frame_num <= lost or lost >= au.parameters.max_frame_num
+
+
+cdef inline bint may_hide_long_gap(const Hints *hints, Slice piece, History history) noexcept:
+    """Whether the evidence before a slice shows a loss even if its frame_num lines up, though not how long it is."""
+    cdef int turn = piece.parameters.max_frame_num
+    if hints.lacks_units and not history.has_non_reference_pictures:
+        return True
+    # A sender may have varied its frame rate meanwhile.
+    return hints.possible_losses >= turn and 2 * hints.pictures_lost >= turn
+
+
+cdef inline bint hides_key_frame_or_wrap(History history, AccessUnit au) noexcept:
+    """Whether more pictures are lost than frame_num shows, so that none of the references may be the sender's."""
+    cdef int lost = history.announced_losses, skipped = history.skipped(&au.header, au.parameters)
+    if au.header.key.is_idr:
+        return False
+    if au.possible_losses != UNKNOWN:
+        lost = min(lost, au.possible_losses)
+    if history.has_non_reference_pictures:
+        skipped += (skipped + 1) * MAX_NON_REFERENCE_RUN
+    return au.may_follow_long_gap or lost > skipped and may_hold_key_frame_or_wrap(au, lost)
+
+
 cdef inline int most_lost_before(History history, AccessUnit au, bint has_new_size) noexcept:
     """MAX_COUNT when the slices set no bound."""
     cdef int claimed = history.announced_losses, frame_num = au.header.key.frame_num
@@ -44,6 +73,8 @@ cdef inline int most_lost_before(History history, AccessUnit au, bint has_new_si
         return MAX_COUNT
     cdef int skipped = history.skipped(&au.header, au.parameters)
     if has_new_size or (skipped and (au.parameters.allows_gaps or 0 < frame_num <= claimed)):
+        return MAX_COUNT
+    if may_hold_key_frame_or_wrap(au, claimed) and (au.follows_timed_gap or claimed > MAX_STRAY_CLAIM):
         return MAX_COUNT
     if claimed % au.parameters.max_frame_num == skipped:
         return claimed

@@ -3,7 +3,9 @@
 cimport cython
 from libc.stdint cimport INT64_MAX
 
+from h264ec._kernels.assemble.hints cimport MAX_COUNT, UNKNOWN
 from h264ec._kernels.assemble.journal cimport Entry
+from h264ec._kernels.assemble.loss_count cimport is_renumbering
 from h264ec._kernels.decode.coded_slice cimport Slice
 from h264ec._kernels.decode.fading cimport Finding, is_remembered
 from h264ec._kernels.decode.history cimport History
@@ -23,7 +25,8 @@ cdef class SequenceDecoder:
                   bint propagate, int max_reorder, int in_order_after):
         self.decoder = PictureDecoder(threads, parse_only, keep_syntax, max_reorder, in_order_after)
         self.restorer = Restorer(self.decoder, conceal, limits.repair_effort if repair else 0, propagate)
-        self.gaps = GapFiller(self.decoder, self.restorer.concealment, limits)
+        self.recent = RecentPictures()
+        self.gaps = GapFiller(self.decoder, self.restorer.concealment, self.recent, limits)
         self.journal, self.erase = Journal(self.decoder, self.gaps, limits), erase
 
     @property
@@ -38,6 +41,7 @@ cdef class SequenceDecoder:
     def take_pictures(self, bint wait):
         """The finished pictures that are due, in output order. Without `wait`, threads may still hold some back."""
         self.decoder.renderer.settle(0 if wait else self.decoder.renderer.max_in_flight)
+        self.decoder.timeline.estimated.clear()
         return self.decoder.output.take_finished()
 
     def expect_late_slices(self, bint always=False):
@@ -68,17 +72,31 @@ cdef class SequenceDecoder:
         if not au.is_consistent and not self.restorer.elect_header(au):
             self.skip_unreadable(au)
             return False
-        if self.journal.late:
+        self.weigh_gap(au)
+        cdef bint heals = self.journal.has_work()
+        if heals:
             self.heal(au)
         self.decode_picture(au, None)
+        if heals:
+            self.gaps.most_lost = MAX_COUNT  # A hint was not wrong to count a picture that has been restored since.
         return True
+
+    cdef int weigh_gap(self, AccessUnit au) except -1:
+        """Holds what was said before the picture against its frame_num, before healing can close the gap."""
+        cdef History history = self.decoder.history
+        cdef int skipped = history.skipped(&au.header, au.parameters)
+        if skipped and au.possible_losses == 0 and self.decoder.timeline.fits(au.timestamp, skipped):
+            au.possible_losses = UNKNOWN  # The pictures were lost before they became packets.
+        au.may_follow_long_gap &= not skipped or is_renumbering(history, au, skipped)
+        if (skipped or history.announced_losses) and not au.is_timed_recovery_point:
+            au.recovery_frames = UNKNOWN  # The message may be that of a lost picture.
+        return 0
 
     cdef int decode_picture(self, AccessUnit au, bytes erased) except -1:
         """`erased` is the mask of a picture that is decoded again."""
         cdef History history = self.decoder.history
-        if not au.is_whole() or history.announced_losses or history.skipped(&au.header, au.parameters) or not (
-            history.has_started or au.header.key.is_idr
-        ):
+        if (not au.is_whole() or au.awaits_tag or history.announced_losses or history.skipped(&au.header, au.parameters)
+                or not (history.has_started or au.header.key.is_idr)):
             self.journal.note_damage()
         cdef bint follows_loss = self.gaps.bridge(au)
         self.decoder.start(au, follows_loss)
@@ -100,6 +118,7 @@ cdef class SequenceDecoder:
         if is_new:
             shown.is_intact &= not has_restored_slice
             shown.healed_slices, self.journal.healed_slices = self.journal.healed_slices, 0
+        self.recent.note_picture(shown.decode_index, au)
         return self.journal.record(au, erased)
 
     cdef int heal(self, AccessUnit following) except -1:
@@ -153,9 +172,7 @@ cdef class SequenceDecoder:
         """Calls on repair only for what a checksum corrected, and for damage in the pictures before."""
         if au.has_corrected_slice:
             self.restorer.mark_corrected_slices(au)
-        self.decoder.dpb.follow_recovery_point(au)
-        if self.decoder.dpb.may_hold_damage(au.parsed.buffer):
-            self.restorer.mark_inherited_damage(au)
+        self.restorer.follow_damage(au)
         cdef Concealment concealment = self.restorer.concealment
         return self.decoder.render(au, None if concealment.revisions is None else concealment.work_before(au))
 
@@ -194,9 +211,23 @@ cdef class SequenceDecoder:
         return self.lose_pictures(count)
 
     cdef int lose_picture(self) except -1:
-        if self.journal.late:
+        if self.journal.has_work():
             self.heal(None)
         return self.lose_pictures(1)
+
+    cdef int lose_overdue_picture(self, timestamp, int lost_before) except -1:
+        """Gives a frame to a picture of which no slice has come in time, and to those before it that have none."""
+        cdef History history = self.decoder.history
+        history.hint_losses(lost_before)
+        if self.journal.has_work():
+            self.heal(None)
+        lost_before = history.hinted_losses
+        history.hint_losses(-lost_before)
+        self.lose_pictures(lost_before)
+        self.decoder.timeline.overdue = timestamp
+        self.lose_pictures(1)
+        self.decoder.timeline.overdue = None
+        return 0
 
     cdef int lose_pictures(self, int count) except -1:
         if count:

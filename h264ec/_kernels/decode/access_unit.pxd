@@ -26,12 +26,16 @@ cdef class AccessUnit:
     cdef bint is_consistent  # every primary slice was placed on arrival
     cdef bint has_copy, has_clean_copy
     cdef bint has_corrected_slice  # by its checksum
+    cdef bint awaits_tag  # some slice does
     cdef bint is_delimited  # a trusted delimiter or timestamp says that a picture starts here
     cdef bint is_timed  # a timestamp does
     cdef bint follows_sps
     cdef int possible_losses  # the most pictures that the transport can have lost before it; -1 when unknown
+    cdef bint follows_timed_gap  # packets are missing before it, and so is time for pictures
+    cdef bint may_follow_long_gap  # so much is missing before it that frame_num may line up by chance
     cdef int parity
     cdef int recovery_frames  # -1 when the picture is no recovery point
+    cdef bint is_timed_recovery_point  # the message had this picture's timestamp
     cdef int known_frame_num  # what frame_num must be, whatever the slices say; -1 when they are believed
     cdef object timestamp
 

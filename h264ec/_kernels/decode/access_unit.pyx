@@ -30,6 +30,7 @@ cdef class AccessUnit:
         self.slices.append(piece)
         self.coded_bytes += len(piece.unit)
         self.has_corrected_slice |= len(piece.flipped_bits) > 0
+        self.awaits_tag |= piece.awaits_tag
         self.count_parameters(piece)
         piece.id, piece.parity = len(self.slices), self.parity
         if self.parameters is None and piece.has_header():

@@ -40,7 +40,14 @@ cdef class Slice:
 
     cdef public int64_t index
     cdef public bint is_verified, fails_checksum, is_restored
+    cdef public bint is_unproven  # there is evidence that it is not what the sender coded for this picture
+    cdef public bint awaits_tag  # a later repair message may still give such evidence
+    cdef public bint has_tag  # that a repair message lists
     cdef public tuple flipped_bits
+    # What tells the picture of a late slice: so many of those received were sent before it, and its transport's time.
+    cdef public int64_t sent_after
+    cdef public object timestamp
+    cdef bint has_bit_errors  # and what is kept of it is a guess
 
     cdef uint32_t id
     cdef int parity

@@ -9,6 +9,11 @@ class Slice:
     is_verified: bool
     fails_checksum: bool
     is_restored: bool
+    is_unproven: bool
+    awaits_tag: bool
+    has_tag: bool
+    sent_after: int
+    timestamp: int | None
     flipped_bits: tuple[int, ...]
     def __init__(self, unit: bytes, table: ParameterTable, is_truncated: bool = False, index: int = 0) -> None: ...
     @property

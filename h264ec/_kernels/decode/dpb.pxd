@@ -20,7 +20,6 @@ cdef class Dpb:
     cdef list attached  # the buffer in each slot of the current picture
     cdef int previous_slot
     cdef bint lacks_references  # some macroblock of the current picture reads a stand-in
-    cdef int recovery_frame_num  # the picture at which inherited damage ends; -1 for none
 
     cdef int clear(self) except -1
     cdef int attach(self, PictureBuffer buffer) except -1
@@ -29,8 +28,6 @@ cdef class Dpb:
     cdef int link_lists(self, AccessUnit au) except -1
     cdef int assign_slots(self, ParsedPicture parsed, Slice piece) except -1
     cdef int assign_all_slots(self, AccessUnit au) except -1
-    cdef int follow_recovery_point(self, AccessUnit au) except -1
-    cdef bint may_hold_damage(self, PictureBuffer buffer) noexcept
     cdef int add(self, const SliceHeader *header, PictureBuffer buffer, Parameters parameters) except -1
 
 

@@ -6,7 +6,7 @@ from libc.string cimport memset
 
 from h264ec._kernels.bitstream.slice_data cimport address_after
 from h264ec._kernels.bitstream.slice_header cimport MAX_LIST, SLICE_P
-from h264ec._kernels.core cimport DAMAGE_INHERITED, DAMAGE_NONE, STATUS_INTACT, macroblock_count, picture_fill
+from h264ec._kernels.core cimport macroblock_count, picture_fill
 from h264ec._kernels.decode.parsed_picture cimport GREY
 from h264ec._kernels.decode.references cimport Reference
 from h264ec._kernels.decode.renderer cimport ALL_ROWS
@@ -30,7 +30,7 @@ cdef PictureBuffer grey_picture(PictureBuffer like):
 @cython.final
 cdef class Dpb:
     def __cinit__(self, History history not None):
-        self.history, self.recovery_frame_num = history, -1
+        self.history = history
         self.clear()
 
     cdef int clear(self) except -1:
@@ -97,9 +97,7 @@ cdef class Dpb:
             return 0
         cdef const int32_t *scan = parsed.scan_of(piece)
         while address < parsed.macroblocks and parsed.mbs[address].slice == piece.id:
-            if not map_slots(parsed.mbs + address, piece.slots):
-                parsed.mbs[address].damage = parsed.mbs[address].damage or DAMAGE_INHERITED
-                self.lacks_references = True
+            self.lacks_references |= not map_slots(parsed.mbs + address, piece.slots)
             address = address_after(scan, address)
         return 0
 
@@ -109,32 +107,6 @@ cdef class Dpb:
             if piece.is_placed:
                 self.assign_slots(au.parsed, piece)
         return 0
-
-    cdef int follow_recovery_point(self, AccessUnit au) except -1:
-        """A recovery point (D.2.7) ends inherited damage, unless more damage comes before its last picture."""
-        cdef PictureBuffer source
-        cdef int address, frame_num = au.header.key.frame_num
-        if au.recovery_frames >= 0 and self.recovery_frame_num < 0:
-            self.recovery_frame_num = (frame_num + au.recovery_frames) % au.parameters.max_frame_num
-        if not au.parsed.buffer.is_intact or au.header.key.is_idr:
-            self.recovery_frame_num = -1
-        if frame_num != self.recovery_frame_num:
-            return 0
-        self.recovery_frame_num = -1
-        for source in self.attached:
-            source.picture.has_damage = False
-        for address in range(au.parsed.macroblocks if self.lacks_references else 0):
-            if au.parsed.mbs[address].status == STATUS_INTACT:
-                au.parsed.mbs[address].damage = DAMAGE_NONE
-        return 0
-
-    cdef bint may_hold_damage(self, PictureBuffer buffer) noexcept:
-        """Whether the current picture is damaged, or is predicted from one that is."""
-        cdef int slot
-        for slot in range(0 if buffer.is_idr else buffer.picture.reference_count):
-            if buffer.picture.references[slot].has_damage:
-                return True
-        return self.lacks_references or not buffer.is_intact
 
     cdef int add(self, const SliceHeader *header, PictureBuffer buffer, Parameters parameters) except -1:
         self.last_with_motion = None if header.slice_type == SLICE_P else self.previous

@@ -88,8 +88,8 @@ cdef class History:
         """Takes note of a picture whose slices all arrived clean."""
         cdef Slice piece
         cdef int longest = 0, full = 0
-        self.has_arbitrary_order |= (au.parameters.has_slice_groups
-                                     or au.latest.outcome.end_address != au.parsed.macroblocks)
+        self.has_arbitrary_order |= au.parameters.has_slice_groups or (
+            au.latest.outcome.end_address != au.parsed.macroblocks and not au.latest.is_restored)
         for piece in au.slices:
             longest = max(longest, piece.outcome.count if piece.is_placed else 0)
         for piece in au.slices:

@@ -9,6 +9,7 @@ from h264ec._kernels.decode.output_order cimport OutputOrder
 from h264ec._kernels.decode.parameters cimport Parameters
 from h264ec._kernels.decode.parsed_picture cimport Allocator, ParsedPicture
 from h264ec._kernels.decode.renderer cimport ExtraWork, Renderer
+from h264ec._kernels.decode.timeline cimport Timeline
 from h264ec._kernels.picture.buffer cimport PictureBuffer
 
 
@@ -20,6 +21,7 @@ cdef class PictureDecoder:
     cdef OrderCount order_count
     cdef Renderer renderer
     cdef OutputOrder output
+    cdef Timeline timeline
     cdef bint keeps_syntax
     cdef int max_reorder
     cdef int in_order_after  # equal steps of the order count after which frames stop waiting; 0 for never
@@ -37,4 +39,4 @@ cdef class PictureDecoder:
     cdef int describe(self, PictureBuffer buffer, int frame_num, int64_t poc) except -1
     cdef int keep_syntax(self, ParsedPicture parsed, list slices, PictureBuffer copy) except -1
     cdef int reorder_depth(self) noexcept
-    cdef int emit(self, PictureBuffer buffer, bint starts_run) except -1
+    cdef int emit(self, PictureBuffer buffer, bint starts_run, bint is_estimated) except -1

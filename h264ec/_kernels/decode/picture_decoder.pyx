@@ -15,7 +15,7 @@ cdef enum:
 cdef class PictureDecoder:
     def __cinit__(self, int threads, bint parse_only, bint keep_syntax, int max_reorder, int in_order_after):
         self.allocator, self.history, self.output = Allocator(), History(), OutputOrder()
-        self.dpb = Dpb(self.history)
+        self.dpb, self.timeline = Dpb(self.history), Timeline()
         self.renderer = Renderer(self.allocator, threads, parse_only)
         self.keeps_syntax, self.max_reorder = keep_syntax or parse_only, max_reorder
         self.in_order_after = in_order_after
@@ -50,7 +50,7 @@ cdef class PictureDecoder:
         self.history.is_disturbed = not buffer.is_intact or (self.history.is_disturbed and not buffer.is_idr)
         self.dpb.add(&au.header, buffer, au.parameters)
         return self.emit(shown, au.header.key.is_idr or au.header.marking.has_reset
-                         or (follows_loss and self.history.is_in_order()))
+                         or (follows_loss and self.history.is_in_order()), (<Slice>au.slices[0]).index < 0)
 
     cdef int restart(self) except -1:
         """What an IDR picture would have done to order counts and output."""
@@ -89,8 +89,11 @@ cdef class PictureDecoder:
         # After a longer step, the next picture shows whether reordering has begun.
         return min(depth, not history.took_usual_step and (history.usual_steps or history.poc_step > FRAME_STEP))
 
-    cdef int emit(self, PictureBuffer buffer, bint starts_run) except -1:
+    cdef int emit(self, PictureBuffer buffer, bint starts_run, bint is_estimated) except -1:
+        """`is_estimated` says that its picture did not arrive, so that it may lack a timestamp."""
         if buffer.decode_index < self.first_unshown:
+            return 0
+        if not self.timeline.admit(buffer, is_estimated, self.history.is_in_order()):
             return 0
         cdef int depth = self.reorder_depth()
         if starts_run:

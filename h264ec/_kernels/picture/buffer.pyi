@@ -17,6 +17,7 @@ class PictureBuffer:
     crop_top: int
     frame_num: int
     healed_slices: int
+    causes: int
     poc: int
     decode_index: int
     coded_bytes: int

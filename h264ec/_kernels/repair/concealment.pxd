@@ -7,6 +7,7 @@ from h264ec._kernels.decode.access_unit cimport AccessUnit
 from h264ec._kernels.decode.dpb cimport Dpb
 from h264ec._kernels.decode.renderer cimport ExtraWork, Renderer
 from h264ec._kernels.picture.buffer cimport PictureBuffer
+from h264ec._kernels.repair.damage cimport DamageTracker
 
 cdef enum:
     MAX_REVISIONS = 4  # The motion after a longer loss says nothing of its start.
@@ -32,6 +33,7 @@ cdef class ConcealWork(ExtraWork):
 cdef class Concealment:
     cdef Dpb dpb
     cdef Renderer renderer
+    cdef DamageTracker damage
     cdef Concealer concealer, guide_concealer
     cdef list revisions  # a Revision for each picture since the last one received, or None
 

@@ -9,7 +9,6 @@ cimport cython
 from libc.string cimport memset
 
 from h264ec._kernels.core cimport REASON_LOST_PICTURE, macroblock_count
-from h264ec._kernels.repair.propagation cimport propagate_damage
 from h264ec._kernels.repair.records cimport buffer_like, has_holes, lose_record
 
 
@@ -35,8 +34,8 @@ cdef void fill_own_holes(void *work) noexcept nogil:
 
 @cython.final
 cdef class Concealment:
-    def __cinit__(self, method, Dpb dpb not None, Renderer renderer not None):
-        self.dpb, self.renderer = dpb, renderer
+    def __cinit__(self, method, Dpb dpb not None, Renderer renderer not None, DamageTracker damage not None):
+        self.dpb, self.renderer, self.damage = dpb, renderer, damage
         self.concealer, self.guide_concealer = Concealer(method), Concealer("auto")
 
     cdef ConcealTask task_for(self, Picture *picture, bint is_intra_picture) noexcept:
@@ -65,7 +64,7 @@ cdef class Concealment:
             lose_record(buffer.picture.mbs + address, REASON_LOST_PICTURE)
         buffer.is_intact, buffer.latest_loss = False, buffer.decode_index + 1
         self.conceal(&buffer.picture, False)
-        propagate_damage(&buffer.picture)
+        self.damage.judge_lost(buffer)
         return self.finish(buffer, False, True)
 
     cdef PictureBuffer finish(self, PictureBuffer buffer, bint is_intra_picture, bint is_reference):

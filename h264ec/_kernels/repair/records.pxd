@@ -4,8 +4,7 @@ from libc.stdint cimport uint8_t
 from libc.string cimport memcpy, memset
 
 from h264ec._kernels.core cimport (
-    DAMAGE_DIRECT, REASON_LOST_SLICE, STATUS_CONCEALED, Macroblock, Picture, macroblock_count, picture_copy_row,
-    picture_copy_samples
+    REASON_LOST_SLICE, STATUS_CONCEALED, Macroblock, Picture, macroblock_count, picture_copy_row, picture_copy_samples
 )
 from h264ec._kernels.picture.buffer cimport PictureBuffer
 
@@ -13,7 +12,7 @@ from h264ec._kernels.picture.buffer cimport PictureBuffer
 cdef inline void lose_record(Macroblock *mb, int reason) noexcept nogil:
     memset(mb, 0, sizeof(Macroblock))
     memset(mb.ref, -1, 4)
-    mb.status, mb.reason, mb.damage = STATUS_CONCEALED, reason, DAMAGE_DIRECT
+    mb.status, mb.reason = STATUS_CONCEALED, reason
 
 
 cdef inline void lose_free_records(Picture *picture, const uint8_t *reasons) noexcept nogil:
@@ -71,7 +70,7 @@ cdef inline PictureBuffer buffer_like(PictureBuffer source):
     copy.format, copy.timestamp, copy.detections = source.format, source.timestamp, source.detections
     copy.crop_left, copy.crop_top, copy.coded_bytes = source.crop_left, source.crop_top, source.coded_bytes
     copy.frame_num, copy.poc, copy.decode_index = source.frame_num, source.poc, source.decode_index
-    copy.is_idr, copy.is_intact = source.is_idr, source.is_intact
+    copy.is_idr, copy.is_intact, copy.causes = source.is_idr, source.is_intact, source.causes
     return copy
 
 

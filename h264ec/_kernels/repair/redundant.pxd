@@ -7,8 +7,8 @@ from libc.string cimport memcpy
 from h264ec._kernels.bitstream.slice_data cimport SliceParse, address_after
 from h264ec._kernels.bitstream.slice_header cimport SLICE_P
 from h264ec._kernels.core cimport (
-    DAMAGE_DIRECT, MB_NONE, REASON_DAMAGED_REFERENCE, SIZE_16X16, STATUS_CONCEALED, STATUS_REDUNDANT, Dsp, Macroblock,
-    Picture, chroma_at, is_intra, level_count, luma_at, reconstruct_macroblock
+    MB_NONE, REASON_DAMAGED_REFERENCE, SIZE_16X16, STATUS_CONCEALED, STATUS_REDUNDANT, Dsp, Macroblock, Picture,
+    chroma_at, is_intra, level_count, luma_at, reconstruct_macroblock
 )
 from h264ec._kernels.decode.access_unit cimport AccessUnit
 from h264ec._kernels.decode.coded_slice cimport Slice
@@ -103,7 +103,7 @@ cdef inline void take_macroblock(ParsedPicture parsed, ParsedPicture source, int
     copy_macroblock_samples(parsed.picture, source.picture, address % width, address // width)
     mb[0] = source.mbs[address]
     memcpy(parsed.levels.data + parsed.levels_used, source.levels.data + mb.levels, level_count(mb) * sizeof(int16_t))
-    mb.status, mb.reason, mb.damage, mb.levels = STATUS_REDUNDANT, reason, DAMAGE_DIRECT, parsed.levels_used
+    mb.status, mb.reason, mb.levels = STATUS_REDUNDANT, reason, parsed.levels_used
     parsed.levels_used += level_count(mb)
     parsed.covered += is_hole
 

@@ -6,6 +6,7 @@ from h264ec._kernels.decode.parsed_picture cimport ParsedPicture
 from h264ec._kernels.decode.picture_decoder cimport PictureDecoder
 from h264ec._kernels.picture.buffer cimport PictureBuffer
 from h264ec._kernels.repair.concealment cimport Concealment
+from h264ec._kernels.repair.damage cimport DamageTracker
 from h264ec._kernels.repair.evidence cimport Guide
 from h264ec._kernels.repair.slice_repair cimport SliceRepairer
 
@@ -14,6 +15,7 @@ from h264ec._kernels.repair.slice_repair cimport SliceRepairer
 cdef class Restorer:
     cdef PictureDecoder decoder
     cdef History history
+    cdef DamageTracker damage
     cdef Concealment concealment
     cdef SliceRepairer repairer
     cdef bint is_parse_only, propagates_erasure
@@ -30,4 +32,3 @@ cdef class Restorer:
     cdef PictureBuffer make_guide(self, AccessUnit au, Guide *guide)
     cdef PictureBuffer concealed_copy(self, AccessUnit au)
     cdef PictureBuffer erase(self, PictureBuffer buffer, bytes erased)
-    cdef int mark_inherited_damage(self, AccessUnit au) except -1

@@ -13,7 +13,6 @@ from h264ec._kernels.repair.concealment cimport ConcealWork
 from h264ec._kernels.repair.detection cimport after_repair, detection_of
 from h264ec._kernels.repair.header_vote cimport settle_header
 from h264ec._kernels.repair.placement cimport place_slices
-from h264ec._kernels.repair.propagation cimport propagate_damage
 from h264ec._kernels.repair.records cimport (
     copy_around_holes, copy_of, has_only_intact_records, lose_free_records, lose_record
 )
@@ -24,7 +23,8 @@ from h264ec._kernels.repair.redundant cimport note_latest_loss, sounder_copies, 
 cdef class Restorer:
     def __cinit__(self, PictureDecoder decoder not None, conceal, int repair_effort, bint propagate_erasure):
         self.decoder, self.history, self.is_parse_only = decoder, decoder.history, decoder.renderer.is_parse_only
-        self.concealment = Concealment(conceal, decoder.dpb, decoder.renderer)
+        self.damage = DamageTracker(decoder.dpb)
+        self.concealment = Concealment(conceal, decoder.dpb, decoder.renderer, self.damage)
         self.repairer = SliceRepairer(decoder.dpb, repair_effort)
         self.propagates_erasure = propagate_erasure
 
@@ -45,7 +45,7 @@ cdef class Restorer:
         self.concealment.conceal(&buffer.picture, is_intra_picture)
         if shown is not buffer:
             self.concealment.conceal(&shown.picture, is_intra_picture)
-            propagate_damage(&shown.picture)
+            self.damage.mark(au, shown)
         self.follow_damage(au)
         if shown is buffer:
             shown = self.concealment.finish(buffer, is_intra_picture, au.header.key.is_reference)
@@ -103,7 +103,8 @@ cdef class Restorer:
             remember(&self.history.losses)
         cdef set sounder = self.preferred_copies(au)
         if sounder:
-            propagate_damage(parsed.picture)
+            parsed.buffer.is_intact = has_only_intact_records(parsed.picture)
+            self.damage.mark(au, parsed.buffer)
         parsed.buffer.detections += use_redundant_slices(self.decoder, au, parsed, sounder)
         parsed.buffer.is_intact = has_only_intact_records(parsed.picture)
         return 0
@@ -134,6 +135,7 @@ cdef class Restorer:
         for piece in suspects:
             found = detection_of(piece)
             located = self.repairer.treat(piece)
+            piece.has_bit_errors = not (piece.is_truncated or piece.is_verified)
             detections.append(after_repair(found, piece, located))
         self.repairer.end_picture()
         del guide_owner
@@ -171,10 +173,7 @@ cdef class Restorer:
         return shown
 
     cdef int follow_damage(self, AccessUnit au) except -1:
-        self.decoder.dpb.follow_recovery_point(au)
-        return self.mark_inherited_damage(au) if self.decoder.dpb.may_hold_damage(au.parsed.buffer) else 0
-
-    cdef int mark_inherited_damage(self, AccessUnit au) except -1:
-        with nogil:
-            propagate_damage(au.parsed.picture)
-        return note_latest_loss(self.decoder.dpb, au.parsed) if au.parameters.c.redundant_pic_cnt_present else 0
+        self.damage.judge(au)
+        if au.parsed.buffer.causes and au.parameters.c.redundant_pic_cnt_present:
+            note_latest_loss(self.decoder.dpb, au.parsed)
+        return 0

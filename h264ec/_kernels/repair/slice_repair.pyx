@@ -308,7 +308,6 @@ cdef class SliceRepairer:
             address = located = self.trial.steps[index].cursor.address
             while address < cut.address:
                 parsed.mbs[address].status, parsed.mbs[address].reason = STATUS_REPAIRED, reason
-                parsed.mbs[address].damage = DAMAGE_DIRECT
                 address = address_after(self.trial.parse.next_address, address)
             for position in flips:
                 piece.keep_flip(position)

@@ -17,6 +17,7 @@ class Depacketiser:
         self._max_unit_bytes, self._clock, self._has_markers = max_unit_bytes, clock, has_markers
         self._out: list[Unit] = []
         self._fragments = bytearray()
+        self._has_given_head = False  # Of the unit in the fragments, when its picture was overdue.
         self._last: Packet | None = None
         self._timestamp = 0  # Unwrapped.
         self._has_seen_marker = False
@@ -27,6 +28,17 @@ class Depacketiser:
         self._spare_packets = 0  # Those lost that could each have been a whole picture.
         self._has_orphan = False  # At this timestamp.
         self._orphaned_pictures = 0  # Fragments without their start still prove that a picture was sent.
+        self._reported_pictures = 0  # Of those lost.
+
+    @property
+    def timestamp(self) -> int:
+        """Of the last packet, unwrapped."""
+        return self._timestamp
+
+    @property
+    def has_slice(self) -> bool:
+        """Whether any part of one has come with that timestamp."""
+        return self._slice_timestamp == self._timestamp or self._has_orphan or is_slice(bytes(self._fragments[:1]))
 
     def push(self, ordered: Ordered) -> list[Unit]:
         packet, lost, restarts = ordered
@@ -50,8 +62,17 @@ class Depacketiser:
 
     def flush(self) -> list[Unit]:
         self._end_fragments(truncated=not (self._last and self._last.marker))
-        if lost := self._pictures_lost() + self._is_orphaned:
+        if lost := self._report_lost_pictures() + self._is_orphaned:
             self._emit(b"", pictures_lost=lost)
+        return self._collect()
+
+    def expire(self) -> list[Unit]:
+        """The picture of the last packet is awaited no longer. The head of a slice is better than none of it."""
+        if is_slice(bytes(self._fragments[:1])) and not self._has_given_head:
+            self._take_unit(bytes(self._fragments), truncated=True)
+            self._has_given_head = True
+        self._emit(b"", pictures_lost=self._report_lost_pictures())
+        self._out[-1] = self._out[-1]._replace(is_overdue=True)
         return self._collect()
 
     def _take_timestamp(self, packet: Packet, lost: int, was_in_unit: bool) -> None:
@@ -75,6 +96,12 @@ class Depacketiser:
         self._has_loss |= packets > 0
         if self._packets_lost is not None:
             self._packets_lost += packets
+
+    def _report_lost_pictures(self) -> int:
+        """Those that no earlier unit has told of."""
+        count = max(self._pictures_lost() - self._reported_pictures, 0)
+        self._reported_pictures += count
+        return count
 
     def _pictures_lost(self) -> int:
         """Between the last slice and now. Each took a packet at least, so a sender that only paused has lost none."""
@@ -117,9 +144,12 @@ class Depacketiser:
             self._end_fragments(packet.truncated)
 
     def _end_fragments(self, truncated: bool) -> None:
-        if self._fragments:
+        if self._fragments and not self._has_given_head:
             self._take_unit(bytes(self._fragments), truncated)
-            self._fragments.clear()
+        elif self._fragments and not truncated:
+            self._out.append(Unit(bytes(self._fragments), self._timestamp, is_late=True))
+        self._fragments.clear()
+        self._has_given_head = False
 
     def _take_unit(self, data: bytes, truncated: bool) -> None:
         self._has_loss |= truncated
@@ -133,14 +163,16 @@ class Depacketiser:
             elif unit_type(unit):
                 if unit_type(unit) == NalType.SPS:
                     self._clock.take_sps(unit)
-                self._emit(unit.rstrip(b"\0"))
+                # Repair data may give back the picture before any slice of it has come.
+                lost = self._report_lost_pictures() if unit_type(unit) == NalType.SEI else 0
+                self._emit(unit.rstrip(b"\0"), pictures_lost=lost)
 
     def _take_slice(self, unit: bytes, truncated: bool) -> None:
-        self._emit(unit, truncated, pictures_lost=self._pictures_lost())
+        self._emit(unit, truncated, pictures_lost=self._report_lost_pictures())
         if has_first_macroblock(unit):
             self._clock.take_picture(self._timestamp)
         self._slice_timestamp = self._timestamp
-        self._spare_packets = self._orphaned_pictures = 0
+        self._spare_packets = self._orphaned_pictures = self._reported_pictures = 0
         self._has_orphan = False
 
     def _emit(self, data: bytes, truncated: bool = False, ends_picture: bool = False, pictures_lost: int = 0) -> None:

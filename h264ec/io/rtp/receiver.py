@@ -11,6 +11,7 @@ from h264ec.io.picture_clock import PictureClock
 from h264ec.io.recognition import SliceContext, is_well_formed, looks_like_sps
 from h264ec.io.rtp import rtcp
 from h264ec.io.rtp.candidates import Wrapping
+from h264ec.io.rtp.deadline import Deadline
 from h264ec.io.rtp.depacketiser import Depacketiser
 from h264ec.io.rtp.flows import Delivery, Flow, FlowSelector
 from h264ec.io.rtp.late import LatePackets
@@ -30,7 +31,7 @@ _SLICES_TO_PROVE = 4  # In a row, after which a new payload type is taken for H.
 class _Released(NamedTuple):
     flow: Flow
     ordered: Ordered | None
-    """None for a packet that came too late."""
+    """None for a packet that came too late, or when only time has passed."""
     late_units: Sequence[bytes] = ()
     timestamp: int = 0
     """Of the late units, as it was sent."""
@@ -62,7 +63,8 @@ class Receiver:
         self._last_video_type: int | None = None
         self._lost, self._restarts = 0, False  # Since the last packet with video.
         self._late = LatePackets(max_unit_bytes)
-        self._timestamp: int | None = None  # The depacketiser's last, which is unwrapped.
+        self._deadline: Deadline | None = None
+        self._now = 0.0
         self._requests: Requests | None = None
         self._path: ReturnPath | None = None
         self._least_latency: float | None = None
@@ -72,6 +74,11 @@ class Receiver:
         self._requests, self._path = requests, path
         self._buffer.awaits_before = requests.awaits_before
         self._least_latency = self._buffer.latency if may_wait_longer else None
+
+    def keep_time(self, clean_link_wait: float = 0.0) -> None:
+        """Says when a picture is overdue, for a decoder whose frames are shown as they come."""
+        if self._path is None or self._path.can_lose:
+            self._deadline = Deadline(clean_link_wait)
 
     def note_frame(self, is_damaged: bool) -> None:
         if self._requests and is_damaged:
@@ -113,6 +120,9 @@ class Receiver:
         """Feedback leaves before the decoder gets its turn."""
         deliveries = list(self._selector.push(datagram)) if datagram.data and not datagram.is_control else []
         released = [*self._reorder(deliveries), *self._of_this_flow(self._buffer.release(datagram.time))]
+        self._now = datagram.time
+        if self._deadline and self._flow and not deliveries:
+            released.append(_Released(self._flow, None))
         requests, path = self._requests, self._path
         if requests is None:
             return released
@@ -176,9 +186,16 @@ class Receiver:
             yield from (Unit(unit, self._unwrapped(timestamp), is_late=True) for unit in late_units)
             if ordered:
                 yield from self._unpack(flow, ordered)
+            elif self._is_overdue():
+                yield from self._depacketiser.expire()
+
+    def _is_overdue(self) -> bool:
+        if self._deadline is None or not self._buffer.is_empty:
+            return False
+        return self._deadline.has_just_passed(self._now, self._buffer.latency, self._depacketiser.has_slice)
 
     def _unwrapped(self, timestamp: int) -> int:
-        last = timestamp if self._timestamp is None else self._timestamp
+        last = self._depacketiser.timestamp
         return last + wrapped_difference(timestamp, last, 32)
 
     def _unpack(self, flow: Flow, ordered: Ordered) -> Iterator[Unit]:
@@ -192,10 +209,11 @@ class Receiver:
         if restarts or packet.payload_type != self._last_video_type:
             yield from self._announce(flow.sets_by_type.get(packet.payload_type, ()), flow.is_described_by_user)
         self._last_video_type, self._lost, self._restarts = packet.payload_type, 0, False
-        self._timestamp = self._unwrapped(packet.timestamp)
-        for unit in self._depacketiser.push(Ordered(packet, lost, restarts)):
+        units = self._depacketiser.push(Ordered(packet, lost, restarts))
+        if self._deadline:
+            self._deadline.note_packet(self._depacketiser.timestamp, lost > 0, self._now)
+        for unit in units:
             self._context.take(unit.data)
-            self._timestamp = unit.timestamp
             if self._requests and unit_type(unit.data) == NalType.IDR and self._context.has_parameter_sets:
                 self._requests.note_exact_picture()
             yield unit

@@ -46,6 +46,10 @@ class ReorderBuffer:
         self._without_video: dict[int, None] = {}  # Numbers, in order of arrival.
         self._doubtful: dict[int, None] = {}  # The numbers of such packets that have left.
 
+    @property
+    def is_empty(self) -> bool:
+        return not self._held
+
     def push(self, packet: Packet, number: int, now: float) -> list[Ordered]:
         """`number` is the sequence number, unwrapped. A packet without a payload only shows that it is no loss."""
         is_taken = number in self._held and (packet.is_doubtful or not self._held[number][0].is_doubtful)

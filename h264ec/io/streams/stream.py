@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from h264ec.video_format import VideoFormat
 
 _LOOK_AHEAD_UNITS = 256  # Several pictures, even at a slice for each row of 1080p.
+_CLEAN_LINK_WAIT = 1.0  # Seconds. Where nothing gets lost, a silence is a stall, which must not harm a recording.
 _OUT_OF_BAND_HINT = "if they were sent out of band, give them with --parameter-sets"
 
 
@@ -239,8 +240,10 @@ class RtpStream(Stream):
         return _reading_ahead(self._receiver.units(self._datagrams), lambda: not self.is_live)
 
     def frames(self, **options: Any) -> Iterator[DecodedFrame]:
+        if self.is_live:
+            self._receiver.keep_time(_CLEAN_LINK_WAIT)
         for frame in super().frames(**{"late_units": True, **options}):
-            self._receiver.note_frame(bool(frame.damaged))
+            self._receiver.note_frame(bool(frame.causes))
             yield frame
 
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from h264ec._kernels.repair.erasure_code import Window, solving_work
 from h264ec.limits import Limits
+from h264ec.protection.findings import NOT_RECEIVED
 from h264ec.syntax.repair import MAX_WINDOW_UNITS, Entry
 
 # Repair symbols that cover a missing unit stay useful for as long as later ones overlap them.
@@ -33,6 +34,10 @@ class RepairWindow:
         self.entries: dict[int, Entry] = {}
         self.units: dict[int, bytes] = {}
         self.missing: set[int] = set()
+        self.guessed: set[int] = set()
+        """Units that only a short tag speaks for, and that did not come at their place."""
+        self._positions: dict[int, int] = {}
+        """Of the units that arrived, among the slices received."""
         self.size = 0
         """The bytes held."""
         self._equations: deque[Equations] = deque()
@@ -42,18 +47,34 @@ class RepairWindow:
             self.entries[number] = entry
             self.missing.add(number)
 
-    def add_unit(self, number: int, unit: bytes) -> None:
+    def add_unit(self, number: int, unit: bytes, position: int = NOT_RECEIVED, is_guess: bool = False) -> None:
+        """For one that is missing, or was guessed."""
+        if number in self.guessed:
+            self._remove_unit(number)
         self.missing.remove(number)
         self.units[number] = unit
         self.size += len(unit)
+        if is_guess:
+            self.guessed.add(number)
+        if position != NOT_RECEIVED:
+            self._positions[number] = position
+
+    def forget_guess(self, position: int) -> None:
+        """The slice has turned out to be another unit."""
+        for number in [number for number in self.guessed if self._positions.get(number) == position]:
+            self._remove_unit(number)
+
+    def received_before(self, number: int) -> int:
+        """How many slices had come, at least, when this unit was due."""
+        earlier = (self._positions.get(other) for other in range(number - 1, number - MAX_WINDOW_UNITS, -1))
+        return next((position + 1 for position in earlier if position is not None), 0)
 
     def doubt_twins(self, numbers: range) -> None:
         """Where units share an entry and only some have come, nothing tells which. Then none counts as received."""
         lacking = {self.entries[number] for number in self.missing if number in numbers}
         for number in numbers if lacking else ():
             if number in self.units and self.entries[number] in lacking:
-                self.missing.add(number)
-                self.size -= len(self.units.pop(number))
+                self._remove_unit(number)
 
     def add_equations(self, equations: Equations) -> None:
         if equations not in self._equations:
@@ -64,9 +85,9 @@ class RepairWindow:
         """Forgets what is too old for a picture that starts at this unit, and what is of no more use."""
         oldest = first - _KEPT_UNITS
         while self.entries and ((number := next(iter(self.entries))) < oldest or self._is_crowded):
+            self._remove_unit(number)
             del self.entries[number]
-            self.missing.discard(number)
-            self.size -= len(self.units.pop(number, b""))
+            self.missing.remove(number)
         last_missing = max(self.missing, default=oldest)
         self._keep([old for old in self._equations if oldest <= old.first <= last_missing][-_KEPT_MESSAGES:])
 
@@ -101,6 +122,12 @@ class RepairWindow:
     @property
     def _is_crowded(self) -> bool:
         return 2 * self.size > self._limits.max_erasure_bytes
+
+    def _remove_unit(self, number: int) -> None:
+        self.missing.add(number)
+        self.guessed.discard(number)
+        self._positions.pop(number, None)
+        self.size -= len(self.units.pop(number, b""))
 
     def _keep(self, equations: list[Equations]) -> None:
         self.size += sum(len(old.symbols) for old in equations) - sum(len(old.symbols) for old in self._equations)

@@ -1,0 +1,1 @@
+"""The erasure code and checksums. They know bytes, and never samples."""

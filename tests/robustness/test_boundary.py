@@ -210,9 +210,11 @@ def test_ctrl_c_at_any_moment_leaves_a_working_decoder(threads):
     try:
         for step in range(1, 16):
             with pytest.raises(KeyboardInterrupt):
-                signal.setitimer(signal.ITIMER_VIRTUAL, step / 3000)
+                # Python drops an interrupt that falls into a finaliser, so it is repeated.
+                signal.setitimer(signal.ITIMER_VIRTUAL, step / 3000, 1)
                 for _ in range(100_000):
                     decoder.feed(LOSSY)
+            signal.setitimer(signal.ITIMER_VIRTUAL, 0)
             assert ends_like_a_new_decoder(decoder)
     finally:
         signal.setitimer(signal.ITIMER_VIRTUAL, 0)

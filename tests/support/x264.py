@@ -11,8 +11,8 @@ from tests.support.damaged_streams import COLUMNS, PICTURES, ROWS, Sent
 from tests.support.encoding import scene
 
 
-def x264_units(frames, **options):
-    """`options` are x264's own, with underscores for hyphens. Its SEI is left out."""
+def x264_pictures(frames, **options):
+    """The units of each picture. `options` are x264's own, with underscores for hyphens."""
     settings = {"bframes": 0, "threads": 1, "scenecut": 0, "rc_lookahead": 4} | options
     codec = av.CodecContext.create("libx264", "w")
     codec.width, codec.height, codec.pix_fmt = frames[0].width, frames[0].height, "yuv420p"
@@ -24,7 +24,12 @@ def x264_units(frames, **options):
         )
         picture.pts = index
         packets += codec.encode(picture)
-    return [unit for unit in split_units(b"".join(map(bytes, packets + codec.encode(None)))) if unit[0] & 31 != 6]
+    return [split_units(bytes(packet)) for packet in packets + codec.encode(None)]
+
+
+def x264_units(frames, **options):
+    """Without its SEI."""
+    return [unit for units in x264_pictures(frames, **options) for unit in units if unit[0] & 31 != 6]
 
 
 def faded(frames, step=0.06):

@@ -14,7 +14,7 @@ import numpy as np
 import h264ec
 from benchmarks.measure import FFMPEG_CONCEALMENTS, print_table, race
 from h264ec.channel import damage
-from h264ec.frame import Plane
+from h264ec.frames.frame import Plane
 from h264ec.lab.metrics import mse, psnr_from_mse
 
 DELIMITER = b"\0\0\1\x09"

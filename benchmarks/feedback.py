@@ -25,7 +25,7 @@ from benchmarks.measure import print_table
 from h264ec import DecodedFrame, Encoder, Frame
 from h264ec.io import open_stream, open_stream_writer, open_video
 from h264ec.io.feedback import RtpReceiver, RtpSender
-from h264ec.io.rtp import udp
+from h264ec.io.rtp.transport import udp
 
 FPS, TICKS = 30, 3000
 HEADER_BYTES = 28  # IPv4 and UDP

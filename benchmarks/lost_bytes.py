@@ -23,7 +23,7 @@ import numpy as np
 import h264ec
 from benchmarks.measure import FFMPEG_CONCEALMENTS, print_table
 from h264ec.datasets import locate
-from h264ec.frame import Plane
+from h264ec.frames.frame import Plane
 from h264ec.io import open_video
 from h264ec.lab.metrics import mse, psnr_from_mse
 

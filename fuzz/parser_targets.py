@@ -15,18 +15,19 @@ from h264ec import Decoder, H264Error
 from h264ec.channel import read_trace
 from h264ec.headers.aspect import with_sample_aspect
 from h264ec.headers.display_order import display_ranks
+from h264ec.io.captures import jm, pcap, rtpdump
 from h264ec.io.mpegts.demuxer import TransportDemuxer
 from h264ec.io.picture_clock import PictureClock
 from h264ec.io.recognition import SliceContext
-from h264ec.io.rtp import capture, jm, rtcp, rtpdump, sdp
-from h264ec.io.rtp.flows import FlowSelector
+from h264ec.io.rtp import rtcp, sdp
 from h264ec.io.rtp.packets import Datagram
-from h264ec.io.rtp.receiver import Receiver
-from h264ec.io.rtp.requests import Requests
-from h264ec.io.rtp.rtsp import RtspSplitter
-from h264ec.io.rtp.source import RtpSender
+from h264ec.io.rtp.receive.flows import FlowSelector
+from h264ec.io.rtp.receive.receiver import Receiver
+from h264ec.io.rtp.receive.requests import Requests
+from h264ec.io.rtp.send.source import RtpSender
 from h264ec.io.rtsp.authentication import Authenticator
 from h264ec.io.rtsp.messages import control_urls, parse_reply
+from h264ec.io.rtsp.splitter import RtspSplitter
 from h264ec.io.streams import boxes, containers, length_prefixed
 from h264ec.io.video import y4m
 from h264ec.syntax import sei
@@ -128,8 +129,8 @@ def rtcp_packets(data: bytes) -> None:
 
 
 def packet_capture(data: bytes) -> None:
-    if capture.has_signature(data):
-        _receive(capture.read_datagrams(_file(data)))
+    if pcap.has_signature(data):
+        _receive(pcap.read_datagrams(_file(data)))
 
 
 def jm_packets(data: bytes) -> None:

@@ -13,7 +13,7 @@ from fuzz import parser_targets as parsers
 from fuzz.decoder_target import LARGE_ROUTE, OPTION_BYTES
 from h264ec import Frame
 from h264ec.channel import damage
-from h264ec.frame import Plane
+from h264ec.frames.frame import Plane
 from h264ec.io.rtp import rtcp, sdp
 from h264ec.syntax import sei
 from h264ec.syntax.nal import annex_b, split_units

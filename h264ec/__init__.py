@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from h264ec.optional import import_submodule
+from h264ec.common.optional import import_submodule
 
 __version__ = "0.1.0"
 
@@ -24,16 +24,16 @@ if TYPE_CHECKING:
     from h264ec.errors import LimitError as LimitError
     from h264ec.errors import OptionError as OptionError
     from h264ec.errors import UnsupportedError as UnsupportedError
-    from h264ec.frame import Cause as Cause
-    from h264ec.frame import Damage as Damage
-    from h264ec.frame import DecodedFrame as DecodedFrame
-    from h264ec.frame import Frame as Frame
-    from h264ec.frame import MbType as MbType
-    from h264ec.frame import Reason as Reason
-    from h264ec.frame import Status as Status
+    from h264ec.frames.frame import Cause as Cause
+    from h264ec.frames.frame import Damage as Damage
+    from h264ec.frames.frame import DecodedFrame as DecodedFrame
+    from h264ec.frames.frame import Frame as Frame
+    from h264ec.frames.frame import MbType as MbType
+    from h264ec.frames.frame import Reason as Reason
+    from h264ec.frames.frame import Status as Status
+    from h264ec.frames.overlay import draw_overlay as draw_overlay
     from h264ec.limits import Limits as Limits
-    from h264ec.overlay import draw_overlay as draw_overlay
-    from h264ec.video_format import VideoFormat as VideoFormat
+    from h264ec.syntax.video_format import VideoFormat as VideoFormat
 
 # Loaded on first use, so that `h264ec --help` does not wait for NumPy.
 _EXPORTS = {
@@ -49,10 +49,10 @@ _EXPORTS = {
         "OptionError",
         "UnsupportedError",
     ],
-    "frame": ["Cause", "Damage", "DecodedFrame", "Frame", "MbType", "Reason", "Status"],
+    "frames.frame": ["Cause", "Damage", "DecodedFrame", "Frame", "MbType", "Reason", "Status"],
     "limits": ["Limits"],
-    "overlay": ["draw_overlay"],
-    "video_format": ["VideoFormat"],
+    "frames.overlay": ["draw_overlay"],
+    "syntax.video_format": ["VideoFormat"],
 }
 _MODULE_OF = {name: module for module, names in _EXPORTS.items() for name in names}
 __all__ = sorted(_MODULE_OF)

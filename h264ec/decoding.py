@@ -6,11 +6,11 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 from typing import Any, BinaryIO, cast
 
+from h264ec.common.validation import as_bytes
 from h264ec.concealment import ConcealFunction
 from h264ec.decoder import Bytes, Decoder
-from h264ec.frame import DecodedFrame
+from h264ec.frames.frame import DecodedFrame
 from h264ec.syntax.nal import START_CODE, read_units
-from h264ec.validation import as_bytes
 
 # A start code and an SPS or a delimiter. A wrapping that is cut anywhere can start so too, but seldom does.
 _ANNEX_B_HEADS = tuple(b"\0" + START_CODE + bytes([header]) for header in (0x67, 0x47, 0x27, 0x09))

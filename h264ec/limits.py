@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, fields
 
-from h264ec.validation import INT32_MAX, whole_number
+from h264ec.common.validation import INT32_MAX, whole_number
 
 
 @dataclass(frozen=True)

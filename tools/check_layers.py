@@ -11,7 +11,7 @@ from pathlib import Path
 
 PACKAGE = Path(__file__).resolve().parents[1] / "h264ec"
 # What pyproject.toml puts beside or below the kernels, and the stream builder that tests them.
-PURE_PYTHON = ("errors", "limits", "optional", "syntax", "testing", "text_files", "validation", "video_format")
+PURE_PYTHON = ("common", "errors", "limits", "syntax", "testing")
 TOP_LEVEL = "the top level"
 # Lowest first. A folder may use itself and the rows before its own.
 LAYERS = [

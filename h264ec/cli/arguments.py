@@ -7,9 +7,9 @@ import textwrap
 from collections.abc import Callable, Mapping
 from typing import Any, NoReturn, cast
 
+from h264ec.common.passwords import hide_passwords
 from h264ec.concealment import METHODS
 from h264ec.limits import Limits
-from h264ec.passwords import hide_passwords
 
 _LIMIT_HELP = {
     "max_macroblocks": "picture size",

@@ -13,7 +13,7 @@ from h264ec.cli.console import plural, progress
 from h264ec.errors import OptionError
 
 if TYPE_CHECKING:
-    from h264ec.frame import Frame
+    from h264ec.frames.frame import Frame
 
 REPORT_VERSION = 1
 

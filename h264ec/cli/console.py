@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from typing import TypeVar
 
+from h264ec.common.passwords import hide_passwords
 from h264ec.errors import H264Error
-from h264ec.passwords import hide_passwords
 
 T = TypeVar("T")
 _QUIET_SECONDS = 0.5  # A shorter job would only flash its progress bar.

@@ -17,7 +17,7 @@ from h264ec.cli.stream_arguments import add_stream_input, add_stream_output, ope
 if TYPE_CHECKING:
     from h264ec.io import Stream
     from h264ec.syntax.units import Unit
-    from h264ec.video_format import VideoFormat
+    from h264ec.syntax.video_format import VideoFormat
 
 _EPILOG = """\
 The coded pictures stay as they are. A file is read whole first; live input is written as it comes.

@@ -14,7 +14,7 @@ from h264ec.cli.stream_arguments import add_stream_input, open_stream_input
 from h264ec.cli.user_function import concealment_from, files_of
 
 if TYPE_CHECKING:
-    from h264ec.frame import DecodedFrame, Frame
+    from h264ec.frames.frame import DecodedFrame, Frame
     from h264ec.inspection.damage import DamageTally
     from h264ec.io import Stream
 
@@ -113,8 +113,8 @@ def _timed(
 ) -> Iterator[tuple[DecodedFrame, int | None]]:
     """Each with its timestamp, if that says when to show it."""
     from h264ec.io.files import suffix_of
+    from h264ec.io.output_times import without_strays
     from h264ec.io.streams.muxer import MUXERS
-    from h264ec.io.timeline import without_strays
 
     is_timed, last = stream.has_clock and args.max_reorder is None, None
     is_container = suffix_of(args.output) in MUXERS  # A viewer must not wait for the frame after a jump.
@@ -129,7 +129,7 @@ def _timed(
 def _overlay(maps: str | None) -> Callable[[DecodedFrame], Frame]:
     if maps is None:
         return lambda frame: frame
-    from h264ec.overlay import check_overlays, draw_overlay
+    from h264ec.frames.overlay import check_overlays, draw_overlay
 
     return partial(draw_overlay, maps=check_overlays(maps))
 

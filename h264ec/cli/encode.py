@@ -12,7 +12,7 @@ from h264ec.cli.console import plural, progress, say, warn_of_other_tracks
 from h264ec.cli.stream_arguments import add_stream_output, open_stream_output
 from h264ec.encoder.options import EncoderOptions
 from h264ec.errors import OptionError
-from h264ec.video_format import VideoFormat
+from h264ec.syntax.video_format import VideoFormat
 
 REPORT_VERSION = 1
 _PROTECTING_OPTIONS = ("loss_rate", "ber", "fec", "checksum")

@@ -7,7 +7,7 @@ from contextlib import ExitStack, closing
 
 from h264ec.encoder import Encoder
 from h264ec.encoder.governor import Governor
-from h264ec.frame import Frame
+from h264ec.frames.frame import Frame
 from h264ec.io import StreamWriter
 from h264ec.io.files import is_pipe, is_url
 from h264ec.io.video.live import Arrival, read_ahead

@@ -9,9 +9,9 @@ from fractions import Fraction
 from typing import IO, Any
 
 from h264ec.cli.session import Session
+from h264ec.common.passwords import hide_password, hide_passwords
 from h264ec.io.files import is_streamed
 from h264ec.io.recording import open_output
-from h264ec.passwords import hide_password, hide_passwords
 
 _MAX_REASON = 400
 _SPARE_BYTES = 2 * _MAX_REASON  # So that the reason and the last totals fit when the disk is full.

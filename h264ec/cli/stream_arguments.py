@@ -14,9 +14,9 @@ from h264ec.cli.console import plural, say, warn_of_other_tracks
 if TYPE_CHECKING:
     from h264ec.cli.session import Session
     from h264ec.io import Stream, StreamWriter
-    from h264ec.io.rtp.listener import Listener
+    from h264ec.io.rtp.transport.listener import Listener
     from h264ec.limits import Limits
-    from h264ec.video_format import VideoFormat
+    from h264ec.syntax.video_format import VideoFormat
 
 _MAX_SECONDS = 1e6
 

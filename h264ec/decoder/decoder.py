@@ -10,14 +10,14 @@ from numpy.typing import ArrayLike
 
 from h264ec._kernels.assemble.sequence import SequenceDecoder
 from h264ec._kernels.picture.buffer import PictureBuffer
+from h264ec.common.validation import as_bytes, whole_number
 from h264ec.concealment import ConcealFunction
 from h264ec.decoder.router import UnitRouter
 from h264ec.errors import DamageError, H264Error, InputError, LimitError, Missing, OptionError
-from h264ec.frame import DecodedFrame, Reason, cause_names
+from h264ec.frames.frame import DecodedFrame, Reason, cause_names
 from h264ec.limits import Limits
 from h264ec.syntax.nal import UnitSplitter, split_units
 from h264ec.syntax.units import Unit
-from h264ec.validation import as_bytes, whole_number
 
 Bytes: TypeAlias = bytes | bytearray | memoryview
 Eraser: TypeAlias = Callable[[int, tuple[int, int]], ArrayLike | None]

@@ -8,16 +8,16 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
-from h264ec.colour import as_frame, check_size
+from h264ec.common.validation import positive_ratio, whole_number
 from h264ec.encoder.options import EncoderOptions
 from h264ec.encoder.pipeline import Pipeline
 from h264ec.encoder.report import PictureReport
 from h264ec.encoder.schedule import Role
 from h264ec.encoder.settings import DEFAULT_FPS, resolve
 from h264ec.errors import H264Error, OptionError
-from h264ec.frame import Frame
-from h264ec.validation import positive_ratio, whole_number
-from h264ec.video_format import VideoFormat
+from h264ec.frames.colour import as_frame, check_size
+from h264ec.frames.frame import Frame
+from h264ec.syntax.video_format import VideoFormat
 
 if TYPE_CHECKING:
     from h264ec._kernels.picture.buffer import PictureBuffer

@@ -9,9 +9,9 @@ from difflib import get_close_matches
 from numbers import Real
 from typing import Any
 
+from h264ec.common.validation import INT32_MAX, switch, whole_number
 from h264ec.encoder.slice_groups import SliceGroups
 from h264ec.errors import OptionError
-from h264ec.validation import INT32_MAX, switch, whole_number
 
 DEFAULT_QP = 26
 MAX_QP = 51

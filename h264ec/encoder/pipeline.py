@@ -19,7 +19,7 @@ from h264ec.encoder.repair_plan import RepairPlanner
 from h264ec.encoder.report import PictureReport
 from h264ec.encoder.schedule import Role, Schedule
 from h264ec.encoder.settings import DEFAULT_FPS, KEY_OFFSET, LAYER_OFFSETS, Settings
-from h264ec.frame import Frame
+from h264ec.frames.frame import Frame
 from h264ec.syntax import sei
 from h264ec.syntax.nal import NalType, annex_b, make_unit
 from h264ec.syntax.protection import Parity, checksum_unit, marker_unit

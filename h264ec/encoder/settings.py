@@ -12,7 +12,7 @@ from h264ec.encoder.options import DEFAULT_QP, PUBLISHED_STRATEGIES, EncoderOpti
 from h264ec.encoder.slice_groups import SliceGroups
 from h264ec.errors import OptionError
 from h264ec.syntax.repair import SHORT_TAG_SYMBOLS
-from h264ec.video_format import VideoFormat
+from h264ec.syntax.video_format import VideoFormat
 
 DEFAULT_FPS = Fraction(30)
 # Under rate control, the QP of key frames and of each layer: the more that depends on a picture, the finer it is.

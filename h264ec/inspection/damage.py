@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from h264ec.frame import Damage, DecodedFrame, Detection, Reason, Status, cause_names
+from h264ec.frames.frame import Damage, DecodedFrame, Detection, Reason, Status, cause_names
 
 _WORST_FIRST = (Status.CONCEALED, Status.REDUNDANT, Status.REPAIRED, Status.RESTORED, Status.INTACT)
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from h264ec.frame import DecodedFrame, MbType, Reason, Status
+from h264ec.frames.frame import DecodedFrame, MbType, Reason, Status
 from h264ec.inspection.damage import count_by_name, describe_damage
 
 

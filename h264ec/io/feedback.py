@@ -3,16 +3,16 @@
 import math
 from typing import Any
 
+from h264ec.common.validation import as_bytes, real_number
 from h264ec.decoder import Decoder
-from h264ec.frame import DecodedFrame
-from h264ec.io.rtp.flows import FlowSelector
+from h264ec.frames.frame import DecodedFrame
 from h264ec.io.rtp.packets import Datagram
-from h264ec.io.rtp.receiver import DEFAULT_LATENCY, Receiver
-from h264ec.io.rtp.reorder import RtpStatistics
-from h264ec.io.rtp.requests import Requests
-from h264ec.io.rtp.source import FeedbackStatistics, RtpSender, or_clock
+from h264ec.io.rtp.receive.flows import FlowSelector
+from h264ec.io.rtp.receive.receiver import DEFAULT_LATENCY, Receiver
+from h264ec.io.rtp.receive.reorder import RtpStatistics
+from h264ec.io.rtp.receive.requests import Requests
+from h264ec.io.rtp.send.source import FeedbackStatistics, RtpSender, or_clock
 from h264ec.syntax.units import Unit
-from h264ec.validation import as_bytes, real_number
 
 __all__ = ["FeedbackStatistics", "RtpReceiver", "RtpSender"]
 

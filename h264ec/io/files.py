@@ -12,9 +12,9 @@ from contextlib import contextmanager, suppress
 from types import TracebackType
 from typing import Any, Self, TextIO
 
+from h264ec.common.passwords import hide_password
 from h264ec.errors import InputError, OptionError, UnsupportedError
 from h264ec.io.sources import files_behind
-from h264ec.passwords import hide_password
 
 PathName = str | os.PathLike[str]
 STANDARD_STREAM = "-"

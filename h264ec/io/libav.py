@@ -9,9 +9,9 @@ from fractions import Fraction
 from itertools import islice
 from typing import Any
 
+from h264ec.common.optional import require
 from h264ec.errors import InputError
 from h264ec.io.files import peek
-from h264ec.optional import require
 
 NO_INDEX = "the MP4 has no readable index (moov box), as when a recording or a copy is cut short"
 # A whole file may end this much before its declared duration, which muxers round and may take from the audio.

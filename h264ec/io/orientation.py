@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from h264ec.frame import Frame
+from h264ec.frames.frame import Frame
 from h264ec.io.libav import load_av, translating_errors
-from h264ec.video_format import VideoFormat
+from h264ec.syntax.video_format import VideoFormat
 
 # From the type of a track header to its matrix, by the box's version (ISO/IEC 14496-12, 8.3.2).
 _MATRIX_OFFSETS = (44, 56)

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from h264ec.optional import import_submodule
+from h264ec.common.optional import import_submodule
 
 if TYPE_CHECKING:
     from h264ec.lab.simulation import simulate

@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from h264ec.colour import as_frame
+from h264ec.common.validation import whole_number
 from h264ec.datasets import locate
 from h264ec.encoder.settings import DEFAULT_FPS
 from h264ec.errors import InputError, OptionError
-from h264ec.frame import Frame
+from h264ec.frames.colour import as_frame
+from h264ec.frames.frame import Frame
 from h264ec.io import open_video
-from h264ec.validation import whole_number
-from h264ec.video_format import VideoFormat
+from h264ec.syntax.video_format import VideoFormat
 
 LOOPS = (False, True, "mirror")
 

@@ -12,10 +12,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import h264ec
+from h264ec.common.optional import require
 from h264ec.errors import H264Error
 from h264ec.lab.clips import Clip
 from h264ec.lab.portable import pack
-from h264ec.optional import require
 
 CONNECT_SECONDS = 10
 WORKER_WAIT_SECONDS = 600

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 
-from h264ec.frame import Frame
+from h264ec.frames.frame import Frame
 from h264ec.lab.metrics import MAX_PSNR, mse, psnr, psnr_from_mse, ssim
 
 

@@ -15,7 +15,7 @@ from h264ec.encoder import Encoder
 from h264ec.encoder.options import EncoderOptions
 from h264ec.encoder.settings import DEFAULT_FPS
 from h264ec.errors import MissingDependencyError
-from h264ec.frame import DecodedFrame, Frame
+from h264ec.frames.frame import DecodedFrame, Frame
 from h264ec.headers.access_units import locate_units
 from h264ec.inspection.damage import DamageTally
 from h264ec.io import atomic_output, check_distinct, open_video, open_writer

@@ -9,7 +9,7 @@ import numpy as np
 
 from h264ec.channel import DamageLog
 from h264ec.decoder import Decoder
-from h264ec.frame import DecodedFrame, Detection, MbType
+from h264ec.frames.frame import DecodedFrame, Detection, MbType
 from h264ec.headers.access_units import SentUnit
 from h264ec.syntax.nal import NalType
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from h264ec.common.validation import switch, whole_number
 from h264ec.errors import OptionError
-from h264ec.validation import switch, whole_number
 
 PICTURE_KINDS = ("all", "I", "P")
 

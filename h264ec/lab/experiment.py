@@ -7,6 +7,8 @@ from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from h264ec.common.text_files import read_text
+from h264ec.common.validation import switch, whole_number
 from h264ec.concealment import check_method
 from h264ec.encoder.options import EncoderOptions
 from h264ec.errors import InputError, OptionError
@@ -15,8 +17,6 @@ from h264ec.lab.ffmpeg import FFMPEG_KEYS
 from h264ec.lab.link import LINK_KEYS, Link
 from h264ec.lab.sender import SENDER_KEYS, Sender
 from h264ec.lab.settings import Setting, check_keys, expand, suggest
-from h264ec.text_files import read_text
-from h264ec.validation import switch, whole_number
 
 FORMAT_VERSION = 1
 DEFAULT_SEEDS = 10

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from h264ec.frame import Detection, Frame
+from h264ec.frames.frame import Detection, Frame
 from h264ec.io.libav import load_av
 from h264ec.lab.playback import Received, grey_frame
 from h264ec.syntax.nal import annex_b
-from h264ec.video_format import VideoFormat
+from h264ec.syntax.video_format import VideoFormat
 
 FFMPEG_DECODER = {"ffmpeg": True}
 FFMPEG_KEYS = ("favor_inter", "keep_cut")

@@ -6,11 +6,11 @@ from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from h264ec.channel import Channel, read_trace
+from h264ec.common.validation import switch
 from h264ec.errors import OptionError
 from h264ec.lab.erasure import Erasure
 from h264ec.lab.packets import Packets
 from h264ec.lab.rtp_packets import RtpPackets
-from h264ec.validation import switch
 
 _CHANNEL_KEYS = [field.name for field in fields(Channel)]
 _ERASURE_KEYS = [field.name for field in fields(Erasure)]

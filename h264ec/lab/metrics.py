@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from h264ec._kernels.quality.planes import mean_ssim, squared_error
 from h264ec.errors import InputError
-from h264ec.frame import Frame, Plane
+from h264ec.frames.frame import Frame, Plane
 
 MAX_PSNR = 100.0
 """The PSNR of identical pictures, which keeps means finite."""

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from itertools import chain, groupby, islice
 
 from h264ec.channel import Channel, Cut, DamageLog, Hit
+from h264ec.common.validation import whole_number
 from h264ec.errors import OptionError
 from h264ec.headers.access_units import SentUnit
 from h264ec.syntax.nal import NalType
 from h264ec.syntax.units import PARAMETER_SET_TYPES, SLICE_TYPES, Unit
-from h264ec.validation import whole_number
 
 _CLOCK_RATE = 90_000
 

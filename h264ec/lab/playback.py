@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from h264ec.colour import plane_shapes
 from h264ec.decoder import Decoder
 from h264ec.errors import ConcealmentError, InputError
-from h264ec.frame import DecodedFrame, Detection, Frame
+from h264ec.frames.colour import plane_shapes
+from h264ec.frames.frame import DecodedFrame, Detection, Frame
 from h264ec.syntax.nal import split_units
 from h264ec.syntax.units import Unit, is_slice
-from h264ec.video_format import VideoFormat
+from h264ec.syntax.video_format import VideoFormat
 
 NAIVE_DECODER = {"conceal": "zero", "repair": False}
 Received = bytes | list[Unit]

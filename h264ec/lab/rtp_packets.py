@@ -5,13 +5,13 @@ from dataclasses import dataclass
 from itertools import compress
 
 from h264ec.channel import Channel
+from h264ec.common.validation import whole_number
 from h264ec.headers.access_units import SentUnit
 from h264ec.io.feedback import RtpSender
 from h264ec.io.rtp import payload as formats
 from h264ec.io.rtp.packets import HEADER
 from h264ec.lab.packets import Packets, pictures_of, timestamp_of
 from h264ec.syntax.units import unit_type
-from h264ec.validation import whole_number
 
 _LEAST_PAYLOAD, _MOST_PAYLOAD = 20, 65_495  # RtpSender's limits, less its header.
 

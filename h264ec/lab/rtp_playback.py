@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from h264ec.errors import ConcealmentError, InputError
-from h264ec.frame import DecodedFrame, Detection, Frame
+from h264ec.frames.frame import DecodedFrame, Detection, Frame
 from h264ec.io.feedback import RtpReceiver
 from h264ec.lab.playback import grey_frame
-from h264ec.video_format import VideoFormat
+from h264ec.syntax.video_format import VideoFormat
 
 _SCORED_AT = 0.9
 """Of the time from one picture to the next."""

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image, ImageDraw
 
-from h264ec.colour import as_frame
-from h264ec.frame import Frame
-from h264ec.video_format import VideoFormat
+from h264ec.frames.colour import as_frame
+from h264ec.frames.frame import Frame
+from h264ec.syntax.video_format import VideoFormat
 
 FORMAT = VideoFormat(352, 288, fps=Fraction(25))
 _WORLD = (720, 320)

@@ -4,13 +4,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+from h264ec.common.validation import whole_number
 from h264ec.encoder.options import MAX_QP, EncoderOptions
 from h264ec.errors import OptionError
 from h264ec.lab.link import Link
 from h264ec.lab.packets import Packets
 from h264ec.lab.settings import RATE_KEYS
 from h264ec.lab.x264 import x264_words
-from h264ec.validation import whole_number
 
 SENDER_KEYS = ("x264", "wire_rate", "reed_solomon", "shard_bytes")
 

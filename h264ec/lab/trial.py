@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from h264ec.channel import DamageLog
 from h264ec.errors import InputError
-from h264ec.frame import DecodedFrame, Frame, Reason, Status
+from h264ec.frames.frame import DecodedFrame, Frame, Reason, Status
 from h264ec.headers.access_units import locate_units
 from h264ec.lab.clips import Clip
 from h264ec.lab.detection import SliceLayout, score_detections, slice_layouts

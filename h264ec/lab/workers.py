@@ -13,11 +13,11 @@ from contextlib import contextmanager
 from multiprocessing.connection import Connection, wait
 from typing import Any, Protocol
 
+from h264ec.common.validation import whole_number
 from h264ec.errors import H264Error, OptionError
 from h264ec.lab.clips import Clip
 from h264ec.lab.cluster import open_cluster
 from h264ec.lab.portable import pack, sending_code_of
-from h264ec.validation import whole_number
 
 
 class Workers(Protocol):

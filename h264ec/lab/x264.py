@@ -9,7 +9,7 @@ from functools import cache
 from pathlib import Path
 
 from h264ec.errors import MissingDependencyError, OptionError
-from h264ec.frame import Frame
+from h264ec.frames.frame import Frame
 from h264ec.io import open_writer
 from h264ec.lab.settings import check_keys
 from h264ec.syntax.nal import NalType, annex_b, split_units

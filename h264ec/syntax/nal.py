@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator
 from enum import IntEnum
 from typing import BinaryIO
 
+from h264ec.common.validation import as_bytes
 from h264ec.errors import LimitError
 from h264ec.limits import Limits
-from h264ec.validation import as_bytes
 
 START_CODE = b"\0\0\1"
 START_CODES = (START_CODE, b"\0" + START_CODE)

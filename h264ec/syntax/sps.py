@@ -7,8 +7,8 @@ from typing import Any
 from h264ec.syntax.nal import NalType, make_unit
 from h264ec.syntax.rbsp import RbspReader, RbspWriter
 from h264ec.syntax.scaling_lists import LISTS, SentLists, read_lists, write_lists
+from h264ec.syntax.video_format import VideoFormat
 from h264ec.syntax.vui import Vui
-from h264ec.video_format import VideoFormat
 
 BASELINE_PROFILE = 66
 CONSTRAINT_SET0, CONSTRAINT_SET1 = 0x80, 0x40

@@ -3,9 +3,9 @@
 import re
 from typing import NamedTuple
 
+from h264ec.common.validation import as_bytes
 from h264ec.errors import InputError
 from h264ec.syntax.nal import NalType, split_units
-from h264ec.validation import as_bytes
 
 CLOCK_RATE = 90_000
 """Ticks a second of every timestamp."""

@@ -7,7 +7,7 @@ from typing import Any
 
 from h264ec.errors import InputError
 from h264ec.syntax.rbsp import RbspReader, RbspWriter
-from h264ec.video_format import UNSPECIFIED_COLOUR
+from h264ec.syntax.video_format import UNSPECIFIED_COLOUR
 
 # Table E-1, from aspect_ratio_idc 1.
 _RATIOS = "1 12/11 10/11 16/11 40/33 24/11 20/11 32/11 80/33 18/11 15/11 64/33 160/99 4/3 3/2 2"

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import cache
 from typing import TYPE_CHECKING
 
-from h264ec.optional import require
+from h264ec.common.optional import require
 from h264ec.testing.builder import Stream
 from h264ec.testing.choices import Choices, T
 from h264ec.testing.corruptions import CorruptedStream, Corruption, draw_corruption

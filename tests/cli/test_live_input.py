@@ -13,7 +13,7 @@ from h264ec import Encoder, InputError, VideoFormat
 from h264ec.cli import feed
 from h264ec.encoder.governor import Governor
 from h264ec.io import open_stream, open_stream_writer
-from h264ec.io.rtp import pacer, sender
+from h264ec.io.rtp.send import pacer, sender
 from h264ec.io.video.live import Arrival, Liveness, read_ahead
 from h264ec.syntax.nal import annex_b
 from tests.support.commands import PATIENCE, spawn, succeeds

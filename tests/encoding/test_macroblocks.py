@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from h264ec import Frame
-from h264ec.frame import MbType
+from h264ec.frames.frame import MbType
 from h264ec.io import open_video
 from h264ec.lab.metrics import bd_psnr, bd_rate, psnr
 from h264ec.syntax.nal import split_units, unescape

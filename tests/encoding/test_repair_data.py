@@ -8,7 +8,7 @@ from h264ec import Encoder, OptionError
 from h264ec.headers.access_units import locate_units
 from h264ec.io import open_stream_writer
 from h264ec.syntax.nal import split_units
-from h264ec.video_format import VideoFormat
+from h264ec.syntax.video_format import VideoFormat
 from tests.support.encoding import decode, encode, scene
 
 

@@ -4,9 +4,9 @@ import sys
 
 import pytest
 
+from h264ec.common.optional import require
 from h264ec.errors import MissingDependencyError, OptionError
 from h264ec.io import atomic_output, check_distinct
-from h264ec.optional import require
 
 
 def test_output_appears_only_when_whole(tmp_path):

@@ -7,7 +7,7 @@ import pytest
 from PIL import Image
 
 from h264ec import Frame, InputError, OptionError, VideoFormat
-from h264ec.colour import to_rgb
+from h264ec.frames.colour import to_rgb
 from h264ec.io import open_video, open_writer
 from h264ec.io.video.raw import parse_rate, size_in_name
 from tests.support.commands import ffmpeg, ffmpeg_frames

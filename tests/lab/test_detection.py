@@ -3,7 +3,7 @@ import pytest
 import h264ec
 from conformance.run import BUNDLED
 from h264ec.channel import Channel, Cut, DamageLog, Hit
-from h264ec.frame import Detection, Reason
+from h264ec.frames.frame import Detection, Reason
 from h264ec.headers.access_units import SentUnit, locate_units
 from h264ec.lab.detection import SliceLayout, score_detections, slice_layouts
 

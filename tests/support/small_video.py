@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from h264ec.frame import Frame
+from h264ec.frames.frame import Frame
 
 
 def moving_frames(count=12, width=64, height=48):

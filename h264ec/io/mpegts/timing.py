@@ -1,9 +1,9 @@
 """Gives units the timestamps of their pictures, and counts the pictures that a gap held."""
 
+from h264ec.io.counters import wrapped_difference
 from h264ec.io.mpegts.pes import TIMESTAMP_BITS, Times
 from h264ec.io.picture_clock import PictureClock
 from h264ec.io.recognition import SliceContext, has_first_macroblock
-from h264ec.io.rtp.packets import wrapped_difference
 from h264ec.syntax.nal import NalType
 from h264ec.syntax.units import Unit, is_slice, unit_type
 

@@ -1,1 +1,1 @@
-"""H.264 over RTP (RFC 3550, RFC 6184): datagrams -> one flow -> sequence order -> NAL units, and back."""
+"""H.264 over RTP (RFC 3550, RFC 6184). The formats here serve both `send` and `receive`."""

@@ -68,9 +68,3 @@ def parse_packet(datagram: Datagram) -> Packet | None:
 
 def is_dynamic(payload_type: int) -> bool:
     return payload_type > _LAST_STATIC_TYPE and payload_type not in _RTCP_TYPES
-
-
-def wrapped_difference(a: int, b: int, bits: int) -> int:
-    """a - b, for counters that wrap."""
-    half = 1 << bits - 1
-    return (a - b + half) % (2 * half) - half

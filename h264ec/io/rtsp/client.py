@@ -7,10 +7,11 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
 from h264ec.errors import InputError, OptionError
-from h264ec.io.rtp import sdp, udp
-from h264ec.io.rtp.listener import DEFAULT_TIMEOUT, Listener
+from h264ec.io.rtp import sdp
 from h264ec.io.rtp.packets import Datagram
-from h264ec.io.rtp.routes import LAST_PORT
+from h264ec.io.rtp.transport import udp
+from h264ec.io.rtp.transport.listener import DEFAULT_TIMEOUT, Listener
+from h264ec.io.rtp.transport.routes import LAST_PORT
 from h264ec.io.rtsp.connection import OK, UNAUTHORIZED, Connection
 from h264ec.io.rtsp.messages import Reply, control_urls, parse_location
 

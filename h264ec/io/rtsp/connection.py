@@ -7,10 +7,10 @@ from collections import deque
 
 from h264ec.errors import InputError
 from h264ec.io.rtp.packets import Datagram
-from h264ec.io.rtp.rtsp import RtspSplitter
-from h264ec.io.rtp.udp import MAX_DATAGRAM_BYTES, readable
+from h264ec.io.rtp.transport.udp import MAX_DATAGRAM_BYTES, readable
 from h264ec.io.rtsp.authentication import Authenticator
 from h264ec.io.rtsp.messages import Location, Reply, parse_reply
+from h264ec.io.rtsp.splitter import RtspSplitter
 
 OK, UNAUTHORIZED = 200, 401
 _MAX_EARLY_PACKETS = 1024  # Those that come ahead of the reply to PLAY.

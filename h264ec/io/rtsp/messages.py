@@ -5,9 +5,9 @@ from contextlib import suppress
 from typing import NamedTuple
 from urllib.parse import unquote, urlsplit
 
+from h264ec.common.passwords import hide_password
 from h264ec.errors import OptionError
 from h264ec.io.rtp import sdp
-from h264ec.passwords import hide_password
 
 _DEFAULT_PORT = 554
 _STATUS = re.compile(r"RTSP/\d\.\d +([0-9]{3})\b *(.*)")

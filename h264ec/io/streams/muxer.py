@@ -6,15 +6,15 @@ from contextlib import contextmanager, suppress
 from fractions import Fraction
 from typing import Any
 
+from h264ec.common.validation import INT32_MAX, whole_number
 from h264ec.io import libav
 from h264ec.io.files import PathName, is_url, suffix_of
 from h264ec.io.recording import Recording, open_output
 from h264ec.syntax import sei
 from h264ec.syntax.nal import NalType, annex_b
 from h264ec.syntax.units import CLOCK_RATE, is_parameter_set, unit_type
+from h264ec.syntax.video_format import VideoFormat
 from h264ec.syntax.vui import fitted_ratio
-from h264ec.validation import INT32_MAX, whole_number
-from h264ec.video_format import VideoFormat
 
 MUXERS = {".mp4": "mp4", ".m4v": "mp4", ".mov": "mov", ".mkv": "matroska", ".ts": "mpegts", ".m2ts": "mpegts"}
 ORIENTING_MUXERS = ("mp4", "mov", "matroska")

@@ -9,12 +9,12 @@ from typing import NamedTuple
 from h264ec.errors import InputError, UnsupportedError
 from h264ec.headers.access_units import AccessUnit, PictureSplitter
 from h264ec.headers.display_order import OrderCount, OrderCounter, ranks_of
+from h264ec.io.output_times import Timeline, without_strays
 from h264ec.io.recognition import SliceContext, has_first_macroblock
-from h264ec.io.timeline import Timeline, without_strays
 from h264ec.syntax.nal import START_CODE, NalType, annex_b, split_units
 from h264ec.syntax.sps import Sps
 from h264ec.syntax.units import CLOCK_RATE, MAX_REORDER, Unit, is_parameter_set, is_slice, unit_type
-from h264ec.video_format import VideoFormat
+from h264ec.syntax.video_format import VideoFormat
 
 _MAX_HELD_PICTURES = 4 * MAX_REORDER  # Of a live stream whose order never settles.
 _MAX_HEAD_UNITS = 1 << 17  # Minutes of video, for a receiver that has joined between parameter sets.

@@ -13,13 +13,17 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING
 
+from h264ec.common.passwords import hide_password
+from h264ec.common.text_files import read_text
+from h264ec.common.validation import as_bytes, real_number, whole_number
 from h264ec.errors import ForeignCodecError, InputError, OptionError, UnsupportedError
 from h264ec.io import libav
+from h264ec.io.captures import jm, rtpdump
 from h264ec.io.files import PathName, end_input, is_url, naming, open_input, peek, suffix_of
 from h264ec.io.mpegts import packets as mpegts
 from h264ec.io.picture_clock import PictureClock
 from h264ec.io.recognition import SliceContext
-from h264ec.io.rtp import capture, jm, rtpdump, sdp
+from h264ec.io.rtp import sdp
 from h264ec.io.streams import boxes, containers, length_prefixed
 from h264ec.io.streams.stream import (
     AnnexBStream,
@@ -31,16 +35,13 @@ from h264ec.io.streams.stream import (
 )
 from h264ec.io.video import y4m
 from h264ec.limits import Limits
-from h264ec.passwords import hide_password
 from h264ec.syntax.nal import START_CODE, START_CODES, split_units
 from h264ec.syntax.units import Unit, is_parameter_set
-from h264ec.text_files import read_text
-from h264ec.validation import as_bytes, real_number, whole_number
 
 if TYPE_CHECKING:
-    from h264ec.io.rtp.listener import Listener
     from h264ec.io.rtp.packets import Datagram
-    from h264ec.io.rtp.routes import ReturnPath
+    from h264ec.io.rtp.transport.listener import Listener
+    from h264ec.io.rtp.transport.routes import ReturnPath
 
 _HEVC_STARTS = (b"\1\x40\x01\x0c", b"\1\x46\x01\x10\0\0")  # A video parameter set, or a delimiter.
 _MAX_SDP_BYTES = 1 << 20
@@ -174,7 +175,7 @@ class _Opener:
 
     def open(self) -> Stream:
         if is_url(self.path):
-            from h264ec.io.rtp.udp import parse_url
+            from h264ec.io.rtp.transport.udp import parse_url
 
             is_plain = self.path.lower().startswith("udp:")
             return self._listen(*parse_url(self.path, is_input=True), usual_rtcp="off" if is_plain else "next")
@@ -208,7 +209,7 @@ class _Opener:
     def _open_by_content(self, file: io.BufferedReader) -> Stream:
         """The surest signatures come first. A pipe is read no further than it takes to tell."""
         head, file = peek(file, jm.SIGNATURE_BYTES)
-        for reader in (capture, rtpdump, jm):
+        for reader in (pcap, rtpdump, jm):
             if reader.has_signature(head):
                 return self._receive(reader.read_datagrams(file), is_jm=reader is jm)
         if containers.has_signature(head):
@@ -279,7 +280,7 @@ class _Opener:
         return LengthPrefixedStream(self.path, self.parameter_sets, self.limits, units)
 
     def _listen_as_described(self) -> Stream:
-        from h264ec.io.rtp.udp import LOOPBACK
+        from h264ec.io.rtp.transport.udp import LOOPBACK
 
         session = self._take_session(self.path)
         if not session.port:
@@ -294,8 +295,8 @@ class _Opener:
         return self._listen(host, session.port)
 
     def _listen(self, host: str, port: int, usual_rtcp: str = "next") -> Stream:
-        from h264ec.io.rtp.routes import RtcpOptions
-        from h264ec.io.rtp.udp import listen
+        from h264ec.io.rtp.transport.routes import RtcpOptions
+        from h264ec.io.rtp.transport.udp import listen
 
         rtcp = RtcpOptions(self.rtcp or usual_rtcp, self.rtcp_port)
         listener, return_path = self.stack.enter_context(listen(host, port, self.timeout, rtcp))
@@ -308,9 +309,9 @@ class _Opener:
         is_jm: bool = False,
         return_path: ReturnPath | None = None,
     ) -> Stream:
-        from h264ec.io.rtp.flows import FlowSelector
-        from h264ec.io.rtp.receiver import DEFAULT_LATENCY, Receiver
-        from h264ec.io.rtp.requests import Requests
+        from h264ec.io.rtp.receive.flows import FlowSelector
+        from h264ec.io.rtp.receive.receiver import DEFAULT_LATENCY, Receiver
+        from h264ec.io.rtp.receive.requests import Requests
 
         self.suits_ffmpeg = False
         selector = FlowSelector(self.port, self.ssrc, self.session)

@@ -21,14 +21,14 @@ from h264ec.syntax.units import Unit, unit_type
 
 if TYPE_CHECKING:
     from h264ec.decoder import Decoder
-    from h264ec.frame import DecodedFrame
+    from h264ec.frames.frame import DecodedFrame
     from h264ec.io.picture_clock import PictureClock
-    from h264ec.io.rtp.listener import Listener
     from h264ec.io.rtp.packets import Datagram
-    from h264ec.io.rtp.receiver import Receiver
-    from h264ec.io.rtp.reorder import RtpStatistics
+    from h264ec.io.rtp.receive.receiver import Receiver
+    from h264ec.io.rtp.receive.reorder import RtpStatistics
+    from h264ec.io.rtp.transport.listener import Listener
     from h264ec.io.streams.containers import Demuxer
-    from h264ec.video_format import VideoFormat
+    from h264ec.syntax.video_format import VideoFormat
 
 _LOOK_AHEAD_UNITS = 256  # Several pictures, even at a slice for each row of 1080p.
 _CLEAN_LINK_WAIT = 1.0  # Seconds. Where nothing gets lost, a silence is a stall, which must not harm a recording.

@@ -10,6 +10,7 @@ from contextlib import ExitStack, contextmanager
 from fractions import Fraction
 from typing import TYPE_CHECKING, Protocol
 
+from h264ec.common.validation import as_bytes, positive_ratio, real_number
 from h264ec.errors import InputError, OptionError
 from h264ec.io.files import PathName, is_url, suffix_of
 from h264ec.io.lifetime import Lifetime
@@ -19,13 +20,12 @@ from h264ec.io.suffixes import OTHER_FORMATS
 from h264ec.io.video import raw
 from h264ec.io.video.y4m import DEFAULT_FPS
 from h264ec.syntax.units import CLOCK_RATE, Unit, units_of
-from h264ec.validation import as_bytes, positive_ratio, real_number
-from h264ec.video_format import VideoFormat
+from h264ec.syntax.video_format import VideoFormat
 
 if TYPE_CHECKING:
     from h264ec.encoder import Encoder
-    from h264ec.io.rtp.sender import UdpSender
-    from h264ec.io.rtp.source import FeedbackStatistics
+    from h264ec.io.rtp.send.sender import UdpSender
+    from h264ec.io.rtp.send.source import FeedbackStatistics
 
 DEFAULT_PACKET_BYTES = 1400  # Leaves room for IP, UDP and a tunnel in an Ethernet frame.
 _FOREIGN_SUFFIXES = (*raw.SUFFIXES, *OTHER_FORMATS, ".y4m", ".png", ".pcap", ".pcapng", ".sdp")
@@ -127,8 +127,8 @@ def open_stream_writer(
         sink: _PictureSink | io.BufferedWriter
         link = None
         if is_url(path):
-            from h264ec.io.rtp.routes import RtcpOptions
-            from h264ec.io.rtp.sender import open_sender
+            from h264ec.io.rtp.send.sender import open_sender
+            from h264ec.io.rtp.transport.routes import RtcpOptions
 
             size, control = packet_bytes or DEFAULT_PACKET_BYTES, RtcpOptions(rtcp or "next", rtcp_port)
             sender = open_sender(os.fspath(path), float(1 / fps), size, sdp, delay, control, local_port)
@@ -136,7 +136,7 @@ def open_stream_writer(
         elif suffix in MUXERS:
             sink = stack.enter_context(open_muxer(path, MUXERS[suffix], format, fps, recording))
         elif suffix == ".rtp":
-            from h264ec.io.rtp.jm import FileSender
+            from h264ec.io.captures.jm import FileSender
 
             sink = FileSender(stack.enter_context(open_output(path, recording)))
         elif suffix in _FOREIGN_SUFFIXES:

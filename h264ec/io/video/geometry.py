@@ -8,9 +8,9 @@ from fractions import Fraction
 import numpy as np
 
 from h264ec.errors import OptionError
-from h264ec.frame import Frame, Plane
+from h264ec.frames.frame import Frame, Plane
 from h264ec.io.video import raw
-from h264ec.video_format import VideoFormat
+from h264ec.syntax.video_format import VideoFormat
 
 _SAME_SHAPE = Fraction(1, 100)
 """A change of shape this small comes from rounding a size, and does not make samples oblong."""

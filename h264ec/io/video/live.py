@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterable
 from typing import NamedTuple
 
-from h264ec.frame import Frame
+from h264ec.frames.frame import Frame
 
 # Reading ahead has to outlast the backlog that a camera builds while we start.
 _READ_AHEAD_SECONDS, _READ_AHEAD_BYTES = 5.0, 256 << 20

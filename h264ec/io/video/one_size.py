@@ -2,8 +2,8 @@
 
 import warnings
 
-from h264ec.colour import resize
-from h264ec.frame import Frame
+from h264ec.frames.colour import resize
+from h264ec.frames.frame import Frame
 
 
 class OneSize:

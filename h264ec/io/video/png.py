@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable
 
 from h264ec.errors import OptionError
-from h264ec.frame import Frame
+from h264ec.frames.frame import Frame
 from h264ec.io.files import PathName, ProtectedFiles, atomic_output
 from h264ec.io.sources import FRAME_NUMBER as FRAME_NUMBER
 

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from h264ec.errors import InputError
-from h264ec.frame import Frame
+from h264ec.frames.frame import Frame
 from h264ec.io.libav import load_av, packets, stream_aspect, stream_rate, translating_errors
 from h264ec.io.orientation import matrix_of_picture, oriented, upright, upright_format
-from h264ec.io.timeline import RateCheck
+from h264ec.io.output_times import RateCheck
 from h264ec.io.video.raw import frame_bytes
 from h264ec.syntax.units import CLOCK_RATE
-from h264ec.video_format import UNSPECIFIED_COLOUR, VideoFormat
+from h264ec.syntax.video_format import UNSPECIFIED_COLOUR, VideoFormat
 
 _FULL_RANGE, _LIMITED_RANGE = 2, 1  # AVColorRange
 _BT601_MATRIX = 6

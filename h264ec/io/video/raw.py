@@ -11,9 +11,9 @@ from itertools import count
 import numpy as np
 
 from h264ec.errors import InputError, LimitError, OptionError
-from h264ec.frame import Frame, Plane
+from h264ec.frames.frame import Frame, Plane
 from h264ec.limits import Limits
-from h264ec.video_format import VideoFormat
+from h264ec.syntax.video_format import VideoFormat
 
 SUFFIXES = (".yuv", ".i420", ".iyuv", ".raw", ".qcif", ".cif")
 NAMED_SIZES = {

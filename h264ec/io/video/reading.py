@@ -9,16 +9,16 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import islice
 
+from h264ec.common.passwords import hide_password
+from h264ec.common.validation import whole_number
 from h264ec.errors import InputError, OptionError
-from h264ec.frame import Frame
+from h264ec.frames.frame import Frame
 from h264ec.io import libav
 from h264ec.io.files import PathName, is_url, naming, open_input, peek, remaining_bytes, suffix_of, unread
 from h264ec.io.lifetime import Lifetime
 from h264ec.io.video import png, pyav, raw, y4m
 from h264ec.io.video.geometry import Geometry
-from h264ec.passwords import hide_password
-from h264ec.validation import whole_number
-from h264ec.video_format import VideoFormat
+from h264ec.syntax.video_format import VideoFormat
 
 
 @dataclass

@@ -4,16 +4,16 @@ import os
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 
-from h264ec.colour import as_frame
+from h264ec.common.validation import real_number
 from h264ec.errors import OptionError
-from h264ec.frame import Frame, checked_planes
+from h264ec.frames.colour import as_frame
+from h264ec.frames.frame import Frame, checked_planes
 from h264ec.io.files import PathName, is_url, suffix_of
 from h264ec.io.libav import load_av
 from h264ec.io.lifetime import Lifetime
 from h264ec.io.recording import Recording, open_output
 from h264ec.io.streams.muxer import MUXERS
 from h264ec.io.video import png, raw, y4m
-from h264ec.validation import real_number
 
 
 class FrameWriter:

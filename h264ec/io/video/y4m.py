@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from fractions import Fraction
 from itertools import count
 
+from h264ec.common.validation import positive_ratio
 from h264ec.errors import InputError
-from h264ec.frame import Frame
-from h264ec.io.timeline import RateCheck
+from h264ec.frames.frame import Frame
+from h264ec.io.output_times import RateCheck
 from h264ec.io.video import raw
 from h264ec.io.video.one_size import OneSize
-from h264ec.validation import positive_ratio
-from h264ec.video_format import UNSPECIFIED_COLOUR, VideoFormat
+from h264ec.syntax.video_format import UNSPECIFIED_COLOUR, VideoFormat
 
 MAGIC = b"YUV4MPEG2"
 DEFAULT_FPS = Fraction(30)  # As the encoder assumes.

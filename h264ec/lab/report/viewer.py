@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from h264ec.frame import Damage, DecodedFrame, Frame, Status
+from h264ec.frames.frame import Damage, DecodedFrame, Frame, Status
+from h264ec.frames.overlay import INHERITED_COLOUR, status_colour
 from h264ec.lab.clips import Clip
 from h264ec.lab.experiment import Condition, Experiment
 from h264ec.lab.ffmpeg import FFMPEG_DECODER
@@ -19,7 +20,6 @@ from h264ec.lab.playback import NAIVE_DECODER
 from h264ec.lab.runner import Runner
 from h264ec.lab.settings import Setting
 from h264ec.lab.trial import Trial
-from h264ec.overlay import INHERITED_COLOUR, status_colour
 
 _MOST_CASES = 6
 _LONGEST_SIDE = 640

@@ -1,0 +1,1 @@
+"""What every package may need: checks of arguments, optional imports, and text that people write or read."""

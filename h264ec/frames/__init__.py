@@ -1,0 +1,1 @@
+"""Frames and their maps, colour, pixel formats and overlays."""

@@ -1,0 +1,1 @@
+"""The receiving end: datagrams -> one flow -> sequence order -> NAL units."""

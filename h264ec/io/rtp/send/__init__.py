@@ -1,0 +1,1 @@
+"""The sending end: access units -> packets -> the network, and the answers to feedback."""

@@ -1,0 +1,147 @@
+"""The sending end of RTP and RTCP, for any transport."""
+
+from __future__ import annotations
+
+import math
+import os
+import threading
+import time
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from h264ec.common.validation import as_bytes, real_number, whole_number
+from h264ec.io.rtp import rtcp
+from h264ec.io.rtp.packets import HEADER, Packet
+from h264ec.io.rtp.payload import packetise
+from h264ec.io.rtp.send.history import History
+from h264ec.io.rtp.send.steering import Steering
+from h264ec.syntax.units import CLOCK_RATE, units_of
+
+if TYPE_CHECKING:
+    from h264ec.encoder import Encoder
+
+PAYLOAD_TYPE = 96
+_LEAST_PACKET_BYTES, _MOST_PACKET_BYTES = 32, 65_507
+_REPORT_SECONDS = 1.0
+_NTP_EPOCH = 2_208_988_800  # Seconds from 1900 to 1970.
+_LONGEST_TRIP = 10.0  # Seconds. A longer one comes of a report that quotes none of ours.
+_LEAST_RESEND_PAUSE = 0.03  # Seconds. It outlasts the echoes of a NACK.
+
+
+@dataclass
+class FeedbackStatistics:
+    reports: int = 0
+    loss_rate: float = 0.0
+    """In the last report. A packet that was sent again and arrived is not lost."""
+    round_trip: float | None = None
+    """In seconds."""
+    resent: int = 0
+    key_frames: int = 0
+    """Coded on request."""
+
+
+class RtpSender:
+    """Makes packets and answers feedback. It opens no socket, and serves any thread.
+
+    `now` is in seconds on any one clock, by default `time.monotonic`.
+    """
+
+    def __init__(self, packet_bytes: int = 1400) -> None:
+        self.statistics = FeedbackStatistics()
+        self._payload_bytes = (
+            whole_number("packet_bytes", packet_bytes, _LEAST_PACKET_BYTES, _MOST_PACKET_BYTES) - HEADER.size
+        )
+        self._author, self._history, self._steering = rtcp.Author(), History(), Steering()
+        self._lock = threading.Lock()
+        # RFC 3550 asks for random starting values.
+        self._sequence, self._first_timestamp = (int.from_bytes(os.urandom(4)) for _ in range(2))
+        self._packet_count = self._byte_count = 0
+        self._unreported_bytes = self._unreported_resends = 0
+        self._last_picture: tuple[int, float] | None = None
+        self._last_report = -math.inf
+        self._ntp_offset: float | None = None
+
+    def packets(self, access_unit: bytes, timestamp: int, now: float | None = None) -> list[bytes]:
+        """The packets of one picture's Annex B bytes. `timestamp` counts at 90 kHz."""
+        return self.packets_of_units(units_of(access_unit), timestamp, now)
+
+    def packets_of_units(self, units: list[bytes], timestamp: int, now: float | None = None) -> list[bytes]:
+        now, timestamp = or_clock(now), self._first_timestamp + round(real_number("timestamp", timestamp))
+        payloads, packets = list(packetise([as_bytes(unit) for unit in units], self._payload_bytes)), []
+        with self._lock:
+            for number, payload in enumerate(payloads, 1):
+                is_last = number == len(payloads)
+                data = Packet(self._sequence, timestamp, is_last, payload, PAYLOAD_TYPE, self._author.ssrc).to_bytes()
+                self._history.add(self._sequence, data, now)
+                packets.append(data)
+                self._sequence, self._packet_count = self._sequence + 1, self._packet_count + 1
+                self._byte_count += len(payload)
+                self._unreported_bytes += len(data)
+            self._last_picture = timestamp, now
+        return packets
+
+    def report(self, now: float | None = None) -> bytes | None:
+        """A sender report, when one is due. The receiver's answers to them give the round trip."""
+        now = or_clock(now)
+        with self._lock:
+            if self._last_picture is None or now < self._last_report + _REPORT_SECONDS:
+                return None
+            self._last_report = now
+            return self._author.compound([self._sender_report(now)])
+
+    def is_feedback(self, data: bytes) -> bool:
+        """Whether a datagram is RTCP about this stream."""
+        return bool(self._messages(data))
+
+    def take_feedback(self, data: bytes, now: float | None = None) -> list[bytes]:
+        """Takes RTCP from the receiver, and returns the packets to send again. Anything else is ignored."""
+        now, resends = or_clock(now), []
+        with self._lock:
+            for message in self._messages(data):
+                if isinstance(message, rtcp.Reception):
+                    self._take_reception(message, now)
+                elif isinstance(message, rtcp.Nack):
+                    resends += self._resends(message, now)
+                else:
+                    self._steering.wants_key_frame = True
+        return resends
+
+    def steer(self, encoder: Encoder, now: float | None = None) -> bool:
+        """Sets the encoder's loss rate and bitrate from the feedback. Returns `keyframe` for its next frame."""
+        with self._lock:
+            is_key = self._steering.steer(encoder, or_clock(now))
+            self.statistics.key_frames += is_key
+        return is_key
+
+    def _messages(self, data: bytes) -> list[rtcp.Message]:
+        ours = (message for message in rtcp.parse(as_bytes(data)) if message.ssrc == self._author.ssrc)
+        return [message for message in ours if not isinstance(message, rtcp.SenderReport)]
+
+    def _sender_report(self, now: float) -> rtcp.SenderReport:
+        if self._ntp_offset is None:
+            self._ntp_offset = _NTP_EPOCH + time.time() - now
+        timestamp, sent = self._last_picture or (0, now)
+        ntp_time, timestamp = round((now + self._ntp_offset) * 2**32), timestamp + round((now - sent) * CLOCK_RATE)
+        return rtcp.SenderReport(self._author.ssrc, ntp_time, timestamp, self._packet_count, self._byte_count)
+
+    def _take_reception(self, report: rtcp.Reception, now: float) -> None:
+        statistics = self.statistics
+        statistics.reports, statistics.loss_rate = statistics.reports + 1, report.fraction_lost
+        trip = (self._sender_report(now).short_time - report.last_report - report.delay) % 2**32 / rtcp.DELAY_RATE
+        if report.last_report and trip < _LONGEST_TRIP:
+            statistics.round_trip = trip
+        if self._unreported_bytes:
+            resent = self._unreported_resends / self._unreported_bytes
+            self._steering.note_report(report.fraction_lost, resent, statistics.round_trip or 0, now)
+            self._unreported_bytes = self._unreported_resends = 0
+
+    def _resends(self, nack: rtcp.Nack, now: float) -> list[bytes]:
+        pause = max((self.statistics.round_trip or 0) / 2, _LEAST_RESEND_PAUSE)
+        packets = [packet for number in nack.sequences if (packet := self._history.resend(number, now, pause))]
+        self.statistics.resent += len(packets)
+        self._unreported_resends += sum(map(len, packets))
+        return packets
+
+
+def or_clock(now: float | None) -> float:
+    return time.monotonic() if now is None else real_number("now", now)

@@ -1,0 +1,1 @@
+"""The sockets of a live link, and the routes of its RTCP."""

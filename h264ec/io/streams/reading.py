@@ -18,7 +18,7 @@ from h264ec.common.text_files import read_text
 from h264ec.common.validation import as_bytes, real_number, whole_number
 from h264ec.errors import ForeignCodecError, InputError, OptionError, UnsupportedError
 from h264ec.io import libav
-from h264ec.io.captures import jm, rtpdump
+from h264ec.io.captures import jm, pcap, rtpdump
 from h264ec.io.files import PathName, end_input, is_url, naming, open_input, peek, suffix_of
 from h264ec.io.mpegts import packets as mpegts
 from h264ec.io.picture_clock import PictureClock

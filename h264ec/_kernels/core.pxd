@@ -54,7 +54,7 @@ cdef extern from "macroblock.h" nogil:
     enum: HAS_LEFT, HAS_TOP, HAS_TOP_RIGHT, HAS_TOP_LEFT
     enum: FILTER_LEFT, FILTER_TOP, FILTER_INNER
     enum: TOOL_TRANSFORM_8X8, TOOL_SCALING, TOOL_WEIGHTS
-    enum: MAX_MACROBLOCK_LEVELS, PCM_BYTES
+    enum: MAX_MACROBLOCK_LEVELS, PCM_BYTES, MV_BYTES
 
     ctypedef struct Macroblock:
         Mv mv[16]
@@ -73,6 +73,29 @@ cdef extern from "macroblock.h" nogil:
         uint8_t sub_types, status, reason, damage
         uint32_t slice, levels, bit_position
         uint16_t bits, damaged_blocks
+
+    const Mv *block_mvs(const Macroblock *mb)
+    Mv block_mv(const Macroblock *mb, int block)
+    Mv quadrant_mv(const Macroblock *mb, int quadrant)
+    const int8_t *quadrant_refs(const Macroblock *mb)
+    const uint8_t *quadrant_slots(const Macroblock *mb)
+    int quadrant_ref(const Macroblock *mb, int quadrant)
+    int quadrant_slot(const Macroblock *mb, int quadrant)
+    int block_slot(const Macroblock *mb, int block)
+    uint32_t packed_refs(const Macroblock *mb)
+    uint32_t packed_slots(const Macroblock *mb)
+    uint32_t used_slots(const Macroblock *mb)
+
+    void mark_intra(Macroblock *mb)
+    void set_block_mv(Macroblock *mb, int block, Mv mv)
+    void set_row_mvs(Macroblock *mb, int row, const Mv *mvs)
+    void fill_mvs(Macroblock *mb, Mv mv)
+    void clear_mvs(Macroblock *mb)
+    void set_quadrant_ref(Macroblock *mb, int quadrant, int ref)
+    void set_quadrant_slot(Macroblock *mb, int quadrant, int slot)
+    void set_packed_refs(Macroblock *mb, uint32_t refs)
+    void set_packed_slots(Macroblock *mb, uint32_t slots)
+    void fill_refs(Macroblock *mb, int ref)
 
     bint is_intra(const Macroblock *mb)
     bint is_intra_nxn(const Macroblock *mb)

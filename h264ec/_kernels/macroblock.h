@@ -8,6 +8,8 @@ typedef union {
     uint32_t packed;
 } Mv;
 
+INLINE int mv_distance(Mv a, Mv b) { return abs(a.x - b.x) + abs(a.y - b.y); }
+
 /* These four match the enums of h264ec/frame.py. */
 enum { MB_NONE, MB_I4X4, MB_I16X16, MB_PCM, MB_SKIP, MB_P16X16, MB_P16X8, MB_P8X16, MB_P8X8, MB_I8X8 };
 enum { STATUS_INTACT, STATUS_REPAIRED, STATUS_REDUNDANT, STATUS_CONCEALED, STATUS_RESTORED };
@@ -22,7 +24,8 @@ enum { HAS_LEFT = 1, HAS_TOP = 2, HAS_TOP_RIGHT = 4, HAS_TOP_LEFT = 8 };
 enum { FILTER_LEFT = 1, FILTER_TOP = 2, FILTER_INNER = 4 };
 enum { TOOL_TRANSFORM_8X8 = 1, TOOL_SCALING = 2, TOOL_WEIGHTS = 4 };
 
-/* Arrays over blocks are in raster order, not in the standard's zig-zag order of blocks. */
+/* Arrays over blocks are in raster order, not in the standard's zig-zag order of blocks.
+ * Only the accessors below touch `mv`, `ref` and `slot`. */
 typedef struct {
     union {
         Mv mv[16];                  /* inter */
@@ -70,7 +73,56 @@ _Static_assert(sizeof(Macroblock) == 128, "two cache lines a record");
  * Element 0 of a block whose DC is coded apart is 0. MB_PCM stores its 384 sample bytes instead. */
 enum { MAX_MACROBLOCK_LEVELS = 16 + 256 + 16 + 128, PCM_BYTES = 384 };
 
+/* Motion. A block is a 4x4 block, 0 to 15, and a quadrant an 8x8 block, 0 to 3.
+ *
+ * The record holds the first prediction of each quadrant. In P slices that is list 0's. The place of list 1 is this:
+ * - A quadrant that uses only list 1 keeps that prediction here too. So every inter quadrant has a vector and a slot,
+ *   and is_intra, concealment and detection need not know of lists.
+ * - A free bit of `tools` marks the macroblocks that use list 1. Which lists each of their quadrants uses, and the
+ *   second prediction of those that use both, go in an array beside Picture.mbs, by the same address.
+ * Only pictures with B slices have that array, so other streams keep the record's size and touch no more memory.
+ * Code that must see both predictions (vector prediction, reconstruction, edge strengths, the spread of damage) tests
+ * the bit first. */
+enum { REF_INTRA = -1, MV_BYTES = 16 * sizeof(Mv) }; /* the vectors come first in the record */
+
+INLINE int quadrant_of_block(int block) { return (block >> 3) * 2 + (block >> 1 & 1); }
+INLINE int first_block_of(int quadrant) { return 8 * (quadrant >> 1) + 2 * (quadrant & 1); }
+
 INLINE bool is_intra(const Macroblock *mb) { return mb->ref[0] < 0; }
+INLINE const Mv *block_mvs(const Macroblock *mb) { return mb->mv; }
+INLINE Mv block_mv(const Macroblock *mb, int block) { return mb->mv[block]; }
+INLINE Mv quadrant_mv(const Macroblock *mb, int quadrant) { return mb->mv[first_block_of(quadrant)]; }
+INLINE const int8_t *quadrant_refs(const Macroblock *mb) { return mb->ref; }
+INLINE const uint8_t *quadrant_slots(const Macroblock *mb) { return mb->slot; }
+INLINE int quadrant_ref(const Macroblock *mb, int quadrant) { return mb->ref[quadrant]; }
+INLINE int quadrant_slot(const Macroblock *mb, int quadrant) { return mb->slot[quadrant]; }
+INLINE int block_slot(const Macroblock *mb, int block) { return mb->slot[quadrant_of_block(block)]; }
+/* Byte n is quadrant n's. */
+INLINE uint32_t packed_refs(const Macroblock *mb) { return load32(mb->ref); }
+INLINE uint32_t packed_slots(const Macroblock *mb) { return load32(mb->slot); }
+
+/* Bit n: an inter macroblock is predicted from slot n. */
+INLINE uint32_t used_slots(const Macroblock *mb)
+{
+    return 1u << mb->slot[0] | 1u << mb->slot[1] | 1u << mb->slot[2] | 1u << mb->slot[3];
+}
+
+INLINE void mark_intra(Macroblock *mb) { memset(mb->ref, REF_INTRA, sizeof mb->ref); }
+INLINE void set_block_mv(Macroblock *mb, int block, Mv mv) { mb->mv[block] = mv; }
+INLINE void set_row_mvs(Macroblock *mb, int row, const Mv *mvs) { memcpy(&mb->mv[4 * row], mvs, 4 * sizeof(Mv)); }
+INLINE void clear_mvs(Macroblock *mb) { memset(mb->mv, 0, sizeof mb->mv); }
+INLINE void set_quadrant_ref(Macroblock *mb, int quadrant, int ref) { mb->ref[quadrant] = (int8_t)ref; }
+INLINE void set_quadrant_slot(Macroblock *mb, int quadrant, int slot) { mb->slot[quadrant] = (uint8_t)slot; }
+INLINE void set_packed_refs(Macroblock *mb, uint32_t refs) { store32(mb->ref, refs); }
+INLINE void set_packed_slots(Macroblock *mb, uint32_t slots) { store32(mb->slot, slots); }
+INLINE void fill_refs(Macroblock *mb, int ref) { memset(mb->ref, ref, sizeof mb->ref); }
+
+INLINE void fill_mvs(Macroblock *mb, Mv mv)
+{
+    for (int block = 0; block < 16; block++)
+        mb->mv[block] = mv;
+}
+
 INLINE bool is_intra_nxn(const Macroblock *mb) { return mb->type == MB_I4X4 || mb->type == MB_I8X8; }
 INLINE int sub_type_of(const Macroblock *mb, int quadrant) { return mb->sub_types >> 2 * quadrant & 3; }
 

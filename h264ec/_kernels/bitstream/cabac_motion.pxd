@@ -10,7 +10,8 @@ from h264ec._kernels.bitstream.macroblock_semantics cimport (
 )
 from h264ec._kernels.bitstream.slice_data cimport SliceParse
 from h264ec._kernels.core cimport (
-    MB_P8X8, MB_P8X16, MB_P16X8, MB_P16X16, SUB_4X4, SUB_4X8, SUB_8X4, SUB_8X8, Macroblock, imin, sub_type_of
+    MB_P8X8, MB_P8X16, MB_P16X8, MB_P16X16, SUB_4X4, SUB_4X8, SUB_8X4, SUB_8X8, Macroblock, imin, quadrant_ref,
+    set_quadrant_ref, sub_type_of
 )
 from h264ec._kernels.picture.neighbours cimport (
     CACHE_CELLS, CACHE_STRIDE, CELL, MotionCache, Neighbours, load_motion_cache
@@ -54,7 +55,8 @@ cdef inline int read_ref_idx(CabacReader *reader, const Macroblock *mb, const Ne
     cdef const Macroblock *left = mb if quadrant & 1 else near.left
     cdef const Macroblock *top = mb if quadrant & 2 else near.top
     cdef int ref_idx = 0
-    cdef int increment = (left != NULL and left.ref[quadrant ^ 1] > 0) + 2 * (top != NULL and top.ref[quadrant ^ 2] > 0)
+    cdef int increment = ((left != NULL and quadrant_ref(left, quadrant ^ 1) > 0)
+                          + 2 * (top != NULL and quadrant_ref(top, quadrant ^ 2) > 0))
     while ref_idx < active and read_bin(reader, CTX_REF_IDX + increment):
         increment = 5 if ref_idx else 4
         ref_idx += 1
@@ -160,14 +162,15 @@ cdef inline void read_partitions(CabacReader *reader, Macroblock *mb, const Neig
         set_sub_type(mb, quadrant, noted(reader, "sub_mb_type", read_sub_mb_type(reader)), tally)
     quadrant = 0
     while quadrant < 4:
-        mb.ref[quadrant] = mb.ref[quadrant | inner_quadrants] = read_ref_idx(reader, mb, near, quadrant, active, tally)
+        set_quadrant_ref(mb, quadrant, read_ref_idx(reader, mb, near, quadrant, active, tally))
+        set_quadrant_ref(mb, quadrant | inner_quadrants, quadrant_ref(mb, quadrant))
         quadrant = next_without(quadrant, inner_quadrants)
     quadrant = 0
     while quadrant < 4:
         if mb.type == MB_P8X8:
             shape = sub_type_of(mb, quadrant)
             inner_blocks = 3 if shape == SUB_8X8 else shape % SUB_4X4
-        block, part.ref = 0, mb.ref[quadrant]
+        block, part.ref = 0, quadrant_ref(mb, quadrant)
         while block < 4:
             part.x, part.y = 2 * (quadrant & 1) + (block & 1), (quadrant & 2) + (block >> 1)
             read_partition(reader, &cache, &sizes, &part, shape, tally)

@@ -19,7 +19,8 @@ from h264ec._kernels.bitstream.slice_data cimport SliceParse
 from h264ec._kernels.bitstream.slice_header cimport SLICE_P
 from h264ec._kernels.core cimport (
     MB_I4X4, MB_I8X8, MB_I16X16, MB_P8X8, MB_P16X8, MB_P16X16, PCM_BYTES, RARELY, REASON_NONE, REASON_SLICE_END,
-    REASON_SYNTAX, SUB_4X8, SUB_8X4, SUB_8X8, TOOL_TRANSFORM_8X8, Macroblock, is_intra, sub_type_of, trailing_zeros32
+    REASON_SYNTAX, SUB_4X8, SUB_8X4, SUB_8X8, TOOL_TRANSFORM_8X8, Macroblock, is_intra, quadrant_ref, set_quadrant_ref,
+    sub_type_of, trailing_zeros32
 )
 from h264ec._kernels.picture.neighbours cimport (
     CELL, CHROMA_CELL, CountCache, ModeCache, MotionCache, Neighbours, load_count_cache, load_mode_cache,
@@ -137,7 +138,7 @@ cdef inline void read_quadrant(CavlcReader *reader, const Macroblock *mb, Motion
                                MotionTally *tally) noexcept nogil:
     """Each shape has its own branch, so that its size is a constant."""
     cdef int x = 2 * (quadrant & 1), y = quadrant & 2
-    cdef int part, ref = mb.ref[quadrant], sub_type = sub_type_of(mb, quadrant)
+    cdef int part, ref = quadrant_ref(mb, quadrant), sub_type = sub_type_of(mb, quadrant)
     if sub_type == SUB_8X8:
         set_partition(cache, x, y, 2, 2, ref, read_mvd(reader), tally)
     elif sub_type == SUB_8X4:
@@ -158,7 +159,7 @@ cdef inline void read_quadrants(CavlcReader *reader, Macroblock *mb, MotionCache
     for quadrant in range(4):
         set_sub_type(mb, quadrant, read_unsigned(reader, "sub_mb_type"), tally)
     for quadrant in range(4):
-        mb.ref[quadrant] = read_ref_idx(reader, active, tally)
+        set_quadrant_ref(mb, quadrant, read_ref_idx(reader, active, tally))
     for quadrant in range(4):
         if tally.out_of_range:
             break

@@ -10,15 +10,16 @@ from h264ec._kernels.bitstream.parity cimport PARITY_FEW, PARITY_MVD, block_pari
 from h264ec._kernels.bitstream.slice_data cimport SliceParse
 from h264ec._kernels.core cimport (
     MB_I4X4, MB_I8X8, MB_I16X16, MB_P8X8, MB_P16X16, MB_PCM, MB_SKIP, PCM_BYTES, RARELY, REASON_NONE, REASON_PARITY,
-    REASON_SYNTAX, REASON_UNAVAILABLE, TOOL_TRANSFORM_8X8, TOOL_WEIGHTS, Macroblock, Mv, imax, imin, is_intra,
-    prefetch_to_write, store16, store32
+    REASON_SYNTAX, REASON_UNAVAILABLE, TOOL_TRANSFORM_8X8, TOOL_WEIGHTS, Macroblock, Mv, clear_mvs, fill_mvs, fill_refs,
+    imax, imin, is_intra, mark_intra, packed_refs, prefetch_to_write, set_packed_refs, set_packed_slots, set_row_mvs,
+    store16
 )
 from h264ec._kernels.picture.intra cimport (
     HAS_CORNER, block_neighbours, intra4x4_allowed, intra16x16_allowed, intra_chroma_allowed
 )
 from h264ec._kernels.picture.neighbours cimport (
-    CELL, REF_INTRA, ModeCache, MotionCache, Neighbours, cache_partition, intra_neighbour_flags, predict_intra4x4_mode,
-    predict_mv, predict_mv_16x16, predict_skip_mv
+    CELL, ModeCache, MotionCache, Neighbours, cache_partition, intra_neighbour_flags, predict_intra4x4_mode, predict_mv,
+    predict_mv_16x16, predict_skip_mv
 )
 
 
@@ -39,8 +40,8 @@ ctypedef struct Mvd:
 # Intra prediction
 
 cdef inline void start_intra(Macroblock *mb) noexcept nogil:
-    memset(mb.mv, 0, sizeof(mb.mv))
-    memset(mb.ref, REF_INTRA, sizeof(mb.ref))
+    clear_mvs(mb)
+    mark_intra(mb)
 
 
 cdef inline void set_pcm(Macroblock *mb, int16_t *levels, const void *samples) noexcept nogil:
@@ -100,10 +101,8 @@ cdef inline int set_chroma_mode(Macroblock *mb, uint32_t mode) noexcept nogil:
 # Inter prediction. Positions and sizes count 4x4 blocks.
 
 cdef inline void fill_motion(Macroblock *mb, Mv mv, int ref) noexcept nogil:
-    cdef int block
-    for block in range(16):
-        mb.mv[block] = mv
-    memset(mb.ref, ref, sizeof(mb.ref))
+    fill_mvs(mb, mv)
+    fill_refs(mb, ref)
 
 
 cdef inline int use_skip_reference(SliceParse *parse) noexcept nogil:
@@ -161,13 +160,13 @@ cdef inline void set_partition(MotionCache *cache, int x, int y, int width, int 
 
 cdef inline void set_refs(Macroblock *mb, int top_left, int top_right, int bottom_left,
                           int bottom_right) noexcept nogil:
-    store32(mb.ref, top_left | top_right << 8 | bottom_left << 16 | bottom_right << 24)
+    set_packed_refs(mb, top_left | top_right << 8 | bottom_left << 16 | bottom_right << 24)
 
 
 cdef inline void store_partitions(Macroblock *mb, const MotionCache *cache) noexcept nogil:
     cdef int y
     for y in range(4):
-        memcpy(&mb.mv[4 * y], &cache.mv[CELL(0, y)], 4 * sizeof(Mv))
+        set_row_mvs(mb, y, &cache.mv[CELL(0, y)])
 
 
 cdef inline int finish_inter(SliceParse *parse, Macroblock *mb, const MotionTally *tally) noexcept nogil:
@@ -177,7 +176,7 @@ cdef inline int finish_inter(SliceParse *parse, Macroblock *mb, const MotionTall
         return REASON_UNAVAILABLE
     if RARELY(parse.parity == PARITY_MVD and tally.mvd_sum & 1 != 0):
         return REASON_PARITY
-    memcpy(mb.slot, mb.ref, sizeof(mb.slot))
+    set_packed_slots(mb, packed_refs(mb))
     mb.tools |= TOOL_WEIGHTS * (parse.header.weighted_refs & tally.used_refs != 0)
     parse.used_refs |= tally.used_refs
     parse.lowest_mv = tally.lowest_mv

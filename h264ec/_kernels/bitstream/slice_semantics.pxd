@@ -4,7 +4,7 @@ from libc.stdint cimport uint8_t, uint32_t
 from libc.string cimport memcpy, memset
 
 from h264ec._kernels.bitstream.slice_data cimport SliceCursor, SliceParse
-from h264ec._kernels.core cimport RARELY, Macroblock, level_count, prefetch_to_write
+from h264ec._kernels.core cimport MV_BYTES, RARELY, Macroblock, level_count, prefetch_to_write
 from h264ec._kernels.picture.neighbours cimport Neighbours, filter_flags, find_neighbours
 
 
@@ -43,7 +43,7 @@ cdef inline Macroblock *claim_record(const SliceParse *parse, const Place *place
         return NULL
     prefetch_to_write(mb, RECORDS_AHEAD * sizeof(Macroblock), sizeof(Macroblock))
     near[0] = find_neighbours(mb, place.x, place.y, parse.parameters.width_mbs, parse.id)
-    memset(<uint8_t *>mb + sizeof(mb.mv), 0, sizeof(Macroblock) - sizeof(mb.mv))
+    memset(<uint8_t *>mb + MV_BYTES, 0, sizeof(Macroblock) - MV_BYTES)
     mb.qp = cursor.qp
     mb.filter = filter_flags(near, place.x, place.y, parse.header.disable_deblocking_filter_idc)
     mb.alpha_offset = parse.header.alpha_offset

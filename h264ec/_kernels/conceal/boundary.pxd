@@ -7,7 +7,9 @@ from h264ec._kernels.conceal.canvas cimport (
     ABOVE, BELOW, LEFT, RIGHT, SIDE_COUNT, Canvas, Hole, copy_macroblock, copy_part, has_motion, is_readable, make_mv,
     quadrant_mean, record_at, side_x, side_y,
 )
-from h264ec._kernels.core cimport MB_P8X8, MB_P8X16, MB_P16X8, Macroblock, Mv, Picture, luma_at, predict_luma
+from h264ec._kernels.core cimport (
+    MB_P8X8, MB_P8X16, MB_P16X8, Macroblock, Mv, Picture, luma_at, predict_luma, quadrant_slot
+)
 
 
 cdef enum:
@@ -65,9 +67,9 @@ cdef inline void conceal_part(Hole *hole, Part part) noexcept nogil:
         for index in range(part.width if side_y(side) else part.height):
             quadrant = 2 * (side == ABOVE) + part.x + index if side_y(side) else 2 * (part.y + index) + (side == LEFT)
             mv = quadrant_mean(neighbour, quadrant)
-            cost = boundary_cost(hole, part, neighbour.slot[quadrant], mv)
+            cost = boundary_cost(hole, part, quadrant_slot(neighbour, quadrant), mv)
             if cost < lowest:
-                lowest, best, best_slot = cost, mv, neighbour.slot[quadrant]
+                lowest, best, best_slot = cost, mv, quadrant_slot(neighbour, quadrant)
     copy_part(canvas, hole.mb_x, hole.mb_y, part.x, part.y, part.width, part.height, best_slot, best)
 
 

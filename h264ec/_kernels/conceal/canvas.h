@@ -83,17 +83,17 @@ INLINE Mv scale_mv(Mv mv, int to, int from)
 
 INLINE Mv quadrant_mean(const Macroblock *mb, int quadrant)
 {
-    const Mv *mv = &mb->mv[8 * (quadrant >> 1) + 2 * (quadrant & 1)];
+    const Mv *mv = block_mvs(mb) + first_block_of(quadrant);
     return make_mv(divide_rounded(mv[0].x + mv[1].x + mv[4].x + mv[5].x, 4),
                    divide_rounded(mv[0].y + mv[1].y + mv[4].y + mv[5].y, 4));
 }
 
 INLINE void set_quadrant_motion(Macroblock *mb, int quadrant, int slot, Mv mv)
 {
-    Mv *vectors = &mb->mv[8 * (quadrant >> 1) + 2 * (quadrant & 1)];
-    vectors[0] = vectors[1] = vectors[4] = vectors[5] = mv;
-    mb->ref[quadrant] = (int8_t)slot;
-    mb->slot[quadrant] = (uint8_t)slot;
+    for (int i = 0; i < 4; i++)
+        set_block_mv(mb, first_block_of(quadrant) + 4 * (i >> 1) + (i & 1), mv);
+    set_quadrant_ref(mb, quadrant, slot);
+    set_quadrant_slot(mb, quadrant, slot);
 }
 
 INLINE void copy_macroblock(Canvas *canvas, int mb_x, int mb_y, Mv mv)

@@ -5,7 +5,7 @@ from libc.stdint cimport int16_t, uint8_t
 from libc.string cimport memcpy, memset
 
 from h264ec._kernels.conceal.canvas cimport MISSING, Canvas, has_motion, record_at, state_at
-from h264ec._kernels.core cimport Macroblock, Picture
+from h264ec._kernels.core cimport Macroblock, Picture, block_mv, block_slot
 
 
 cdef inline void write_holes(Canvas *canvas, int plane, const uint8_t *source) noexcept:
@@ -52,12 +52,12 @@ cdef inline bytearray motion_map(const Canvas *canvas):
     cdef bytearray memory = bytearray(16 * picture.width_mbs * picture.height_mbs * 3 * sizeof(int16_t))
     cdef int16_t *entry = <int16_t *><char *>memory
     cdef const Macroblock *mb
-    cdef int x, y
+    cdef int x, y, block
     for y in range(4 * picture.height_mbs):
         for x in range(4 * picture.width_mbs):
             if has_motion(canvas, x >> 2, y >> 2):
-                mb = record_at(picture, x >> 2, y >> 2)
-                entry[0], entry[1] = mb.mv[4 * (y & 3) + (x & 3)].x, mb.mv[4 * (y & 3) + (x & 3)].y
-                entry[2] = max(-32768, min(picture.distance[mb.slot[(y & 2) + (x >> 1 & 1)]], 32767))
+                mb, block = record_at(picture, x >> 2, y >> 2), 4 * (y & 3) + (x & 3)
+                entry[0], entry[1] = block_mv(mb, block).x, block_mv(mb, block).y
+                entry[2] = max(-32768, min(picture.distance[block_slot(mb, block)], 32767))
             entry += 3
     return memory

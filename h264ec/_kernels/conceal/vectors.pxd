@@ -8,7 +8,7 @@ from h264ec._kernels.conceal.canvas cimport (
     quadrant_mean, record_at, scale_mv, side_y,
 )
 from h264ec._kernels.conceal.search cimport SEARCH_RANGE, Match, consider, match_vector, no_match
-from h264ec._kernels.core cimport SIZE_8X8, SIZE_16X8, Macroblock, Mv, Picture, iclamp, luma_at
+from h264ec._kernels.core cimport SIZE_8X8, SIZE_16X8, Macroblock, Mv, Picture, iclamp, luma_at, quadrant_slot
 
 
 # Neighbours to average. Bit 3 * row + column stands for one macroblock of the 3 x 3 around the hole.
@@ -51,7 +51,8 @@ cdef inline Mv macroblock_vector(const Canvas *canvas, int mb_x, int mb_y) noexc
     cdef Mean mean = Mean(0, 0, 0)
     cdef int quadrant
     for quadrant in range(4):
-        add(&mean, scale_mv(quadrant_mean(mb, quadrant), distance[canvas.previous_slot], distance[mb.slot[quadrant]]))
+        add(&mean, scale_mv(quadrant_mean(mb, quadrant), distance[canvas.previous_slot],
+                            distance[quadrant_slot(mb, quadrant)]))
     return mean_vector(mean)
 
 

@@ -1,7 +1,7 @@
 cimport cython
 
 from h264ec._kernels.bitstream.slice_header cimport SliceHeader
-from h264ec._kernels.core cimport Macroblock
+from h264ec._kernels.core cimport Macroblock, is_intra, quadrant_ref, set_quadrant_slot
 from h264ec._kernels.decode.access_unit cimport AccessUnit
 from h264ec._kernels.decode.coded_slice cimport Slice
 from h264ec._kernels.decode.history cimport History
@@ -35,7 +35,7 @@ cdef inline bint map_slots(Macroblock *mb, const signed char *slots) noexcept no
     """Turns an inter record's ref_idx into slots. False when one names no picture, and slot 0 stands in."""
     cdef int block
     cdef bint is_found = True
-    for block in range(4 if mb.ref[0] >= 0 else 0):
-        mb.slot[block] = max(slots[mb.ref[block]], 0)
-        is_found &= slots[mb.ref[block]] >= 0
+    for block in range(0 if is_intra(mb) else 4):
+        set_quadrant_slot(mb, block, max(slots[quadrant_ref(mb, block)], 0))
+        is_found &= slots[quadrant_ref(mb, block)] >= 0
     return is_found

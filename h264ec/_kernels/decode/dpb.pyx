@@ -6,7 +6,7 @@ from libc.string cimport memset
 
 from h264ec._kernels.bitstream.slice_data cimport address_after
 from h264ec._kernels.bitstream.slice_header cimport MAX_LIST, SLICE_P
-from h264ec._kernels.core cimport macroblock_count, picture_fill
+from h264ec._kernels.core cimport macroblock_count, mark_intra, picture_fill
 from h264ec._kernels.decode.parsed_picture cimport GREY
 from h264ec._kernels.decode.references cimport Reference
 from h264ec._kernels.decode.renderer cimport ALL_ROWS
@@ -21,7 +21,7 @@ cdef PictureBuffer grey_picture(PictureBuffer like):
     picture_fill(&grey.picture, GREY)
     memset(grey.picture.mbs, 0, macroblock_count(&grey.picture) * sizeof(Macroblock))
     for address in range(macroblock_count(&grey.picture)):
-        memset(grey.picture.mbs[address].ref, -1, 4)
+        mark_intra(&grey.picture.mbs[address])
     grey.picture.finished_rows = ALL_ROWS
     grey.decode_index, grey.poc = like.decode_index - 1, like.poc - 1
     return grey

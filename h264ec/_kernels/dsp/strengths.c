@@ -1,16 +1,14 @@
 /* Reference for boundary strengths (8.7.2.1). */
 #include "dsp/families.h"
 
-INLINE int slot_of_block(const Macroblock *mb, int block) { return mb->slot[(block >> 3) * 2 + (block >> 1 & 1)]; }
-
 static int strength(const Macroblock *p, int p_block, const Macroblock *q, int q_block)
 {
     if (is_intra(p) || is_intra(q))
         return p == q ? 3 : 4;
     if ((p->coded_blocks >> p_block | q->coded_blocks >> q_block) & 1)
         return 2;
-    Mv a = p->mv[p_block], b = q->mv[q_block];
-    return slot_of_block(p, p_block) != slot_of_block(q, q_block) || abs(a.x - b.x) >= 4 || abs(a.y - b.y) >= 4;
+    Mv a = block_mv(p, p_block), b = block_mv(q, q_block);
+    return block_slot(p, p_block) != block_slot(q, q_block) || abs(a.x - b.x) >= 4 || abs(a.y - b.y) >= 4;
 }
 
 static unsigned edge_strengths(Strengths *strengths, const Macroblock *mb, const Macroblock *left,

@@ -12,11 +12,11 @@ INLINE Bytes vectors_differ(const Macroblock *mb, const Macroblock *left, const 
 {
     const Bytes by_edge = {0, 4, 8, 12, 1, 5, 9, 13, 2, 6, 10, 14, 3, 7, 11, 15,
                            0, 1, 2, 3,  4, 5, 6, 7,  8, 9, 10, 11, 12, 13, 14, 15};
-    Bytes upper = load_vector(mb->mv), lower = load_vector(mb->mv + 8);
-    Bytes rows = narrow_vectors(far_apart(upper, vectors_to_the_left(upper, left->mv)),
-                                far_apart(lower, vectors_to_the_left(lower, left->mv + 8)),
-                                far_apart(upper, load_lanes(top->mv + 12, mb->mv)),
-                                far_apart(lower, load_vector(mb->mv + 4)));
+    Bytes upper = load_vector(block_mvs(mb)), lower = load_vector(block_mvs(mb) + 8);
+    Bytes rows = narrow_vectors(far_apart(upper, vectors_to_the_left(upper, block_mvs(left))),
+                                far_apart(lower, vectors_to_the_left(lower, block_mvs(left) + 8)),
+                                far_apart(upper, load_lanes(block_mvs(top) + 12, block_mvs(mb))),
+                                far_apart(lower, load_vector(block_mvs(mb) + 4)));
     __m256i in_raster_order = _mm256_permutevar8x32_epi32((__m256i)rows, _mm256_setr_epi32(0, 4, 1, 5, 2, 6, 3, 7));
     return shuffle((Bytes)in_raster_order, by_edge);
 }
@@ -43,10 +43,11 @@ INLINE Bytes has_coefficients(uint32_t coded)
 
 INLINE Bytes inter_strengths(const Macroblock *mb, const Macroblock *left, const Macroblock *top)
 {
-    Bytes slots = gather_quadrants(mb->slot, left->slot, top->slot);
+    Bytes slots = gather_quadrants(quadrant_slots(mb), quadrant_slots(left), quadrant_slots(top));
     Bytes moved = vectors_differ(mb, left, top) | (shuffle(slots, before_edge) ^ shuffle(slots, after_edge));
     Bytes bs = max_bytes(min_bytes(moved, splat(1)), has_coefficients(coded_edges(mb, left, top)) & 2);
-    return choose(shuffle(gather_quadrants(mb->ref, left->ref, top->ref), before_edge), splat(4), bs);
+    Bytes refs = gather_quadrants(quadrant_refs(mb), quadrant_refs(left), quadrant_refs(top));
+    return choose(shuffle(refs, before_edge), splat(4), bs);
 }
 
 static unsigned edge_strengths(Strengths *strengths, const Macroblock *mb, const Macroblock *left,

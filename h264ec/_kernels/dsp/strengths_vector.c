@@ -10,11 +10,11 @@ INLINE Bytes vectors_differ(const Macroblock *mb, const Macroblock *neighbour, b
 {
     Words rows[4];
     UNROLLED for (int y = 0; y < 4; y++) {
-        Bytes own = load_piece(mb->mv + 4 * y, 16), before;
+        Bytes own = load_piece(block_mvs(mb) + 4 * y, 16), before;
         if (above)
-            before = load_piece(y ? mb->mv + 4 * y - 4 : neighbour->mv + 12, 16);
+            before = load_piece(y ? block_mvs(mb) + 4 * y - 4 : block_mvs(neighbour) + 12, 16);
         else
-            before = (Bytes)PICK(Ints, own, splat(0), 4, 0, 1, 2) | load_piece(neighbour->mv + 4 * y + 3, 4);
+            before = (Bytes)PICK(Ints, own, splat(0), 4, 0, 1, 2) | load_piece(block_mvs(neighbour) + 4 * y + 3, 4);
         rows[y] = far_apart(own, before);
     }
     return narrow_vectors(rows[0], rows[1], rows[2], rows[3]);
@@ -39,7 +39,8 @@ INLINE unsigned slots_differ(const uint8_t own[4], const uint8_t neighbour[4], b
 INLINE unsigned direction_strengths(uint8_t out[4][4], const Macroblock *mb, const Macroblock *neighbour, bool above)
 {
     const Macroblock *other = neighbour ? neighbour : mb;
-    Bytes moved = vectors_differ(mb, other, above) | spread_bits(slots_differ(mb->slot, other->slot, above));
+    Bytes moved = vectors_differ(mb, other, above) |
+                  spread_bits(slots_differ(quadrant_slots(mb), quadrant_slots(other), above));
     Bytes coded = spread_bits(coded_edges(mb, other, other) >> 16 * above);
     Bytes bs = choose(is_zero(coded), min_bytes(moved, splat(1)), splat(2));
     UNROLLED for (int round = 0; !above && round < 2; round++)

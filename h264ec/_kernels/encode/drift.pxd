@@ -1,7 +1,8 @@
 # Drift: the expected squared difference between the receiver's luma and the encoder's, for each 4x4 block.
 
 from h264ec._kernels.core cimport (
-    HAS_LEFT, HAS_TOP, MB_P16X16, MB_SKIP, SUB_8X8, Macroblock, Mv, Picture, iclamp, sub_type_of,
+    HAS_LEFT, HAS_TOP, MB_P16X16, MB_SKIP, SUB_8X8, Macroblock, Mv, Picture, block_mv, iclamp, quadrant_slot,
+    sub_type_of
 )
 from h264ec._kernels.encode.samples.block_map cimport (
     blocks_under, equal_blocks, first_block, load_blocks, moves_inside, scaled_blocks, store_blocks, store_quadrant,
@@ -45,7 +46,7 @@ cdef inline void inherit_quadrant(float *drift, const Picture *picture, int addr
     cdef const Macroblock *mb = &picture.mbs[address]
     cdef int x, y, width = picture.width_mbs, mb_x = address % width, mb_y = address // width
     cdef int left = 2 * (quadrant & 1), top = quadrant & 2
-    cdef Mv mv = mb.mv[4 * top + left]
+    cdef Mv mv = block_mv(mb, 4 * top + left)
     if sub_type_of(mb, quadrant) == SUB_8X8 and moves_inside(width, picture.height_mbs, mb_x, mb_y, mv):
         store_quadrant(drift, picture, address, quadrant,
                        scaled_blocks(survival(mv), blocks_under(stored, width, mb_x, mb_y, mv)))
@@ -53,7 +54,7 @@ cdef inline void inherit_quadrant(float *drift, const Picture *picture, int addr
     drift += first_block(picture, address)
     for y in range(top, top + 2):
         for x in range(left, left + 2):
-            mv = mb.mv[4 * y + x]
+            mv = block_mv(mb, 4 * y + x)
             drift[4 * width * y + x] = survival(mv) * drift_under(stored, 4 * width, 4 * picture.height_mbs,
                                                                   4 * mb_x + x, 4 * mb_y + y, mv)
 
@@ -62,13 +63,13 @@ cdef inline void inherit_inter(float *drift, const Picture *picture, int address
     """Sets a macroblock's drift to what its prediction brings in. `stored` has the map of each slot."""
     cdef const Macroblock *mb = &picture.mbs[address]
     cdef int quadrant, width = picture.width_mbs, mb_x = address % width, mb_y = address // width
-    cdef Mv mv = mb.mv[0]
+    cdef Mv mv = block_mv(mb, 0)
     if mb.type in (MB_SKIP, MB_P16X16) and moves_inside(width, picture.height_mbs, mb_x, mb_y, mv):
         store_blocks(drift, picture, address,
-                     scaled_blocks(survival(mv), blocks_under(stored[mb.slot[0]], width, mb_x, mb_y, mv)))
+                     scaled_blocks(survival(mv), blocks_under(stored[quadrant_slot(mb, 0)], width, mb_x, mb_y, mv)))
     else:
         for quadrant in range(4):
-            inherit_quadrant(drift, picture, address, quadrant, stored[mb.slot[quadrant]])
+            inherit_quadrant(drift, picture, address, quadrant, stored[quadrant_slot(mb, quadrant)])
 
 
 cdef inline void inherit_intra(float *drift, const Picture *picture, int address) noexcept nogil:

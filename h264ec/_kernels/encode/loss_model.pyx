@@ -13,8 +13,8 @@ from libc.string cimport memcpy, memmove, memset
 from h264ec._kernels.conceal.canvas cimport ConcealTask
 from h264ec._kernels.conceal.concealer cimport Concealer
 from h264ec._kernels.core cimport (
-    REASON_LOST_PICTURE, REASON_LOST_SLICE, STATUS_CONCEALED, Macroblock, Picture, deblock_row, iclamp, imin, is_intra,
-    picture_copy_samples,
+    REASON_LOST_PICTURE, REASON_LOST_SLICE, STATUS_CONCEALED, Macroblock, Picture, block_mv, deblock_row, iclamp, imin,
+    is_intra, mark_intra, picture_copy_samples
 )
 from h264ec._kernels.dsp.encode_dsp cimport EncodeDsp, encode_dsp_init
 from h264ec._kernels.encode.coder cimport coder_lambda, coder_run_rows
@@ -334,7 +334,7 @@ cdef class LossModel:
         cdef double kept
         for address in range(self.count):
             mb = &self.coder.task.picture.mbs[address]
-            kept = 0 if is_intra(mb) else (survival(mb.mv[0]) + survival(mb.mv[15])) / 2
+            kept = 0 if is_intra(mb) else (survival(block_mv(mb, 0)) + survival(block_mv(mb, 15))) / 2
             self.persistence[address] += (1 - PERSISTENCE_MEMORY) * (kept - self.persistence[address])
 
 
@@ -354,7 +354,7 @@ cdef float *take_floats(float **rest, int count) noexcept nogil:
 
 cdef void mark_lost(Macroblock *mb, int reason) noexcept nogil:
     memset(mb, 0, sizeof(Macroblock))
-    memset(mb.ref, -1, sizeof(mb.ref))
+    mark_intra(mb)
     mb.status, mb.reason = STATUS_CONCEALED, reason
 
 

@@ -5,7 +5,7 @@ from cpython.buffer cimport PyBuffer_FillInfo
 from libc.stdint cimport uint8_t
 
 from h264ec._kernels.core cimport (
-    CHROMA_BORDER, Macroblock, chroma_at, picture_allocate, picture_release
+    CHROMA_BORDER, Macroblock, block_mvs, chroma_at, picture_allocate, picture_release, quadrant_refs, quadrant_slots
 )
 
 import numpy as np
@@ -21,9 +21,10 @@ cdef object record_dtype():
         "names": ["mv", "ref", "slot", "type", "qp", "cbp", "status", "reason", "damage", "slice", "bits", "tools"],
         "formats": ["(16,2)i2", "(4,)i1", "(4,)u1", "u1", "u1", "u1", "u1", "u1", "u1", "u4", "u2", "u1"],
         "offsets": [
-            <uint8_t *>mb.mv - base, <uint8_t *>mb.ref - base, <uint8_t *>mb.slot - base, &mb.type - base,
-            &mb.qp - base, &mb.cbp - base, &mb.status - base, &mb.reason - base, &mb.damage - base,
-            <uint8_t *>&mb.slice - base, <uint8_t *>&mb.bits - base, &mb.tools - base,
+            <uint8_t *>block_mvs(&mb) - base, <uint8_t *>quadrant_refs(&mb) - base,
+            <uint8_t *>quadrant_slots(&mb) - base, &mb.type - base, &mb.qp - base, &mb.cbp - base, &mb.status - base,
+            &mb.reason - base, &mb.damage - base, <uint8_t *>&mb.slice - base, <uint8_t *>&mb.bits - base,
+            &mb.tools - base,
         ],
         "itemsize": sizeof(Macroblock),
     })

@@ -44,7 +44,7 @@ INLINE int filter_flags(const Neighbours *near, int mb_x, int mb_y, int disable_
 enum { CACHE_STRIDE = 8, CACHE_CELLS = 6 * CACHE_STRIDE };
 #define CELL(x, y) (CACHE_STRIDE * ((y) + 1) + 4 + (x))
 
-enum { REF_INTRA = -1, REF_UNAVAILABLE = -2 };
+enum { REF_UNAVAILABLE = REF_INTRA - 1 };
 
 typedef struct {
     Mv mv[CACHE_CELLS] ALIGNED(16);
@@ -57,8 +57,8 @@ INLINE BlockMotion block_motion(const Macroblock *mb, int block)
 {
     if (!mb)
         return (BlockMotion){.ref = REF_UNAVAILABLE};
-    int ref = mb->ref[(block >> 3) * 2 + (block >> 1 & 1)];
-    return (BlockMotion){{.packed = ref < 0 ? 0 : mb->mv[block].packed}, ref};
+    int ref = quadrant_ref(mb, quadrant_of_block(block));
+    return (BlockMotion){{.packed = ref < 0 ? 0 : block_mv(mb, block).packed}, ref};
 }
 
 INLINE void cache_block(MotionCache *cache, int cell, BlockMotion motion)

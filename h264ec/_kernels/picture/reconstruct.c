@@ -18,8 +18,8 @@ typedef struct {
 INLINE void predict_partition(const InterJob *job, int x, int y, int width, int height)
 {
     const Samples *to = job->to;
-    const Picture *reference = job->picture->references[job->mb->slot[(y >> 3) * 2 + (x >> 3)]];
-    Mv mv = job->mb->mv[y + (x >> 2)];
+    const Picture *reference = job->picture->references[quadrant_slot(job->mb, (y >> 3) * 2 + (x >> 3))];
+    Mv mv = block_mv(job->mb, y + (x >> 2));
     ptrdiff_t chroma = (y >> 1) * to->chroma_stride + (x >> 1);
     predict_luma(job->dsp, to->luma + y * to->luma_stride + x, to->luma_stride, reference, job->x + x, job->y + y,
                  width, height, mv);
@@ -30,7 +30,7 @@ INLINE void predict_partition(const InterJob *job, int x, int y, int width, int 
 /* Goes by the vectors, not by sub_mb_type, so equal neighbours merge. */
 static void predict_sub_partitions(const InterJob *job, int x, int y)
 {
-    const Mv *mv = &job->mb->mv[y + (x >> 2)];
+    const Mv *mv = block_mvs(job->mb) + y + (x >> 2);
     int width = mv[0].packed == mv[1].packed && mv[4].packed == mv[5].packed ? 8 : 4;
     int height = load64(mv) == load64(mv + 4) ? 8 : 4;
     for (int row = 0; row < 8; row += height)
@@ -42,7 +42,7 @@ static void predict_quadrants(const InterJob *job)
 {
     for (int y = 0; y < 16; y += 8)
         for (int x = 0; x < 16; x += 8) {
-            const Mv *mv = &job->mb->mv[y + (x >> 2)];
+            const Mv *mv = block_mvs(job->mb) + y + (x >> 2);
             if ((mv[0].packed == mv[1].packed) & (load64(mv) == load64(mv + 4)))
                 predict_partition(job, x, y, 8, 8);
             else
@@ -79,9 +79,9 @@ void predict_inter_macroblock(const Dsp *dsp, const Samples *to, const Picture *
 /* 8.4.2.3. Weights go by ref_idx, since one picture may stand twice in the list with different ones. */
 static void weight_prediction(const Dsp *dsp, const Samples *to, const Macroblock *mb, const WeightTable *weights)
 {
-    bool has_one_ref = load32(mb->ref) == mb->ref[0] * 0x01010101u;
+    bool has_one_ref = packed_refs(mb) == quadrant_ref(mb, 0) * 0x01010101u;
     for (int quadrant = 0; quadrant < (has_one_ref ? 1 : 4); quadrant++) {
-        int ref = mb->ref[quadrant], width = has_one_ref ? WIDTH_16 : WIDTH_8;
+        int ref = quadrant_ref(mb, quadrant), width = has_one_ref ? WIDTH_16 : WIDTH_8;
         ptrdiff_t chroma = 4 * (quadrant >> 1) * to->chroma_stride + 4 * (quadrant & 1);
         if (weights->weighted_refs[0] >> ref & 1)
             dsp->apply_weight[width](quadrant_at(to->luma, to->luma_stride, quadrant), to->luma_stride,

@@ -104,7 +104,7 @@ static void weigh_syntax(int *signs, const EvidenceSource *evidence, int address
     int largest = largest_level(evidence->levels + mb->levels, mb->type == MB_PCM ? 0 : level_count(mb)), motion = 0;
     if (!is_intra(mb) && !is_intra(guessed))
         for (int block = 0; block < 16; block += 5)
-            motion += abs(mb->mv[block].x - guessed->mv[block].x) + abs(mb->mv[block].y - guessed->mv[block].y);
+            motion += mv_distance(block_mv(mb, block), block_mv(guessed, block));
     signs[SIGN_MOTION] = above_floor(motion, MOTION_FLOOR);
     signs[SIGN_QP_CHANGE] = evidence->has_steady_qp ? ONE * (mb->qp != previous_qp) : 0;
     signs[SIGN_INTRA] = ONE * (evidence->is_p_slice && is_intra(mb));
@@ -116,7 +116,7 @@ static void weigh_syntax(int *signs, const EvidenceSource *evidence, int address
 
 INLINE int motion_between(const Macroblock *a, const Macroblock *b)
 {
-    int distance = is_intra(a) || is_intra(b) ? 0 : abs(a->mv[5].x - b->mv[5].x) + abs(a->mv[5].y - b->mv[5].y);
+    int distance = is_intra(a) || is_intra(b) ? 0 : mv_distance(block_mv(a, 5), block_mv(b, 5));
     return above_floor(distance, MOTION_FLOOR);
 }
 
@@ -126,7 +126,7 @@ void measure_habits(int signs[SIGN_COUNT], const EvidenceSource *evidence, int a
     const Picture *picture = evidence->picture;
     const Macroblock *mb = picture->mbs + address;
     signs[SIGN_QP_STEP] = above_floor(abs(mb->qp - previous_qp), 1);
-    signs[SIGN_FAR_REFERENCE] = ONE * (!is_intra(mb) && load32(mb->ref));
+    signs[SIGN_FAR_REFERENCE] = ONE * (!is_intra(mb) && packed_refs(mb));
     signs[SIGN_SPLIT] = ONE * ((mb->type == MB_P8X8) + (mb->sub_types != 0));
     signs[SIGN_FLAT_INTRA] = ONE * (mb->type == MB_I16X16);
     signs[SIGN_CODED_BLOCKS] = above_floor(__builtin_popcount(mb->coded_blocks), 1);

@@ -30,7 +30,7 @@ INLINE bool read_motion(const Picture *picture, int mb_x, int mb_y, int quadrant
     const Macroblock *mb = record_at(picture, mb_x, mb_y);
     if (is_intra(mb))
         return false;
-    *mv = scale_mv(mb->mv[8 * (quadrant >> 1) + 2 * (quadrant & 1)], distance, picture->distance[mb->slot[quadrant]]);
+    *mv = scale_mv(quadrant_mv(mb, quadrant), distance, picture->distance[quadrant_slot(mb, quadrant)]);
     return true;
 }
 

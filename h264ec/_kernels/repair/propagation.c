@@ -56,11 +56,11 @@ static unsigned partition_damage(const Picture *picture, const Macroblock *mb, i
 {
     unsigned damaged = 0;
     for (int quadrant = 0; quadrant < 4; quadrant++) {
-        const Picture *reference = picture->references[mb->slot[quadrant]];
+        const Picture *reference = picture->references[quadrant_slot(mb, quadrant)];
         int parts = sub_type_of(mb, quadrant) == SUB_8X8 ? 1 : 4;
         for (int part = 0; part < parts && reference->has_damage; part++) {
             int x = 2 * (quadrant & 1) + (part & 1), y = (quadrant & 2) + (part >> 1);
-            Mv mv = mb->mv[4 * y + x];
+            Mv mv = block_mv(mb, 4 * y + x);
             Area area = area_read(reference, 16 * mb_x + 4 * x, 16 * mb_y + 4 * y, parts == 1 ? 8 : 4, mv);
             damaged |= reads_damage(reference, area) * (parts == 1 ? 0x33u : 1u) << (4 * y + x);
         }
@@ -71,12 +71,12 @@ static unsigned partition_damage(const Picture *picture, const Macroblock *mb, i
 INLINE unsigned inter_damage(const Picture *picture, const Macroblock *mb, int mb_x, int mb_y)
 {
     if (has_one_vector(mb)) {
-        const Picture *reference = picture->references[mb->slot[0]];
+        const Picture *reference = picture->references[quadrant_slot(mb, 0)];
         if (!reference->has_damage)
             return 0;
-        if (!mb->mv[0].packed)
+        if (!block_mv(mb, 0).packed)
             return damage_at(reference, mb_x, mb_y);
-        int damaged = uniform_damage(reference, area_read(reference, 16 * mb_x, 16 * mb_y, 16, mb->mv[0]));
+        int damaged = uniform_damage(reference, area_read(reference, 16 * mb_x, 16 * mb_y, 16, block_mv(mb, 0)));
         if (damaged != MIXED)
             return (unsigned)damaged;
     }
@@ -108,8 +108,10 @@ INLINE bool may_be_filtered(const Macroblock *mb, const Macroblock *before, int 
 {
     if (is_stand_in(mb) || is_stand_in(before))
         return is_stand_in(mb) || mb->filter & FILTER_INNER;
-    return mb->filter & flag && (!is_plain(mb) || !is_plain(before) || mb->slot[0] != before->slot[0] ||
-                                 abs(mb->mv[0].x - before->mv[0].x) > 3 || abs(mb->mv[0].y - before->mv[0].y) > 3);
+    return mb->filter & flag && (!is_plain(mb) || !is_plain(before) ||
+                                 quadrant_slot(mb, 0) != quadrant_slot(before, 0) ||
+                                 abs(block_mv(mb, 0).x - block_mv(before, 0).x) > 3 ||
+                                 abs(block_mv(mb, 0).y - block_mv(before, 0).y) > 3);
 }
 
 /* Inner edges carry damage one block back and two on. By then it has only reached a block's first sample, which the

@@ -4,14 +4,15 @@ from libc.stdint cimport uint8_t
 from libc.string cimport memcpy, memset
 
 from h264ec._kernels.core cimport (
-    REASON_LOST_SLICE, STATUS_CONCEALED, Macroblock, Picture, macroblock_count, picture_copy_row, picture_copy_samples
+    REASON_LOST_SLICE, STATUS_CONCEALED, Macroblock, Picture, macroblock_count, mark_intra, picture_copy_row,
+    picture_copy_samples
 )
 from h264ec._kernels.picture.buffer cimport PictureBuffer
 
 
 cdef inline void lose_record(Macroblock *mb, int reason) noexcept nogil:
     memset(mb, 0, sizeof(Macroblock))
-    memset(mb.ref, -1, 4)
+    mark_intra(mb)
     mb.status, mb.reason = STATUS_CONCEALED, reason
 
 

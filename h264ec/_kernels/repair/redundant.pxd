@@ -8,7 +8,7 @@ from h264ec._kernels.bitstream.slice_data cimport SliceParse, address_after
 from h264ec._kernels.bitstream.slice_header cimport SLICE_P
 from h264ec._kernels.core cimport (
     MB_NONE, REASON_DAMAGED_REFERENCE, SIZE_16X16, STATUS_CONCEALED, STATUS_REDUNDANT, Dsp, Macroblock, Picture,
-    chroma_at, is_intra, level_count, luma_at, reconstruct_macroblock
+    chroma_at, is_intra, level_count, luma_at, reconstruct_macroblock, used_slots
 )
 from h264ec._kernels.decode.access_unit cimport AccessUnit
 from h264ec._kernels.decode.coded_slice cimport Slice
@@ -39,7 +39,7 @@ cdef inline int note_latest_loss(Dpb dpb, ParsedPicture parsed) except -1:
             parsed.buffer.latest_loss = parsed.buffer.decode_index + 1
             return 0
         if mb.damage and not is_intra(mb):
-            slots |= 1u << mb.slot[0] | 1u << mb.slot[1] | 1u << mb.slot[2] | 1u << mb.slot[3]
+            slots |= used_slots(mb)
     for slot in range(len(dpb.attached)):
         if slots >> slot & 1:
             parsed.buffer.latest_loss = max(parsed.buffer.latest_loss, latest_loss_in(dpb, slot))

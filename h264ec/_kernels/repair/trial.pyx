@@ -8,7 +8,7 @@ from h264ec._kernels.bitstream.parity cimport PARITY_FULL
 from h264ec._kernels.bitstream.slice_data cimport PARSE_PAUSED, address_after, parse_slice_data
 from h264ec._kernels.bitstream.slice_header cimport SLICE_P
 from h264ec._kernels.core cimport (
-    REASON_NONE, REASON_SLICE_END, Macroblock, Picture, likely_reference, load64, prefetch_samples_ahead,
+    REASON_NONE, REASON_SLICE_END, Macroblock, Picture, is_intra, likely_reference, load64, prefetch_samples_ahead,
     reconstruct_macroblock
 )
 from h264ec._kernels.decode.dpb cimport map_slots
@@ -250,7 +250,7 @@ cdef class Trial:
         cdef unsigned long long digest
         for _ in range(count - 1):
             address = address_after(self.parse.next_address, address)
-        digest = self.parse.mbs[address].ref[0] < 0
+        digest = is_intra(&self.parse.mbs[address])
         for block in range(0, 24, 8):
             digest = DIGEST_FACTOR * digest + load64(self.parse.mbs[address].total_coeff + block)
         return digest

@@ -33,9 +33,10 @@ INLINE bool read_vector(const Field *field, int time, int address, int quadrant,
     if (!picture || (time == NEXT && field->next_erased && field->next_erased[address]))
         return false;
     const Macroblock *mb = picture->mbs + address;
-    if (is_intra(mb) || picture->distance[mb->slot[quadrant]] != pictures * now->distance[field->canvas->previous_slot])
+    if (is_intra(mb) ||
+        picture->distance[quadrant_slot(mb, quadrant)] != pictures * now->distance[field->canvas->previous_slot])
         return false;
-    *mv = shortened(mb->mv[8 * (quadrant >> 1) + 2 * (quadrant & 1)]);
+    *mv = shortened(quadrant_mv(mb, quadrant));
     return true;
 }
 
@@ -43,7 +44,7 @@ INLINE bool read_vector(const Field *field, int time, int address, int quadrant,
 static bool imply_vector(const Field *field, int address, int mb_x, Mv *now, Mv *next)
 {
     const Picture *picture = field->pictures[NEXT];
-    if (!picture || field->next_distance != 1 || !load32(picture->mbs[address].slot))
+    if (!picture || field->next_distance != 1 || !packed_slots(&picture->mbs[address]))
         return false;
     for (int quadrant = 0; quadrant < 4; quadrant++) {
         int beside = quadrant & 1 ? address + (mb_x + 1 < picture->width_mbs) : address - (mb_x > 0);

@@ -24,8 +24,8 @@ INLINE bool is_calm(const Field *field, int mb_x, int mb_y, int tolerance, Mv *m
 /* Whether a first attempt left the macroblock predicted with this vector. */
 INLINE bool is_filled_with(const Macroblock *mb, Mv mv)
 {
-    return !is_intra(mb) && mb->mv[0].packed == mv.packed && mb->mv[2].packed == mv.packed &&
-           mb->mv[8].packed == mv.packed && mb->mv[10].packed == mv.packed;
+    return !is_intra(mb) && quadrant_mv(mb, 0).packed == mv.packed && quadrant_mv(mb, 1).packed == mv.packed &&
+           quadrant_mv(mb, 2).packed == mv.packed && quadrant_mv(mb, 3).packed == mv.packed;
 }
 
 INLINE void predict_blocks(Canvas *canvas, int mb_x, int mb_y, const Mv best[4])

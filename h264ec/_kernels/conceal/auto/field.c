@@ -81,7 +81,7 @@ static Quadrants unusual_motion(const Picture *picture, const Macroblock *mb, in
 {
     Quadrants vectors;
     for (int index = 0; index < 4; index++) {
-        int own = picture->distance[mb->slot[index]];
+        int own = picture->distance[quadrant_slot(mb, index)];
         Mv mv = scale_mv(quadrant_mean(mb, index), distance, own), added = own == distance ? offset.near : offset.far;
         vectors[index] = shortened(make_mv(mv.x + added.x, mv.y + added.y)).packed;
     }
@@ -90,9 +90,10 @@ static Quadrants unusual_motion(const Picture *picture, const Macroblock *mb, in
 
 INLINE Quadrants motion_of(const Picture *picture, const Macroblock *mb, int distance, Offset offset)
 {
-    if (RARELY(load32(mb->slot) | mb->sub_types || picture->distance[0] != distance))
+    if (RARELY(packed_slots(mb) | mb->sub_types || picture->distance[0] != distance))
         return unusual_motion(picture, mb, distance, offset);
-    Quadrants vectors = {mb->mv[0].packed, mb->mv[2].packed, mb->mv[8].packed, mb->mv[10].packed};
+    Quadrants vectors = {quadrant_mv(mb, 0).packed, quadrant_mv(mb, 1).packed, quadrant_mv(mb, 2).packed,
+                         quadrant_mv(mb, 3).packed};
     Components added = (Components)((Quadrants){0} + offset.near.packed);
     return (Quadrants)within_range(within_range((Components)vectors) + added);
 }

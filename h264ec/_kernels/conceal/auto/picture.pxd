@@ -11,7 +11,7 @@ from h264ec._kernels.conceal.auto.stages cimport (
 from h264ec._kernels.conceal.canvas cimport (
     FILLED, MISSING, RECEIVED, SIDE_COUNT, Canvas, ConcealTask, record_at, side_x, side_y, state_at, touches_state,
 )
-from h264ec._kernels.core cimport Picture, is_intra, macroblock_count, picture_fill
+from h264ec._kernels.core cimport Picture, is_intra, macroblock_count, mark_intra, picture_fill
 
 
 cdef enum:
@@ -188,4 +188,4 @@ cdef inline void bridge_new_content(Field *field, int overall) noexcept nogil:
             if share:
                 bridge_macroblock(field, mb_x, mb_y, share)
             if 2 * share > FULL_NOVELTY:
-                memset(record_at(canvas.picture, mb_x, mb_y).ref, -1, 4)
+                mark_intra(record_at(canvas.picture, mb_x, mb_y))

@@ -114,7 +114,7 @@ INLINE void close_chroma_seam(const Canvas *canvas, int mb_x, int mb_y, int side
     const Picture *picture = canvas->picture;
     int outside = side == ABOVE ? 8 * mb_y - 1 : 8 * mb_y + 8;
     uint8_t row[2 * 16];
-    Mv mv = record_at(picture, mb_x, mb_y)->mv[side == ABOVE ? 0 : 15];
+    Mv mv = block_mv(record_at(picture, mb_x, mb_y), side == ABOVE ? 0 : 15);
     predict_chroma(canvas->dsp, row, row + 8, 16, canvas->previous, 16 * mb_x, 2 * outside, 16, 4, mv);
     uint8_t *cb = chroma_at(picture, 1, 8 * mb_x, outside), *cr = chroma_at(picture, 2, 8 * mb_x, outside);
     ptrdiff_t inwards = -side_y(side) * picture->chroma_stride;

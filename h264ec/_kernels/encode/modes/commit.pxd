@@ -5,38 +5,34 @@ from libc.string cimport memcpy, memset
 
 from h264ec._kernels.bitstream.macroblock_writer cimport MacroblockSyntax, has_qp_delta, pcm_samples
 from h264ec._kernels.core cimport (
-    MB_I4X4, MB_I16X16, MB_PCM, MB_SKIP, PCM_BYTES, Dsp, Macroblock, Mv, is_intra, load32, reconstruct_macroblock,
-    store32,
+    MB_I4X4, MB_I16X16, MB_PCM, MB_SKIP, MV_BYTES, PCM_BYTES, Dsp, Macroblock, clear_mvs, fill_mvs, is_intra, load32,
+    mark_intra, reconstruct_macroblock, set_block_mv, set_packed_refs, set_quadrant_slot, store32
 )
 from h264ec._kernels.encode.modes.analysis cimport Analysis, Candidate, Motion
 from h264ec._kernels.encode.samples.macroblock_copy cimport store_macroblock
 from h264ec._kernels.encode.samples.motion_search cimport Partition
 from h264ec._kernels.encode.samples.packed_levels cimport PackedLevels, add_inter_residual, pack_levels
-from h264ec._kernels.picture.neighbours cimport (
-    CELL, CHROMA_CELL, REF_INTRA, CountCache, filter_flags, intra_neighbour_flags,
-)
+from h264ec._kernels.picture.neighbours cimport CELL, CHROMA_CELL, CountCache, filter_flags, intra_neighbour_flags
 
 
 cdef inline void record_motion(Macroblock *mb, const Analysis *analysis, const Candidate *candidate) noexcept nogil:
     cdef const Motion *motion = &candidate.motion
     cdef const Partition *part
-    cdef Mv first = motion.parts[0].mv
     cdef int i, x, y
-    for i in range(16):
-        mb.mv[i] = first
+    fill_mvs(mb, motion.parts[0].mv)
     for i in range(1, motion.count):
         part = &motion.parts[i]
         for y in range(part.y, part.y + part.height):
             for x in range(part.x, part.x + part.width):
-                mb.mv[4 * y + x] = part.mv
-    memcpy(mb.ref, candidate.syntax.ref, 4)
+                set_block_mv(mb, 4 * y + x, part.mv)
+    set_packed_refs(mb, load32(candidate.syntax.ref))
     for i in range(4):
-        mb.slot[i] = analysis.task.references[candidate.syntax.ref[i]].slot
+        set_quadrant_slot(mb, i, analysis.task.references[candidate.syntax.ref[i]].slot)
     mb.sub_types = candidate.syntax.sub_types
 
 
 cdef inline void record_intra(Macroblock *mb, const Analysis *analysis, const Candidate *candidate) noexcept nogil:
-    memset(mb.ref, REF_INTRA, 4)
+    mark_intra(mb)
     mb.intra_neighbours = intra_neighbour_flags(&analysis.near, analysis.task.constrained_intra)
     if mb.type == MB_PCM:
         memset(mb.total_coeff, 16, sizeof(mb.total_coeff))
@@ -69,8 +65,8 @@ cdef inline void record_counts(Macroblock *mb, const CountCache *counts) noexcep
 cdef inline void fill_record(Macroblock *mb, const Analysis *analysis, const Candidate *candidate) noexcept nogil:
     cdef const MacroblockSyntax *syntax = &candidate.syntax
     # In halves, as compilers clear a whole record with a string instruction that is slow to start.
-    memset(mb, 0, sizeof(mb.mv))
-    memset(mb.total_coeff, 0, sizeof(Macroblock) - sizeof(mb.mv))
+    clear_mvs(mb)
+    memset(mb.total_coeff, 0, sizeof(Macroblock) - MV_BYTES)
     mb.type, mb.qp, mb.cbp = syntax.type, analysis.qp, syntax.cbp
     mb.slice = analysis.place.first_mb + 1
     mb.filter = filter_flags(&analysis.near, analysis.mb_x, analysis.mb_y, disable_idc=0)

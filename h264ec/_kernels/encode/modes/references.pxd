@@ -3,7 +3,9 @@
 from libc.string cimport memcpy, memset
 
 from h264ec._kernels.bitstream.bit_writer cimport ue_length
-from h264ec._kernels.core cimport MB_P16X16, SIZE_16X16, Macroblock, Mv, Picture, imax, is_intra
+from h264ec._kernels.core cimport (
+    MB_P16X16, SIZE_16X16, Macroblock, Mv, Picture, block_mv, imax, is_intra, quadrant_ref, quadrant_slot
+)
 from h264ec._kernels.encode.modes.analysis cimport Analysis, Motion
 from h264ec._kernels.encode.modes.effort cimport with_margin, within
 from h264ec._kernels.encode.modes.motion cimport (
@@ -34,9 +36,9 @@ cdef inline void take_seed(const Analysis *analysis, NearbyMotion *nearby, int s
     cdef const Macroblock *mb = &picture.mbs[address]
     if is_intra(mb):
         return
-    cdef int quadrant = (block >> 3) * 2 + (block >> 1 & 1), distance = picture.distance[mb.slot[quadrant]]
-    nearby.seeds[seed] = scale_mv(mb.mv[block], analysis.setup.distances[0], distance if distance else 1)
-    nearby.furthest_ref = imax(nearby.furthest_ref, mb.ref[quadrant])
+    cdef int quadrant = (block >> 3) * 2 + (block >> 1 & 1), distance = picture.distance[quadrant_slot(mb, quadrant)]
+    nearby.seeds[seed] = scale_mv(block_mv(mb, block), analysis.setup.distances[0], distance if distance else 1)
+    nearby.furthest_ref = imax(nearby.furthest_ref, quadrant_ref(mb, quadrant))
 
 
 cdef inline void gather_nearby_motion(const Analysis *analysis, NearbyMotion *nearby) noexcept nogil:

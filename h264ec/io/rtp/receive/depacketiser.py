@@ -8,6 +8,7 @@ from h264ec.io.picture_clock import PictureClock
 from h264ec.io.recognition import has_first_macroblock
 from h264ec.io.rtp import payload as formats
 from h264ec.io.rtp.packets import Packet
+from h264ec.io.rtp.receive.fragments import FragmentedUnit
 from h264ec.io.rtp.receive.reorder import Ordered
 from h264ec.syntax.nal import NalType
 from h264ec.syntax.units import Unit, is_slice, unit_type
@@ -15,9 +16,9 @@ from h264ec.syntax.units import Unit, is_slice, unit_type
 
 class Depacketiser:
     def __init__(self, max_unit_bytes: int, clock: PictureClock, has_markers: bool = True) -> None:
-        self._max_unit_bytes, self._clock, self._has_markers = max_unit_bytes, clock, has_markers
+        self._clock, self._has_markers = clock, has_markers
         self._out: list[Unit] = []
-        self._fragments = bytearray()
+        self._fragments = FragmentedUnit(max_unit_bytes)
         self._has_given_head = False  # Of the unit in the fragments, when its picture was overdue.
         self._last: Packet | None = None
         self._timestamp = 0  # Unwrapped.
@@ -39,7 +40,7 @@ class Depacketiser:
     @property
     def has_slice(self) -> bool:
         """Whether any part of one has come with that timestamp."""
-        return self._slice_timestamp == self._timestamp or self._has_orphan or is_slice(bytes(self._fragments[:1]))
+        return self._slice_timestamp == self._timestamp or self._has_orphan or self._fragments.is_slice
 
     def push(self, ordered: Ordered) -> list[Unit]:
         packet, lost, restarts = ordered
@@ -69,7 +70,7 @@ class Depacketiser:
 
     def expire(self) -> list[Unit]:
         """The picture of the last packet is awaited no longer. The head of a slice is better than none of it."""
-        if is_slice(bytes(self._fragments[:1])) and not self._has_given_head:
+        if self._fragments.is_slice and not self._has_given_head:
             self._take_unit(bytes(self._fragments), truncated=True)
             self._has_given_head = True
         self._emit(b"", pictures_lost=self._report_lost_pictures())
@@ -132,15 +133,12 @@ class Depacketiser:
 
     def _take_fragment(self, packet: Packet) -> None:
         data = packet.payload
-        if len(data) >= formats.FU_HEADER_BYTES and data[1] & formats.FU_START:
-            self._fragments += formats.fragment_header(data)
-        elif not self._fragments:
+        if not (self._fragments or (len(data) >= formats.FU_HEADER_BYTES and data[1] & formats.FU_START)):
             self._has_orphan |= is_slice(data[1:2])
             self._lose(1)
             return
-        self._fragments += data[formats.FU_HEADER_BYTES :]
-        if len(self._fragments) > self._max_unit_bytes:
-            raise LimitError(f"a NAL unit is longer than max_unit_bytes ({self._max_unit_bytes})")
+        if not self._fragments.add(data):
+            raise LimitError(f"a NAL unit is longer than max_unit_bytes ({self._fragments.max_bytes})")
         if data[1] & formats.FU_END or packet.truncated:
             self._end_fragments(packet.truncated)
 

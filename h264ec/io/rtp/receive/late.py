@@ -3,6 +3,7 @@
 from h264ec.io.counters import wrapped_difference
 from h264ec.io.rtp import payload as formats
 from h264ec.io.rtp.packets import Packet
+from h264ec.io.rtp.receive.fragments import FragmentedUnit
 from h264ec.io.rtp.receive.reorder import MAX_HELD_PACKETS, Ordered
 from h264ec.io.rtp.recent import remember
 from h264ec.syntax.units import CLOCK_RATE, unit_type
@@ -57,9 +58,8 @@ class LatePackets:
         before, after = self._run(sequence, -1, formats.FU_START), self._run(sequence, 1, formats.FU_END)
         if not (before and after):
             return []
-        payloads = [*reversed(before), *after[1:]]
-        unit = formats.fragment_header(payloads[0]) + b"".join(part[formats.FU_HEADER_BYTES :] for part in payloads)
-        return [unit] if len(unit) <= self._max_unit_bytes else []
+        unit = FragmentedUnit(self._max_unit_bytes)
+        return [bytes(unit)] if all(map(unit.add, [*reversed(before), *after[1:]])) else []
 
     def _run(self, sequence: int, step: int, flag: int) -> list[bytes]:
         """The fragments from this one to that with the flag; none if any is missing."""

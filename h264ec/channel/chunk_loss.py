@@ -14,7 +14,7 @@ Span = tuple[int, int]
 """The first byte, and the one after the last."""
 
 
-class Arrival(NamedTuple):
+class ReceivedUnit(NamedTuple):
     """A unit whose start code and header byte came through."""
 
     received_index: int | None
@@ -28,7 +28,7 @@ class Arrival(NamedTuple):
 class Delivery(NamedTuple):
     pictures: list[bytes]
     """The stream received, cut where each picture's first unit arrives."""
-    arrivals: list[Arrival | None]
+    arrivals: list[ReceivedUnit | None]
     gaps: tuple[Span, ...]
     """What is missing from the stream sent."""
 
@@ -68,7 +68,7 @@ def _delivery(
     headers = (match.end() for match in re.finditer(START_CODE, received))
     slices = [position for position in headers if position < len(received) and received[position] & 31 in SLICE_TYPES]
     slice_indices = {position: index for index, position in enumerate(slices)}
-    arrivals: list[Arrival | None] = []
+    arrivals: list[ReceivedUnit | None] = []
     picture_starts = [0]
     for unit, place in zip(units, places, strict=True):
         if place is None:
@@ -77,7 +77,7 @@ def _delivery(
         position, missing = place[0], tuple(span for span in place[1] if span[0] < len(unit.data))
         picture_starts += [position - len(START_CODE)] * (unit.picture + 1 - len(picture_starts))
         wrong = missing[0][0] if missing else len(unit.data) if _is_extended(received, position, unit) else None
-        arrivals.append(Arrival(slice_indices.get(position), missing, wrong))
+        arrivals.append(ReceivedUnit(slice_indices.get(position), missing, wrong))
     picture_starts += [len(received)] * (units[-1].picture + 2 - len(picture_starts))
     return Delivery([received[first:stop] for first, stop in pairwise(picture_starts)], arrivals, gaps)
 

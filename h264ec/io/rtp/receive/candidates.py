@@ -10,7 +10,7 @@ from h264ec.io.mpegts import packets as mpegts
 from h264ec.io.recognition import has_plausible_header, looks_like_sps
 from h264ec.io.rtp.packets import MPEG_TS_TYPE, Datagram, Packet, is_dynamic
 from h264ec.io.rtp.payload import INTERLEAVED_TYPES, plausible_units
-from h264ec.io.rtp.receive.unwrapping import split_blocks
+from h264ec.io.rtp.receive.red_rtx import split_blocks
 from h264ec.io.rtp.sdp import Session
 from h264ec.syntax.nal import START_CODES, split_units
 from h264ec.syntax.units import is_slice, unit_type
@@ -48,7 +48,7 @@ class Source(NamedTuple):
         return f"--port {self.port}" + ("" if self.ssrc is None else f" --ssrc {self.ssrc:#x}")
 
 
-class Arrival(NamedTuple):
+class ParsedDatagram(NamedTuple):
     number: int
     datagram: Datagram
     packet: Packet | None
@@ -81,7 +81,7 @@ class Candidate:
     pictures_before: int = 0
     """How many the chosen sources had sent when this one started."""
     session: Session | None = None
-    waiting: deque[Arrival] = field(default_factory=deque)
+    waiting: deque[ParsedDatagram] = field(default_factory=deque)
     waiting_bytes: int = 0
     _evidence: dict[Format, _Evidence] = field(default_factory=lambda: defaultdict(_Evidence))
     _not_red: set[int] = field(default_factory=set)
@@ -110,7 +110,7 @@ class Candidate:
                 return True
         return False
 
-    def take(self, arrival: Arrival) -> None:
+    def take(self, arrival: ParsedDatagram) -> None:
         _, datagram, packet = arrival
         self.session = self.given or datagram.session or self.session
         self.waiting.append(arrival)

@@ -11,8 +11,8 @@ from h264ec.errors import InputError
 from h264ec.io.counters import wrapped_difference
 from h264ec.io.rtp.packets import Datagram, Packet, parse_packet
 from h264ec.io.rtp.payload import plausible_units
-from h264ec.io.rtp.receive.candidates import Arrival, Candidate, Format, Source, Wrapping
-from h264ec.io.rtp.receive.unwrapping import Unwrapper
+from h264ec.io.rtp.receive.candidates import Candidate, Format, ParsedDatagram, Source, Wrapping
+from h264ec.io.rtp.receive.red_rtx import Unwrapper
 from h264ec.io.rtp.recent import remember
 from h264ec.io.rtp.sdp import Session
 
@@ -40,7 +40,7 @@ class Flow:
         """Whether one of its packets is known to hold the video."""
         return self.source.ssrc is None or packet.payload_type in self.video_types
 
-    def claim(self, arrival: Arrival) -> list[Packet] | None:
+    def claim(self, arrival: ParsedDatagram) -> list[Packet] | None:
         """The packets that a datagram gives, or None if it is not of this flow. Those without video have no payload."""
         _, datagram, packet = arrival
         if self.source.ssrc is None:
@@ -89,7 +89,7 @@ class FlowSelector:
 
     def push(self, datagram: Datagram) -> Iterator[Delivery]:
         self._count += 1
-        arrival = Arrival(self._count, datagram, parse_packet(datagram))
+        arrival = ParsedDatagram(self._count, datagram, parse_packet(datagram))
         if (deliveries := self._deliver(arrival)) is not None:
             yield from deliveries
             return
@@ -119,7 +119,7 @@ class FlowSelector:
                 f"took the stream {self._chosen.source}; for another, give {' or '.join(others)}", stacklevel=1
             )
 
-    def _possible_sources(self, arrival: Arrival) -> Iterator[Source]:
+    def _possible_sources(self, arrival: ParsedDatagram) -> Iterator[Source]:
         """Data in plain UDP can pass for RTP, so a datagram counts for both."""
         _, datagram, packet = arrival
         if packet:
@@ -182,7 +182,7 @@ class FlowSelector:
             if other is not candidate and not any(arrival.number in claimed for arrival in other.waiting)
         }
 
-    def _deliver(self, arrival: Arrival) -> list[Delivery] | None:
+    def _deliver(self, arrival: ParsedDatagram) -> list[Delivery] | None:
         if self._chosen is None or (packets := self._chosen.claim(arrival)) is None:
             return None
         self._last_heard, self._last_number = arrival.datagram.time, arrival.number

@@ -20,7 +20,7 @@ from h264ec.io.rtp.receive.flows import Delivery, Flow, FlowSelector
 from h264ec.io.rtp.receive.late import LatePackets
 from h264ec.io.rtp.receive.reorder import Ordered, ReorderBuffer, RtpStatistics
 from h264ec.io.rtp.receive.requests import Requests
-from h264ec.io.rtp.receive.sequence_numbers import Numbered, Numbering
+from h264ec.io.rtp.receive.sequence_tracker import Numbered, SequenceTracker
 from h264ec.io.rtp.transport.routes import ReturnPath
 from h264ec.syntax.nal import NalType, UnitSplitter
 from h264ec.syntax.units import Unit, is_slice, unit_type
@@ -52,7 +52,7 @@ class Receiver:
         self.is_plain_udp = False
         self.other_tracks: Iterable[str] = ()
         self._selector, self._max_unit_bytes = selector, max_unit_bytes
-        self._numbering = Numbering(self.statistics)
+        self._tracker = SequenceTracker(self.statistics)
         self._buffer = ReorderBuffer(latency, self.statistics)
         self._depacketiser = Depacketiser(max_unit_bytes, self.clock, has_markers)
         self._context = SliceContext()
@@ -141,7 +141,7 @@ class Receiver:
 
     def _reorder(self, deliveries: Iterable[Delivery]) -> Iterator[_Released]:
         for flow, packet, time in deliveries:
-            # A source that was left can come back with old packets alone, so the numbering says when it restarts.
+            # A source that was left can come back with old packets alone, so the tracker says when it restarts.
             if self._flow is None or (flow is not self._flow and flow.format != self._flow.format):
                 yield from self._end_sequence()
                 self._flow, self.is_plain_udp = flow, flow.source.ssrc is None
@@ -149,11 +149,11 @@ class Receiver:
                 yield _Released(flow, Ordered(packet, 0))
                 continue
             self._offering = flow
-            for numbered in self._numbering.push(packet, time):
+            for numbered in self._tracker.push(packet, time):
                 yield from self._place(numbered)
 
     def _end_sequence(self) -> Iterator[_Released]:
-        for numbered in self._numbering.finish():
+        for numbered in self._tracker.finish():
             yield from self._place(numbered)
         yield from self._of_this_flow(self._buffer.flush())
 

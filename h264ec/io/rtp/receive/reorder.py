@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from h264ec.io.rtp.packets import Packet
-from h264ec.io.rtp.receive.packet_run import MAX_MISORDER
+from h264ec.io.rtp.receive.sender_sequence import MAX_MISORDER
 from h264ec.io.rtp.recent import remember
 
 MAX_HELD_PACKETS = 1024  # Bounds memory when the latency is long, or endless as for a capture.

@@ -20,7 +20,7 @@ class _Picture(NamedTuple):
     arrival: float
 
 
-class Timeline:
+class SenderClock:
     def __init__(self, number: int, timestamp: int, now: float) -> None:
         self.timestamp, self.last_arrival = timestamp, now
         self._number = number

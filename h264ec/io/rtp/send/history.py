@@ -19,7 +19,7 @@ class _Sent:
     last_resend: float = 0.0
 
 
-class History:
+class PacketHistory:
     def __init__(self) -> None:
         self._sent: dict[int, _Sent] = {}
         self._credit: float = _FIRST_CREDIT_BYTES

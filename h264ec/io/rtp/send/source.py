@@ -13,7 +13,7 @@ from h264ec.common.validation import as_bytes, real_number, whole_number
 from h264ec.io.rtp import rtcp
 from h264ec.io.rtp.packets import HEADER, Packet
 from h264ec.io.rtp.payload import packetise
-from h264ec.io.rtp.send.history import History
+from h264ec.io.rtp.send.history import PacketHistory
 from h264ec.io.rtp.send.steering import Steering
 from h264ec.syntax.units import CLOCK_RATE, units_of
 
@@ -51,7 +51,7 @@ class RtpSender:
         self._payload_bytes = (
             whole_number("packet_bytes", packet_bytes, _LEAST_PACKET_BYTES, _MOST_PACKET_BYTES) - HEADER.size
         )
-        self._author, self._history, self._steering = rtcp.Author(), History(), Steering()
+        self._author, self._history, self._steering = rtcp.Author(), PacketHistory(), Steering()
         self._lock = threading.Lock()
         # RFC 3550 asks for random starting values.
         self._sequence, self._first_timestamp = (int.from_bytes(os.urandom(4)) for _ in range(2))

@@ -6,16 +6,16 @@ from typing import NamedTuple
 
 from h264ec.io.counters import wrapped_difference
 from h264ec.io.rtp.packets import Packet
-from h264ec.io.rtp.receive.packet_run import (
+from h264ec.io.rtp.receive.reorder import MAX_HELD_PACKETS, RtpStatistics
+from h264ec.io.rtp.receive.sender_clock import seconds_between
+from h264ec.io.rtp.receive.sender_sequence import (
     MAX_DROPOUT,
     MAX_MISORDER,
     NEAR_SECONDS,
-    Sequence,
+    SenderSequence,
     starts_key_frame,
     unit_types,
 )
-from h264ec.io.rtp.receive.reorder import MAX_HELD_PACKETS, RtpStatistics
-from h264ec.io.rtp.receive.sender_clock import seconds_between
 from h264ec.syntax.units import SLICE_TYPES
 
 # Without a key frame, packets behind the sequence begin a new one when so many have come, and the old one is silent.
@@ -77,13 +77,13 @@ class _Probation:
         return sorted(self.members.values(), key=lambda member: wrapped_difference(member[0].sequence, origin, 16))
 
 
-class Numbering:
+class SequenceTracker:
     """A packet counts as discarded until it is given a number."""
 
     def __init__(self, statistics: RtpStatistics) -> None:
         self._statistics = statistics
-        self._current: Sequence | None = None
-        self._previous: Sequence | None = None
+        self._current: SenderSequence | None = None
+        self._previous: SenderSequence | None = None
         self._probation = _Probation()
 
     def push(self, packet: Packet, now: float) -> list[Numbered]:
@@ -109,7 +109,7 @@ class Numbering:
         self._statistics.discarded -= sum(bool(item.packet.payload) for item in numbered)
         return numbered
 
-    def _place(self, current: Sequence, packet: Packet, now: float) -> list[Numbered]:
+    def _place(self, current: SenderSequence, packet: Packet, now: float) -> list[Numbered]:
         if current.has(packet) and not current.is_next(packet):
             return self._put_on_probation(current, packet, now, _Kind.REPEATED)
         run, old_kind = self._probation, self._kind_in_previous(packet, now)
@@ -141,7 +141,7 @@ class Numbering:
             _Kind.UNCERTAIN if self._previous.may_be_late(packet) or self._previous.may_be_last(packet, now) else None
         )
 
-    def _accept(self, current: Sequence, packet: Packet, now: float, number: int) -> list[Numbered]:
+    def _accept(self, current: SenderSequence, packet: Packet, now: float, number: int) -> list[Numbered]:
         numbered, run = [], self._probation
         if number > current.highest and run.members:
             run.overtaken += 1
@@ -150,7 +150,7 @@ class Numbering:
         current.take(packet, number, now)
         return [*numbered, Numbered(packet, now, number)]
 
-    def _put_on_probation(self, current: Sequence, packet: Packet, now: float, kind: _Kind) -> list[Numbered]:
+    def _put_on_probation(self, current: SenderSequence, packet: Packet, now: float, kind: _Kind) -> list[Numbered]:
         numbered = []
         if self._probation.step_to(packet) is None:
             if kind is not _Kind.FOREIGN and self._probation.counts[_Kind.FOREIGN]:
@@ -162,12 +162,12 @@ class Numbering:
             return numbered
         run.is_off_time |= kind is _Kind.FOREIGN and not current.is_on_time(packet, now)
         is_behind = -MAX_DROPOUT <= current.number_of(packet) - current.highest <= 0 and packet.ssrc == current.ssrc
-        is_silent = now > current.timeline.last_arrival + _SILENCE_SECONDS
+        is_silent = now > current.clock.last_arrival + _SILENCE_SECONDS
         is_long = run.new_packets >= (_LONG_RUN if is_silent else MAX_HELD_PACKETS)
         is_proven = is_long or (run.counts[_Kind.FOREIGN] > 1 and (run.has_key_frame or not is_behind))
         return numbered + (self._follow(current) if is_proven else [])
 
-    def _dismiss(self, current: Sequence) -> list[Numbered]:
+    def _dismiss(self, current: SenderSequence) -> list[Numbered]:
         """The run was no restart. Its packets that fit the sequence take their places."""
         numbered, run, self._probation = [], self._probation, _Probation()
         for packet, time, kind in run.in_order():
@@ -178,7 +178,7 @@ class Numbering:
                     numbered.append(Numbered(packet, time, number))
         return numbered
 
-    def _follow(self, current: Sequence) -> list[Numbered]:
+    def _follow(self, current: SenderSequence) -> list[Numbered]:
         """The run is where the sender is now: after an outage, or in a new sequence."""
         run, self._probation = self._probation, _Probation()
         packets = _of_one_sequence(run.in_order())
@@ -198,7 +198,7 @@ class Numbering:
         return numbered
 
     def _restart(self, packets: list[tuple[Packet, float]]) -> list[Numbered]:
-        self._previous, self._current = self._current, Sequence(*packets[0])
+        self._previous, self._current = self._current, SenderSequence(*packets[0])
         numbered: list[Numbered] = []
         for packet, time in packets:
             self._current.take(packet, number := self._current.number_of(packet), time)

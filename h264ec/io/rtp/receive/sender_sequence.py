@@ -7,7 +7,7 @@ from typing import NamedTuple
 from h264ec.io.counters import wrapped_difference
 from h264ec.io.rtp.packets import Packet
 from h264ec.io.rtp.payload import is_continuation, plausible_units
-from h264ec.io.rtp.receive.sender_clock import Timeline, seconds_between
+from h264ec.io.rtp.receive.sender_clock import SenderClock, seconds_between
 from h264ec.syntax.nal import NalType
 from h264ec.syntax.units import unit_type
 
@@ -30,12 +30,12 @@ class _Gap(NamedTuple):
     timestamp_after: int
 
 
-class Sequence:
+class SenderSequence:
     """A number is a sequence number unwrapped."""
 
     def __init__(self, packet: Packet, now: float) -> None:
         self.ssrc, self.highest = packet.ssrc, packet.sequence - 1
-        self.timeline = Timeline(packet.sequence, packet.timestamp, now)
+        self.clock = SenderClock(packet.sequence, packet.timestamp, now)
         self._first, self._started = packet._replace(payload=b""), now
         self._reach = self.highest  # The highest, with the packets that are not known to be video.
         self._fingerprints: dict[int, int] = {}  # By sequence number.
@@ -48,8 +48,8 @@ class Sequence:
         self._fingerprints[packet.sequence] = _fingerprint(packet)
         if number > self.highest:
             if number > self.highest + 1:
-                self._gaps.append(_Gap(self.highest + 1, number, self.timeline.timestamp, packet.timestamp))
-            self.timeline.take(number, packet.timestamp, now)
+                self._gaps.append(_Gap(self.highest + 1, number, self.clock.timestamp, packet.timestamp))
+            self.clock.take(number, packet.timestamp, now)
             self.highest, self._reach = number, max(self._reach, number)
 
     def take_other(self, packet: Packet) -> int | None:
@@ -70,21 +70,21 @@ class Sequence:
         if packet.ssrc != self.ssrc:
             return None
         number = self.number_of(packet)
-        is_starting = max(now - self._started, -self.timeline.elapsed(self._first.timestamp)) <= _START_SECONDS
+        is_starting = max(now - self._started, -self.clock.elapsed(self._first.timestamp)) <= _START_SECONDS
         if self._fills_gap(packet) or (is_starting and self._precedes(packet, _START_SECONDS)):
             return number
-        if self.timeline.is_erratic:
+        if self.clock.is_erratic:
             return number if 0 < number - self.highest <= MAX_DROPOUT else None
         return self._place_after_gap(packet, now, *(_GAP_OF_TWO if is_confirmed else _GAP_OF_ONE))
 
     def is_on_time(self, packet: Packet, now: float, missing: int = 0, as_key_frame: bool = False) -> bool:
         """Whether its timestamp carries on from the last, as the arrival clock has it."""
-        timeline = self.timeline
+        clock = self.clock
         if not (as_key_frame or starts_key_frame(packet)):
-            return timeline.bears_out(packet.timestamp, now, missing, _MARGIN)
-        elapsed = timeline.elapsed(packet.timestamp)
-        is_delayed = elapsed != 0 and now - timeline.last_arrival > 1.1 * elapsed + _MAX_DELAY
-        return not is_delayed and timeline.bears_out(packet.timestamp, now, missing, _KEY_FRAME_MARGIN)
+            return clock.bears_out(packet.timestamp, now, missing, _MARGIN)
+        elapsed = clock.elapsed(packet.timestamp)
+        is_delayed = elapsed != 0 and now - clock.last_arrival > 1.1 * elapsed + _MAX_DELAY
+        return not is_delayed and clock.bears_out(packet.timestamp, now, missing, _KEY_FRAME_MARGIN)
 
     def may_be_late(self, packet: Packet) -> bool:
         """Whether it may have been sent before the first packet that came, or in a gap."""
@@ -93,15 +93,15 @@ class Sequence:
     def may_be_last(self, packet: Packet, now: float) -> bool:
         """Whether it may have been sent just after the last packet that came."""
         is_near = 0 < self.number_of(packet) - self.highest <= MAX_MISORDER
-        is_near &= now <= self.timeline.last_arrival + _MAX_DELAY
+        is_near &= now <= self.clock.last_arrival + _MAX_DELAY
         earliest = 0 if starts_key_frame(packet) else -_MARGIN  # Only other pictures are reordered.
-        return packet.ssrc == self.ssrc and is_near and earliest <= self.timeline.elapsed(packet.timestamp) <= _MARGIN
+        return packet.ssrc == self.ssrc and is_near and earliest <= self.clock.elapsed(packet.timestamp) <= _MARGIN
 
     def _place_after_gap(self, packet: Packet, now: float, packets: int, rates: int) -> int | None:
-        timeline, step = self.timeline, self.number_of(packet) - self.highest
-        elapsed, rate = max(timeline.elapsed(packet.timestamp), 0), timeline.packet_rate
+        clock, step = self.clock, self.number_of(packet) - self.highest
+        elapsed, rate = max(clock.elapsed(packet.timestamp), 0), clock.packet_rate
         # The numbers may have wrapped in the gap. Only time that has passed on both clocks can show that.
-        expected = rate * min(elapsed, now - timeline.last_arrival)
+        expected = rate * min(elapsed, now - clock.last_arrival)
         step += _NUMBERS * max(round((expected - step) / _NUMBERS), 0)
         is_plausible = 0 < step <= packets + rates * rate * elapsed
         return self.highest + step if is_plausible and self.is_on_time(packet, now, step - 1) else None
@@ -114,15 +114,15 @@ class Sequence:
         since = seconds_between(gap.timestamp_before, packet.timestamp)
         until = seconds_between(packet.timestamp, gap.timestamp_after)
         is_between = min(since, until) >= 0 or min(abs(since), abs(until)) <= NEAR_SECONDS
-        return is_between or self.timeline.is_erratic
+        return is_between or self.clock.is_erratic
 
     def _precedes(self, packet: Packet, margin: float) -> bool:
         distance = self._first.sequence - self.number_of(packet)
         earlier = seconds_between(packet.timestamp, self._first.timestamp)
         packets, rates = _GAP_OF_ONE
-        if not 0 < distance <= packets + rates * self.timeline.packet_rate * earlier:
+        if not 0 < distance <= packets + rates * self.clock.packet_rate * earlier:
             return False
-        return -margin <= earlier <= NEAR_SECONDS + rates * distance / self.timeline.packet_rate
+        return -margin <= earlier <= NEAR_SECONDS + rates * distance / self.clock.packet_rate
 
 
 def starts_key_frame(packet: Packet) -> bool:

@@ -11,7 +11,7 @@ from fuzz import TARGETS
 
 START_CODE = b"\0\0\1"
 # Guidance makes Python several times slower. Modules imported beforehand go without it.
-UNGUIDED = {"decoder": ["frame", "syntax.sps", "syntax.pps", "syntax.protection"], "parsers": ["frame"]}
+UNGUIDED = {"decoder": ["frames.frame", "syntax.sps", "syntax.pps", "syntax.protection"], "parsers": ["frames.frame"]}
 
 
 def mutate_units(data: bytes, max_size: int, seed: int) -> bytes:

@@ -9,7 +9,6 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from h264ec import channel as channel
-    from h264ec import colour as colour
     from h264ec import concealment as concealment
     from h264ec import datasets as datasets
     from h264ec import io as io
@@ -24,6 +23,7 @@ if TYPE_CHECKING:
     from h264ec.errors import LimitError as LimitError
     from h264ec.errors import OptionError as OptionError
     from h264ec.errors import UnsupportedError as UnsupportedError
+    from h264ec.frames import colour as colour
     from h264ec.frames.frame import Cause as Cause
     from h264ec.frames.frame import Damage as Damage
     from h264ec.frames.frame import DecodedFrame as DecodedFrame

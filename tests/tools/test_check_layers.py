@@ -1,5 +1,6 @@
 import subprocess
 import sys
+import tomllib
 
 import pytest
 
@@ -65,3 +66,10 @@ def test_a_folder_without_a_layer_fails_the_command(tmp_path):
     command = [sys.executable, check_layers.__file__, tree(tmp_path, "new/a.c", "")]
     result = subprocess.run(command, capture_output=True, text=True)
     assert (result.returncode, result.stderr) == (1, "_kernels/new/a.c: new has no place in LAYERS\n")
+
+
+def test_every_layer_beside_or_below_the_kernels_is_kept_from_them():
+    project = tomllib.loads((check_layers.PACKAGE.parent / "pyproject.toml").read_text())
+    layers = " | ".join(project["tool"]["importlinter"]["contracts"][0]["layers"]).split(" | ")
+    lowest = layers[layers.index("syntax") :]
+    assert {*lowest, "testing"} == {*check_layers.PURE_PYTHON, "_kernels"}

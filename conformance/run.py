@@ -21,6 +21,7 @@ from h264ec.datasets import UnavailableError, catalogue, fetch
 
 BUNDLED = Path(__file__).parent / "jm"
 BUNDLED_HIGH = Path(__file__).parent / "jm_high"
+BUNDLED_OWN = Path(__file__).parent / "own"
 STREAM_SETS = ("jvt", "wild", "high", "speed")
 STREAM_SUFFIXES = {".264", ".h264", ".jsv", ".jvt", ".avc", ".26l"}
 COMMAND_TIMEOUT_SECONDS = 600
@@ -125,7 +126,11 @@ def compare(case: Case, md5: str) -> str | None:
 def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument(
-        "folders", type=Path, nargs="*", default=[BUNDLED, BUNDLED_HIGH], help="default: the bundled streams"
+        "folders",
+        type=Path,
+        nargs="*",
+        default=[BUNDLED, BUNDLED_HIGH, BUNDLED_OWN],
+        help="default: the bundled streams",
     )
     parser.add_argument("--threads", type=int, default=1)
     parser.add_argument("--conceal", default="auto", metavar="NAME")

@@ -5,7 +5,6 @@ import io
 import json
 import os
 import shlex
-import subprocess
 import sys
 from dataclasses import replace
 from fractions import Fraction
@@ -257,15 +256,6 @@ def test_jm_rtp_files_have_their_marker_on_the_first_slice(pictures, samples):
     units = [(index, k, unit) for index, picture in enumerate(pictures) for k, unit in enumerate(picture)]
     packets = [rtp(n, 1000 * index, unit, k == 0, payload_type=105) for n, (index, k, unit) in enumerate(units)]
     assert decoded(b"".join(len(p).to_bytes(4, "little") + b"\xff" * 4 + p for p in packets), "--strict") == samples
-
-
-def test_jm_decodes_our_rtp_file(stream, samples):
-    if not os.environ.get("H264EC_JM"):
-        pytest.skip("needs H264EC_JM, the path of JM's decoder")
-    succeeds("copy", stream, "-o", "a.rtp")
-    settings = ["-p", "InputFile=a.rtp", "-p", "OutputFile=jm.yuv", "-p", "FileFormat=1"]
-    subprocess.run([os.environ["H264EC_JM"], *settings], capture_output=True, timeout=PATIENCE)
-    assert Path("jm.yuv").read_bytes() == samples
 
 
 @pytest.mark.parametrize(

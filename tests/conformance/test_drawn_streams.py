@@ -6,7 +6,7 @@ from hypothesis import given, settings
 
 from h264ec.testing import Feature, valid_streams
 from tests.support.built_streams import decode_cleanly, samples
-from tests.support.reference_decoders import ffmpeg_frames, jm_output, needs_jm, plain_sequences
+from tests.support.reference_decoders import ffmpeg_frames, plain_sequences
 
 # FFmpeg has no slice groups, and fills gaps in frame_num in its own way.
 FFMPEG_FEATURES = Feature.ALL & ~Feature.SLICE_GROUPS & ~Feature.GAPS
@@ -19,18 +19,11 @@ def test_ffmpeg_agrees(stream):
     expected = [frame for sequence in plain_sequences(stream) for frame in ffmpeg_frames(sequence)]
     ours = samples(decode_cleanly(stream.data))
     if any(picture.has_mmco5 for picture in stream.pictures):
-        # FFmpeg may then misplace pictures, and drops those that it takes for late. The next two tests check the order.
+        # FFmpeg may then misplace pictures, and drops those that it takes for late. The next test checks the order.
         assert expected
         assert Counter(expected) <= Counter(ours)
     else:
         assert ours == expected
-
-
-@needs_jm
-@some
-@given(valid_streams())
-def test_jm_agrees(stream):
-    assert b"".join(samples(decode_cleanly(stream.data))) == b"".join(map(jm_output, plain_sequences(stream)))
 
 
 @some

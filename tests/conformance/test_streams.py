@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import h264ec
-from conformance.run import BUNDLED, BUNDLED_HIGH, cases_in, check, fetched_case
+from conformance.run import BUNDLED, BUNDLED_HIGH, BUNDLED_OWN, cases_in, check, fetched_case
 from h264ec import datasets
 from h264ec._kernels.dsp.table import supported_levels
 
@@ -30,13 +30,14 @@ def simd(request, monkeypatch):
     monkeypatch.setenv("H264EC_SIMD", request.param)
 
 
-@pytest.fixture(params=[BUNDLED, BUNDLED_HIGH], ids=["baseline", "high"])
+@pytest.fixture(params=[BUNDLED, BUNDLED_HIGH, BUNDLED_OWN], ids=["baseline", "high", "own"])
 def bundled(request):
     return request.param
 
 
 def test_manifest_lists_every_bundled_stream(bundled):
-    assert set(json.loads(Path(bundled, "manifest.json").read_text())) == {path.name for path in bundled.glob("*.264")}
+    listed = json.loads(Path(bundled, "manifest.json").read_text())
+    assert {*listed, "manifest.json"} == {path.name for path in bundled.iterdir()}
 
 
 def test_bundled_streams_are_exact(bundled, simd):

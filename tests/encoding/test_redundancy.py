@@ -4,36 +4,13 @@ import numpy as np
 import pytest
 
 from h264ec import Decoder, Frame, Reason, Status
-from h264ec._kernels.encode.slices import Slice
 from h264ec.channel import damage
 from h264ec.encoder.options import PARITIES
-from h264ec.encoder.slices import relabel
 from h264ec.io import open_video
 from h264ec.syntax.nal import annex_b, split_units
 from h264ec.syntax.protection import Checksums, read_protection
-from tests.support.encoding import decode, encode, ffmpeg_decode, jm_decode, parameter_sets, scene, units_with_headers
-
-
-def without_primaries(coded, relabelled=False):
-    """Each primary slice gives way to its first copy, where that covers the same macroblocks."""
-    sps, _ = parameter_sets(coded.stream)
-    units = []
-    for picture in units_with_headers(coded):
-        copies = {h["first_mb_in_slice"]: (unit, h) for unit, h in reversed(picture) if h and h["redundant_pic_cnt"]}
-        for unit, header in picture:
-            if header and header["redundant_pic_cnt"]:
-                continue
-            if header and header["first_mb_in_slice"] in copies:
-                unit, header = copies[header["first_mb_in_slice"]]
-                unit = as_primary(unit, header, sps) if relabelled else unit
-            units.append(unit)
-    return annex_b(units)
-
-
-def as_primary(unit, header, sps):
-    numbers = [header["slice_type"], header["pic_parameter_set_id"], *[header.get("idr_pic_id")] * (unit[0] & 31 == 5)]
-    position = sps.log2_max_frame_num + sum(2 * (number + 1).bit_length() - 1 for number in numbers)
-    return relabel(Slice(unit, header["first_mb_in_slice"], 0, 0, False, header["redundant_pic_cnt"]), position, 0).unit
+from tests.support.encoding import decode, encode, ffmpeg_decode, scene, units_with_headers
+from tests.support.redundant_slices import STRATEGIES, without_primaries
 
 
 def negative(frame):
@@ -65,24 +42,14 @@ def test_exact_copies_alone_give_the_same_pictures(parity, content, qp):
     assert all((frame.status == Status.REDUNDANT).all() and not frame.detections for frame in frames[1:])
 
 
-@pytest.mark.parametrize(
-    "options",
-    [
-        {"redundancy": "all"},
-        {"redundancy": "hrp", "hrp_length": 4, "hrp_depth": 1},
-        {"redundancy": "lardo", "loss_rate": 0.5},
-        {"loss_rate": 0.1, "fec": "off"},
-        {"loss_rate": 0.3, "fec": "off", "parity": "full", "slice_groups": "dispersed"},
-    ],
-    ids=str,
-)
-def test_copies_decode_as_jm_decodes_them_relabelled(options, tmp_path):
-    coded = encode(scene(96, 64, 14), slice_mbs=9, aud=True, **options)
+@pytest.mark.parametrize("name", STRATEGIES)
+def test_copies_decode_as_they_do_relabelled_as_primary(name):
+    coded = encode(scene(96, 64, 14), slice_mbs=9, aud=True, **STRATEGIES[name])
     frames = decode(without_primaries(coded))
     assert sum((frame.status == Status.REDUNDANT).any() for frame in frames) == len(with_copies(coded)) > 3
     assert not any(frame.detections for frame in frames)
-    expected = jm_decode(without_primaries(coded, relabelled=True), tmp_path)
-    assert b"".join(frame.to_bytes() for frame in frames) == expected
+    expected = decode(without_primaries(coded, relabelled=True), strict=True)
+    assert [frame.to_bytes() for frame in frames] == [frame.to_bytes() for frame in expected]
 
 
 @pytest.mark.parametrize("redundancy", ["all", "hrp", "lardo", "adaptive"])

@@ -6,13 +6,12 @@ from hypothesis import strategies as st
 
 from h264ec import MbType
 from h264ec.encoder.options import PRESETS
-from tests.support.encoder_options import contents, option_sets
+from tests.support.encoder_options import SLICE_GROUP_MAPS, contents, option_sets
 from tests.support.encoding import (
     assert_decodes_cleanly,
     decode,
     encode,
     ffmpeg_decode,
-    jm_decode,
     scene,
     units_with_headers,
 )
@@ -21,20 +20,6 @@ pytestmark = pytest.mark.filterwarnings("ignore:the rate buffer overflowed")
 
 sides = st.integers(1, 48).map(lambda half: 2 * half)
 clips = st.builds(scene, sides, sides, st.integers(1, 10), st.integers(0, 999), contents)
-MAPS = [
-    "interleaved",
-    "interleaved:3:2,5,1",
-    "dispersed",
-    "dispersed:8",
-    "foreground:7-15,2-22",
-    "box-out:3",
-    "box-out:5:reverse",
-    "raster",
-    "raster:4:reverse",
-    "wipe:7",
-    "wipe:1:reverse",
-    "explicit:0,2,2,1,0",
-]
 
 
 @settings(max_examples=2 * settings.default.max_examples)
@@ -46,16 +31,16 @@ def test_ffmpeg_and_our_decoder_give_the_reconstruction(frames, options):
 
 
 @settings(max_examples=settings.default.max_examples // 2)
-@given(st.integers(0, 999), contents, st.sampled_from(MAPS), option_sets())
+@given(st.integers(0, 999), contents, st.sampled_from(SLICE_GROUP_MAPS), option_sets())
 def test_slice_groups_combine_with_every_option(seed, content, groups, options):
     assert_decodes_cleanly(encode(scene(92, 70, 7, seed, content), slice_groups=groups, **options))
 
 
-@pytest.mark.parametrize("groups", MAPS)
-def test_jm_decodes_slice_groups(groups, tmp_path):
+@pytest.mark.parametrize("groups", SLICE_GROUP_MAPS)
+def test_slice_groups_are_cut_into_slices(groups):
     coded = encode(scene(96, 80, 12), slice_groups=groups, slice_mbs=9)
     assert all(report.slices >= 4 for report in coded.reports)
-    assert jm_decode(coded.stream, tmp_path) == b"".join(coded.reconstruction)
+    assert_decodes_cleanly(coded)
 
 
 @pytest.mark.parametrize("options", [*({"preset": name} for name in PRESETS), {"loss_rate": 0.1}, {"qp": 8}])

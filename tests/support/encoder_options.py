@@ -4,6 +4,20 @@ from hypothesis import strategies as st
 
 from h264ec.encoder.options import PARITIES, PRESETS, REDUNDANCIES
 
+SLICE_GROUP_MAPS = [
+    "interleaved",
+    "interleaved:3:2,5,1",
+    "dispersed",
+    "dispersed:8",
+    "foreground:7-15,2-22",
+    "box-out:3",
+    "box-out:5:reverse",
+    "raster",
+    "raster:4:reverse",
+    "wipe:7",
+    "wipe:1:reverse",
+    "explicit:0,2,2,1,0",
+]
 contents = st.sampled_from(["moving", "moving", "still", "noise", "extremes", "flat"])
 
 

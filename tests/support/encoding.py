@@ -1,12 +1,9 @@
 """Synthetic video, and the encoder's output as other decoders see it."""
 
-import os
-import subprocess
 from typing import NamedTuple
 
 import av
 import numpy as np
-import pytest
 
 from h264ec import Decoder, Encoder, Frame
 from h264ec.syntax.nal import NalType, split_units
@@ -86,14 +83,6 @@ def ffmpeg_decode(access_units, strict=True):
 
 def _plane_bytes(plane):
     return np.frombuffer(plane, np.uint8).reshape(plane.height, -1)[:, : plane.width].tobytes()
-
-
-def jm_decode(stream, folder):
-    program = os.environ.get("H264EC_JM") or pytest.skip("needs the JM decoder's path in H264EC_JM")
-    (folder / "in.264").write_bytes(stream)
-    arguments = ["-p", "InputFile=in.264", "-p", "OutputFile=out.yuv"]
-    subprocess.run([program, *arguments], cwd=folder, check=True, capture_output=True)
-    return (folder / "out.yuv").read_bytes()
 
 
 def parameter_sets(stream):

@@ -1,6 +1,5 @@
 """Other decoders, as oracles. They give raw I420."""
 
-import os
 import subprocess
 import tempfile
 from dataclasses import replace
@@ -8,12 +7,8 @@ from pathlib import Path
 
 import av
 import numpy as np
-import pytest
 
 from h264ec.testing import Picture, Pps, Sps, build_stream
-
-JM = os.environ.get("H264EC_JM")
-needs_jm = pytest.mark.skipif(not JM, reason="needs the path of the JM decoder in H264EC_JM")
 
 
 def plain_sequences(stream):
@@ -45,9 +40,9 @@ def _samples(plane):
     return np.ndarray((plane.height, plane.width), np.uint8, plane, strides=(plane.line_size, 1)).tobytes()
 
 
-def jm_output(data):
+def jm_output(program, data, is_rtp=False):
     with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "in.264").write_bytes(data)
-        command = [JM, "-p", "InputFile=in.264", "-p", "OutputFile=out.yuv"]
-        subprocess.run(command, cwd=folder, capture_output=True, timeout=60, check=True)
+        Path(folder, "in").write_bytes(data)
+        settings = ["-p", "InputFile=in", "-p", "OutputFile=out.yuv", "-p", f"FileFormat={int(is_rtp)}"]
+        subprocess.run([Path(program).absolute(), *settings], cwd=folder, capture_output=True, timeout=60, check=True)
         return Path(folder, "out.yuv").read_bytes()

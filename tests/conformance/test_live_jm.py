@@ -1,0 +1,39 @@
+"""What the encoder and the stream builder make today, against the JM decoder at the path in H264EC_JM."""
+
+import os
+
+import pytest
+from hypothesis import given, settings
+
+import h264ec
+from conformance.freeze import freeze
+from conformance.own_streams import OWN_STREAMS
+from conformance.run import cases_in, check
+from h264ec.testing import valid_streams
+from tests.support.built_streams import decode_cleanly, samples
+from tests.support.reference_decoders import jm_output, plain_sequences
+
+
+@pytest.fixture(scope="module")
+def jm(require):
+    return require(os.environ.get("H264EC_JM"), "the path of JM's decoder in H264EC_JM")
+
+
+@pytest.mark.parametrize("name", OWN_STREAMS)
+def test_jm_gives_our_frames_and_the_reconstruction(jm, name):
+    stream = OWN_STREAMS[name]()
+    expected = stream.decoded_by_jm(jm)
+    assert b"".join(samples(h264ec.decode(stream.data))) == expected
+    assert stream.reconstruction in (None, expected)
+
+
+@settings(max_examples=settings().max_examples // 2)
+@given(valid_streams())
+def test_jm_agrees_on_drawn_streams(jm, stream):
+    expected = b"".join(jm_output(jm, sequence) for sequence in plain_sequences(stream))
+    assert b"".join(samples(decode_cleanly(stream.data))) == expected
+
+
+def test_a_new_frozen_set_passes_the_runner(jm, tmp_path):
+    freeze(jm, tmp_path)
+    assert {case.path.name: check(case) for case in cases_in(tmp_path)} == dict.fromkeys(OWN_STREAMS)

@@ -24,6 +24,9 @@ FLAGS = ["-std=gnu11", "-fwrapv", "-fno-strict-aliasing", "-fvisibility=hidden",
 FLAGS += ["-Wno-psabi"]  # wide vectors are passed only to functions that are inlined
 # Python's own -g slows the build and swells the modules.
 DEBUG_FLAGS = [] if "CFLAGS" in os.environ else ["-g0"]
+# A debug build checks the assertions in C and in Cython.
+IS_DEBUG = os.environ.get("H264EC_DEBUG") == "1"
+FLAGS += ["-UNDEBUG"] if IS_DEBUG else ["-DNDEBUG", "-DCYTHON_WITHOUT_ASSERTIONS"]
 CORE_FLAGS = ["-O3"]
 CYTHON_FLAGS = ["-O2", "-fno-plt"]
 # Only files named *_avx2 get these, and their code runs only after a CPU check.

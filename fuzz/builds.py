@@ -9,7 +9,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
-SANITIZERS = "-w -O1 -g1 -UNDEBUG -fno-omit-frame-pointer -fsanitize=address,undefined -fno-sanitize-recover=all"
+SANITIZERS = "-w -O1 -g1 -fno-omit-frame-pointer -fsanitize=address,undefined -fno-sanitize-recover=all"
 THREAD_SANITIZER = "-w -Og -g1 -fsanitize=thread"
 # Python keeps its heap to the end, and a failed allocation has to reach our own error handling.
 ASAN_OPTIONS = "detect_leaks=0:allocator_may_return_null=1:malloc_context_size=0"
@@ -42,7 +42,7 @@ class Build:
         self._share_generated_c()
         wrapper = "fuzz/compile.sh"
         variables = {"CC": wrapper, "LDSHARED": f"{wrapper} -shared", "H264EC_BUILD_DIR": f"build/{self.name}"}
-        variables |= {"H264EC_CC": self.compiler, "H264EC_FLAGS": self.flags}
+        variables |= {"H264EC_CC": self.compiler, "H264EC_FLAGS": self.flags, "H264EC_DEBUG": "1"}
         command = [sys.executable, "setup.py", "-q", "build", "--build-lib", str(self.library)]
         result = subprocess.run(command, cwd=ROOT, env=os.environ | variables, capture_output=True, text=True)
         if result.returncode:

@@ -36,6 +36,8 @@ class Received(NamedTuple):
     flipped_bits: tuple[int, ...] = ()
     has_tag: bool | None = None
     """What a list says of it. A short tag is a hint, so a slice without one is flagged and still decoded."""
+    awaits_tag: bool = False
+    """A later list may still name it."""
 
 
 class Restored(NamedTuple):

@@ -1,4 +1,7 @@
-"""The state machine that gathers slices into access units. docs/assembly.md has its table."""
+"""The state machine that gathers slices into access units, and alone decides that a picture has ended.
+
+docs/assembly.md has its table.
+"""
 
 cimport cython
 from libc.stdint cimport int64_t
@@ -7,14 +10,12 @@ from h264ec._kernels.assemble.boundary cimport (
     NEXT, NOT_TOLD, SAME, SURPLUS, TOLD_NEW, TOLD_SAME, Boundary, Event, event_of, has_reached_end, is_surplus, settle
 )
 from h264ec._kernels.assemble.hints cimport (
-    MAX_COUNT, UNKNOWN, Hints, Trust, bounded_sum, claimed_losses, is_new_by_timestamp, is_old_by_timestamp,
-    is_timed_gap, no_hints, note_new_picture, note_same_picture, says_new_picture, trusts_delimiters, trusts_timestamps
+    UNKNOWN, Hints, Trust, claimed_losses, is_new_by_timestamp, is_old_by_timestamp, is_timed_gap, no_hints,
+    note_new_picture, note_same_picture, says_new_picture, trusts_delimiters, trusts_timestamps
 )
-from h264ec._kernels.assemble.lateness cimport (
-    LATE, ON_TIME, REPEATED, Lateness, is_repeat_by_next_picture, lateness_of, may_repeat_key_frame
-)
+from h264ec._kernels.assemble.lateness cimport LATE, ON_TIME, REPEATED, Lateness, lateness_of
 from h264ec._kernels.assemble.loss_count cimport may_hide_long_gap
-from h264ec._kernels.assemble.numbering cimport DROP, RENUMBER, Fate, fate_of, is_doubtful
+from h264ec._kernels.assemble.number_check cimport NumberCheck
 from h264ec._kernels.assemble.refusal cimport Refusal, excuse_damage, refuse_unless_damaged
 from h264ec._kernels.assemble.sequence cimport SequenceDecoder
 from h264ec._kernels.bitstream.parity cimport PARITY_OFF
@@ -23,6 +24,7 @@ from h264ec._kernels.decode.access_unit cimport AccessUnit
 from h264ec._kernels.decode.coded_slice cimport Slice
 from h264ec._kernels.decode.fading cimport is_remembered, remember
 from h264ec._kernels.decode.history cimport History
+from h264ec._kernels.decode.loss_claims cimport MAX_COUNT, bounded_sum, hint_losses
 from h264ec._kernels.decode.parsed_picture cimport Allocator
 from h264ec._kernels.picture.buffer cimport PictureBuffer
 from h264ec._kernels.repair.trailing cimport MIN_PADDING_BYTES, cut_trailing_bytes, ends_in_padding
@@ -46,7 +48,7 @@ cdef enum State:
 
 @cython.final
 @cython.no_gc
-cdef class Arrival:
+cdef class HintedSlice:
     """A slice with what was said before it."""
 
     cdef Slice piece
@@ -62,10 +64,10 @@ cdef class Assembler:
     cdef int64_t max_slices, max_picture_bytes
 
     cdef AccessUnit au  # the open picture
-    cdef Arrival undecided
+    cdef HintedSlice undecided
     cdef AccessUnit closed  # the picture before
-    cdef AccessUnit unconfirmed  # closed, with a frame_num that only the next picture can confirm
-    cdef Hints au_hints, unconfirmed_hints  # what came before their first slices
+    cdef Hints au_hints  # what came before the open picture's first slice
+    cdef NumberCheck check
     cdef int trailing_searches
 
     cdef Hints hints  # since the last slice
@@ -79,7 +81,7 @@ cdef class Assembler:
     def __cinit__(self, SequenceDecoder sequence not None, limits):
         self.sequence, self.history, self.allocator = sequence, sequence.decoder.history, sequence.decoder.allocator
         self.max_slices, self.max_picture_bytes = limits.max_slices, UNITS_PER_PICTURE * limits.max_unit_bytes
-        self.hints = no_hints()
+        self.hints, self.check = no_hints(), NumberCheck(sequence)
 
     @property
     def state(self):
@@ -95,7 +97,7 @@ cdef class Assembler:
         return not is_remembered(self.trust.wrong_markers)
 
     def add_slice(self, Slice piece not None):
-        cdef Arrival arrival = Arrival.__new__(Arrival)
+        cdef HintedSlice arrival = HintedSlice.__new__(HintedSlice)
         self.hints.has_timestamp = self.timestamp is not None
         self.hints.has_new_timestamp = self.hints.has_timestamp and self.timestamp != self.last_timestamp
         arrival.piece, arrival.hints, arrival.timestamp = piece, self.hints, self.timestamp
@@ -139,7 +141,7 @@ cdef class Assembler:
             return
         if au.latest.is_placed and not has_reached_end(au, self.history):
             remember(&self.trust.wrong_markers)
-        if self.history.has_arbitrary_order or not self.history.pictures or is_remembered(self.trust.wrong_markers):
+        if self.history.slices.has_arbitrary_order or not self.history.order.pictures or not self.trusts_markers:
             return
         # Redundant slices may follow the primary ones.
         if au.is_complete() or not (au.parameters.c.redundant_pic_cnt_present and au.slices[-1] is au.latest):
@@ -157,7 +159,7 @@ cdef class Assembler:
         """The slice with this index is not the one that was sent."""
         cdef Slice piece
         cdef list waiting = [] if self.undecided is None else [self.undecided.piece]
-        for au in (self.au, self.unconfirmed):
+        for au in (self.au, self.check.held):
             waiting += [] if au is None else (<AccessUnit>au).slices
         for piece in waiting:
             if piece.index == index:
@@ -208,7 +210,7 @@ cdef class Assembler:
 
     def abandon(self):
         """Forgets the pictures under assembly, after an error."""
-        self.au = self.undecided = self.unconfirmed = self.closed = None
+        self.au = self.undecided = self.closed = self.check.held = None
         self.hints = no_hints()
 
     cdef void forget_picture_hints(self) noexcept:
@@ -219,12 +221,12 @@ cdef class Assembler:
     cdef State current_state(self) noexcept:
         return BETWEEN if self.au is None else GATHERING if self.undecided is None else UNDECIDED
 
-    cdef bint takes_late(self, Arrival arrival) except -1:
+    cdef bint takes_late(self, HintedSlice arrival) except -1:
         """Whether the slice is of an earlier picture. What was said before it then holds for the next slice."""
         cdef Slice piece = arrival.piece
         cdef bint is_timed = arrival.hints.has_timestamp and trusts_timestamps(&self.trust)
         piece.timestamp = arrival.timestamp if is_timed else None
-        cdef Lateness lateness = lateness_of(piece, self.au or self.unconfirmed, self.sequence, &arrival.hints,
+        cdef Lateness lateness = lateness_of(piece, self.au or self.check.held, self.sequence, &arrival.hints,
                                              claimed_losses(&self.trust, &arrival.hints, False))
         if lateness == LATE:
             # With only its header to go by, it may be another picture's.
@@ -236,9 +238,10 @@ cdef class Assembler:
             self.hints.starts_picture |= trusts_delimiters(&self.trust)
         return lateness != ON_TIME
 
-    cdef int take(self, Arrival arrival) except -1:
+    cdef int take(self, HintedSlice arrival) except -1:
         """One transition."""
         cdef State state = self.current_state()
+        assert self.au is None or self.check.held is None, "a picture's first slice settles the one before"
         cdef Event event = self.classify(arrival)
         if event == SURPLUS:
             self.drop(arrival)
@@ -259,7 +262,7 @@ cdef class Assembler:
             self.undecided = arrival
         return self.close_if_complete()
 
-    cdef Event classify(self, Arrival arrival) except *:
+    cdef Event classify(self, HintedSlice arrival) except *:
         cdef AccessUnit au = self.au
         cdef Boundary told = self.told_of(arrival)
         cdef bint follows_sps = arrival.hints.follows_sps
@@ -275,7 +278,7 @@ cdef class Assembler:
             return SURPLUS
         return NEXT if au is None else event_of(au, arrival.piece, self.history, told, follows_sps)
 
-    cdef Boundary told_of(self, Arrival arrival) noexcept:
+    cdef Boundary told_of(self, HintedSlice arrival) noexcept:
         if says_new_picture(&self.trust, &arrival.hints):
             return TOLD_NEW
         if is_old_by_timestamp(&self.trust, &arrival.hints):
@@ -284,13 +287,13 @@ cdef class Assembler:
             return TOLD_SAME
         return NOT_TOLD
 
-    cdef Arrival take_undecided(self):
-        cdef Arrival arrival = self.undecided
+    cdef HintedSlice take_undecided(self):
+        cdef HintedSlice arrival = self.undecided
         self.undecided = None
         return arrival
 
     cdef int decide(self, Slice following) except -1:
-        cdef Arrival arrival = self.take_undecided()
+        cdef HintedSlice arrival = self.take_undecided()
         if settle(self.au, arrival.piece, self.told_of(arrival), following, self.history) == SAME:
             self.add(arrival)
         else:
@@ -298,12 +301,13 @@ cdef class Assembler:
             self.open(arrival)
         return self.close_if_complete()
 
-    cdef int open(self, Arrival arrival) except -1:
+    cdef int open(self, HintedSlice arrival) except -1:
+        assert self.au is None and self.undecided is None, "one picture is open at a time"
         cdef Slice piece = arrival.piece
         cdef Hints *hints = &arrival.hints
         cdef bint is_idr = piece.has_header() and piece.header.key.is_idr
         self.confirm(piece)
-        if is_idr and self.closed is None and not self.history.has_started:
+        if is_idr and self.closed is None and not self.history.numbers.has_started:
             self.trust.delimiters_at_idr = self.trust.usual_delimiters = hints.delimiters
             self.delimits_after_pictures = hints.delimiters == 0
         cdef AccessUnit au = AccessUnit.__new__(AccessUnit, self.allocator)
@@ -317,11 +321,11 @@ cdef class Assembler:
             self.parity = hints.parity
         au.parity = PARITY_OFF if is_idr and hints.parity == UNKNOWN else self.parity
         self.au, self.au_hints, self.trailing_searches = au, hints[0], 0
-        self.history.hint_losses(claimed_losses(&self.trust, hints, is_idr))
+        hint_losses(&self.history.claims, claimed_losses(&self.trust, hints, is_idr))
         au.add(piece)
         return self.check_limits()
 
-    cdef int add(self, Arrival arrival) except -1:
+    cdef int add(self, HintedSlice arrival) except -1:
         cdef bint had_whole_slice = self.au.has_clean_slice()
         self.au.add(arrival.piece)
         if had_whole_slice and arrival.piece.is_placed:
@@ -329,7 +333,7 @@ cdef class Assembler:
         self.pass_on_announcements(&arrival.hints)
         return self.check_limits()
 
-    cdef int drop(self, Arrival arrival) except -1:
+    cdef int drop(self, HintedSlice arrival) except -1:
         if self.au is not None:
             self.sequence.discard(self.au.slices)
         if not (self.closed.has_key_of(arrival.piece) or self.closed.repeats(arrival.piece)):
@@ -376,7 +380,7 @@ cdef class Assembler:
         # Padding can read as further macroblocks, in the place of a slice that is still to come.
         if au.is_complete() and not (latest.size >= MIN_PADDING_BYTES and not latest.has_trailing_bytes
                                      and ends_in_padding(latest, latest.size - MIN_PADDING_BYTES)
-                                     and is_remembered(self.history.trailing_bytes)):
+                                     and self.history.has_trailing_bytes()):
             self.close()
         return 0
 
@@ -391,25 +395,11 @@ cdef class Assembler:
                 not au.is_delimited or au.header.key.is_idr and not (au.follows_sps or au.is_timed)):
             return 0
         self.closed = au
-        if is_doubtful(au, self.history) or may_repeat_key_frame(au, self.sequence):
-            self.unconfirmed, self.unconfirmed_hints = au, self.au_hints
-            return 0
-        return self.decode(au, &self.au_hints)
+        return 0 if self.check.holds(au, &self.au_hints) else self.decode(au, &self.au_hints)
 
     cdef int confirm(self, Slice following) except -1:
-        cdef AccessUnit au = self.unconfirmed
-        if au is None:
-            return 0
-        self.unconfirmed = None
-        if au.header.key.is_idr:
-            return 0 if is_repeat_by_next_picture(au, following, self.history) else self.decode(
-                au, &self.unconfirmed_hints)
-        cdef Fate fate = fate_of(au, following, self.history)
-        if fate == DROP:
-            return self.sequence.discard(au.slices)
-        if fate == RENUMBER:
-            au.known_frame_num, au.is_consistent = self.history.expected_frame_num(au.parameters), False
-        return self.decode(au, &self.unconfirmed_hints)
+        cdef AccessUnit au = None if self.check.held is None else self.check.release(following)
+        return 0 if au is None else self.decode(au, &self.check.hints)
 
     cdef int decode(self, AccessUnit au, const Hints *hints) except -1:
         if not self.sequence.decode(au):

@@ -21,6 +21,7 @@ cdef class GapFiller:
 
     cdef int lose_pictures(self, int count) except -1
     cdef bint bridge(self, AccessUnit au) except -1
+    cdef void forget_made_up_frames(self) noexcept
     cdef int make_up_frames(self, int count) except -1
     cdef int make_up_frame(self) except -1
     cdef int fill_frame_nums(self, int count, int end) except -1

@@ -3,9 +3,10 @@
 cimport cython
 from libc.stdint cimport int64_t
 
-from h264ec._kernels.assemble.hints cimport bounded_sum
 from h264ec._kernels.assemble.loss_count cimport Gap, gap_before, hides_key_frame_or_wrap, most_lost_before
-from h264ec._kernels.decode.fading cimport remember
+from h264ec._kernels.decode.frame_numbers cimport count_lost_pictures
+from h264ec._kernels.decode.link_findings cimport note_loss, note_outcome
+from h264ec._kernels.decode.loss_claims cimport announce_losses, withdraw_hints
 from h264ec._kernels.decode.parameters cimport MAX_DPB_FRAMES, Parameters
 from h264ec._kernels.decode.parsed_picture cimport ParsedPicture
 from h264ec._kernels.decode.references cimport Reference
@@ -26,7 +27,7 @@ cdef class GapFiller:
         self.credit, self.made_up, self.recent = self.max_macroblocks, [], recent
 
     cdef int lose_pictures(self, int count) except -1:
-        self.history.announced_losses = bounded_sum(self.history.announced_losses, count)
+        announce_losses(&self.history.claims, count)
         return 0 if self.decoder.parameters is None else self.make_up_frames(count)
 
     cdef bint bridge(self, AccessUnit au) except -1:
@@ -36,15 +37,13 @@ cdef class GapFiller:
         cdef bint is_first = decoder.parameters is None
         cdef bint has_new_size = is_first or not decoder.parameters.has_size_of(au.parameters)
         self.most_lost = most_lost_before(history, au, has_new_size)
-        cdef int known = history.announced_losses - history.hinted_losses
-        cdef int hinted = max(min(history.hinted_losses, self.most_lost - known), 0)
-        history.announced_losses, history.hinted_losses = known, 0
-        self.lose_pictures(hinted)
+        cdef int hinted = withdraw_hints(&history.claims)
+        self.lose_pictures(max(min(hinted, self.most_lost - history.claims.announced), 0))
         cdef Gap gap = gap_before(history, au)
-        cdef int announced = history.announced_losses
+        cdef int announced = history.claims.announced
         cdef bint is_miscounted = hides_key_frame_or_wrap(history, au)
-        if history.after_idr_frame_num and au.header.key.frame_num == history.after_idr_frame_num:
-            (<Reference>decoder.dpb.references.frames[0]).frame_num = history.after_idr_frame_num - 1
+        if history.numbers.after_idr_frame_num and au.header.key.frame_num == history.numbers.after_idr_frame_num:
+            (<Reference>decoder.dpb.references.frames[0]).frame_num = history.numbers.after_idr_frame_num - 1
         if has_new_size:
             # A new size starts a new sequence, whether or not its IDR picture arrived.
             gap = Gap(announced if is_first else au.header.key.frame_num == 1 and not announced, 0, False)
@@ -62,24 +61,26 @@ cdef class GapFiller:
         if not au.header.key.is_idr:
             self.fill_frame_nums(gap.references, au.header.key.frame_num)
         if gap.pictures or announced:
-            self.recent.note_gap(decoder.decode_index, gap.pictures + announced, history.next_frame_num,
+            self.recent.note_gap(decoder.decode_index, gap.pictures + announced, history.numbers.next_frame_num,
                                  gap.has_idr or is_miscounted, au)
         if is_miscounted:
             self.concealment.damage.doubt_pictures(decoder.decode_index, CAUSE_UNCOUNTED_LOSS)
-        elif gap.references and (gap.pictures or announced) and history.has_adaptive_marking:
+        elif gap.references and (gap.pictures or announced) and history.numbers.has_adaptive_marking:
             # The lost pictures may have marked other references than the sliding window does.
             self.concealment.damage.doubt_pictures(decoder.decode_index, CAUSE_LOST_PICTURE)
-        self.made_up.clear()
-        self.made_up_count = 0
+        self.forget_made_up_frames()
         self.credit = min(self.credit + <int64_t>CREDIT_RATE * au.parameters.macroblocks, self.max_macroblocks)
         return gap.pictures or announced
+
+    cdef void forget_made_up_frames(self) noexcept:
+        self.made_up, self.made_up_count = [], 0
 
     cdef int make_up_frames(self, int count) except -1:
         cdef int macroblocks = self.decoder.parameters.macroblocks
         if count:
-            remember(&self.history.losses)
-            self.history.is_disturbed = True
-            self.history.pictures_since_idr += count
+            note_loss(&self.history.link)
+            note_outcome(&self.history.link, False, False)
+            count_lost_pictures(&self.history.numbers, count)
             self.decoder.dpb.references.is_trusted = False
         for _ in range(min(count, self.max_frames - self.made_up_count, self.credit // macroblocks)):
             self.credit -= macroblocks
@@ -90,11 +91,11 @@ cdef class GapFiller:
         cdef PictureDecoder decoder = self.decoder
         cdef ParsedPicture parsed = decoder.allocator.new_picture(decoder.parameters)
         cdef bint is_in_order = self.history.is_in_order()
-        cdef int64_t step = max(self.history.poc_step, 1)
-        cdef int64_t poc = (self.history.last_poc + step * (self.made_up_count + 1) if is_in_order
+        cdef int64_t step = max(self.history.order.poc_step, 1)
+        cdef int64_t poc = (self.history.order.last_poc + step * (self.made_up_count + 1) if is_in_order
                             else decoder.output.first_missing_poc(step))
-        decoder.describe(parsed.buffer,
-                         (self.history.next_frame_num + self.made_up_count) % decoder.parameters.max_frame_num, poc)
+        cdef int frame_num = self.history.numbers.next_frame_num + self.made_up_count
+        decoder.describe(parsed.buffer, frame_num % decoder.parameters.max_frame_num, poc)
         cdef PictureBuffer shown = self.concealment.make_up(parsed.buffer)
         decoder.keep_syntax(parsed, [], shown)
         decoder.allocator.recycle(parsed)

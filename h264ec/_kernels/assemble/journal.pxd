@@ -8,6 +8,7 @@ from h264ec._kernels.decode.history cimport History
 from h264ec._kernels.decode.order_count cimport OrderCount
 from h264ec._kernels.decode.parameters cimport Parameters
 from h264ec._kernels.decode.picture_decoder cimport PictureDecoder
+from h264ec._kernels.decode.references cimport ReferenceSet
 from h264ec._kernels.picture.buffer cimport PictureBuffer
 from h264ec._kernels.repair.damage cimport DamageState
 
@@ -24,8 +25,7 @@ cdef class Snapshot:
     cdef OrderCount order_count
     cdef Parameters parameters
     cdef int64_t decode_index
-    cdef list frames
-    cdef bint is_trusted
+    cdef ReferenceSet references
     cdef PictureBuffer previous, last_with_motion
     cdef DamageState damage
 

@@ -5,33 +5,14 @@ A finished picture never changes, so the state before a damaged one is little mo
 """
 
 cimport cython
-from cpython.object cimport PyObject
-from libc.string cimport memcpy
 
 from h264ec._kernels.assemble.recent cimport may_be_between
-from h264ec._kernels.decode.references cimport Reference
 from h264ec._kernels.repair.damage cimport CAUSE_UNPROVEN_SLICE, DamageTracker
 
 cdef enum:
     # Repair data comes with every picture, but the first may be lost. So many pictures are kept in case some follows.
     FIRST_PICTURES = 6
     SLICE_BYTES = 2048  # what a slice takes besides its unit, rounded up
-
-
-cdef void copy_history(History to, History source) noexcept:
-    """History holds plain values only."""
-    memcpy(<PyObject *>to + 1, <PyObject *>source + 1, sizeof(History) - sizeof(PyObject))
-
-
-cdef list copy_frames(list frames):
-    """Marking changes a frame's indices in place."""
-    cdef Reference frame, copy
-    cdef list copies = []
-    for frame in frames:
-        copy = Reference.__new__(Reference)
-        copy.buffer, copy.frame_num, copy.long_term_index = frame.buffer, frame.frame_num, frame.long_term_index
-        copies.append(copy)
-    return copies
 
 
 cdef AccessUnit empty_like(AccessUnit au):
@@ -71,7 +52,7 @@ cdef Entry new_entry(AccessUnit au):
 cdef Py_ssize_t place_in_gap(Slice piece, Entry entry) noexcept:
     """Which of the pictures lost before an entry the slice is part of; negative when it is of none."""
     cdef int mask = piece.parameters.max_frame_num - 1, frame_num = piece.header.key.frame_num
-    cdef int place = (frame_num - entry.before.history.next_frame_num) & mask
+    cdef int place = (frame_num - entry.before.history.numbers.next_frame_num) & mask
     if entry.before.history.is_in_order() and not may_be_between(piece.timestamp, entry.earlier_timestamp,
                                                                  None if entry.au is None else entry.au.timestamp):
         return -1
@@ -88,11 +69,10 @@ cdef Py_ssize_t place_in_gap(Slice piece, Entry entry) noexcept:
 cdef class Snapshot:
     def __cinit__(self, PictureDecoder decoder not None, DamageTracker damage not None):
         self.history = History()
-        copy_history(self.history, decoder.history)
-        self.history.announced_losses = self.history.hinted_losses = self.history.unread_pictures = 0
+        self.history.go_back_to(decoder.history)
         self.order_count, self.parameters = decoder.order_count, decoder.parameters
         self.decode_index, self.damage = decoder.decode_index, damage.state
-        self.frames, self.is_trusted = copy_frames(decoder.dpb.references.frames), decoder.dpb.references.is_trusted
+        self.references = decoder.dpb.references.copy()
         self.previous, self.last_with_motion = decoder.dpb.previous, decoder.dpb.last_with_motion
 
 
@@ -196,6 +176,7 @@ cdef class Journal:
         entry.before, entry.erased, entry.decode_index = before, erased, self.decoder.decode_index - 1
         entry.earlier_timestamp = earlier_timestamp
         entry.lost_before = 0 if before is None else entry.decode_index - before.decode_index
+        assert entry.lost_before >= 0, "a picture follows its snapshot"
         self.entries.append(entry)
         cdef int64_t oldest = self.decoder.decode_index - min(self.max_pictures,
                                                               self.max_macroblocks // au.parameters.macroblocks)
@@ -216,9 +197,9 @@ cdef class Journal:
         cdef Slice piece
         cdef Placement placement
         last.before = self.pending or Snapshot(self.decoder, self.gaps.concealment.damage)
-        last.lost_before, last.earlier_timestamp = history.announced_losses, self.last_timestamp
+        last.lost_before, last.earlier_timestamp = history.claims.announced, self.last_timestamp
         if following is not None and not following.header.key.is_idr:
-            last.lost_before = max(last.lost_before, (following.header.key.frame_num - history.next_frame_num)
+            last.lost_before = max(last.lost_before, (following.header.key.frame_num - history.numbers.next_frame_num)
                                    & (following.parameters.max_frame_num - 1))
         late, self.late, self.late_bytes, self.has_outdated_entry = self.late, [], 0, False
         for piece in late:
@@ -276,14 +257,14 @@ cdef class Journal:
 
     cdef int restore(self, Snapshot snapshot) except -1:
         cdef PictureDecoder decoder = self.decoder
+        assert snapshot.decode_index <= decoder.decode_index, "a snapshot is of the past"
         decoder.renderer.settle(0)
-        copy_history(decoder.history, snapshot.history)
+        decoder.history.go_back_to(snapshot.history)
         decoder.order_count, decoder.parameters = snapshot.order_count, snapshot.parameters
         decoder.decode_index, self.gaps.concealment.damage.state = snapshot.decode_index, snapshot.damage
         self.gaps.recent.forget_after(snapshot.decode_index)
-        decoder.dpb.references.frames = copy_frames(snapshot.frames)
-        decoder.dpb.references.is_trusted = snapshot.is_trusted
+        decoder.dpb.references = snapshot.references.copy()
         decoder.dpb.previous, decoder.dpb.last_with_motion = snapshot.previous, snapshot.last_with_motion
         self.pending = self.gaps.concealment.revisions = None
-        self.gaps.made_up, self.gaps.made_up_count = [], 0
+        self.gaps.forget_made_up_frames()
         return 0

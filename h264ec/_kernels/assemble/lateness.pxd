@@ -1,14 +1,7 @@
-# Telling a slice that has come late or again from the first one after a loss.
-
-from libc.stdint cimport int64_t
-
 from h264ec._kernels.assemble.hints cimport Hints
-from h264ec._kernels.assemble.numbering cimport has_frame_num
-from h264ec._kernels.assemble.recent cimport Lack, may_be_between
 from h264ec._kernels.assemble.sequence cimport SequenceDecoder
 from h264ec._kernels.decode.access_unit cimport AccessUnit
 from h264ec._kernels.decode.coded_slice cimport Slice
-from h264ec._kernels.decode.history cimport History
 
 cdef enum:
     # In pictures, with only the header to go by. It must stay well below half of the shortest turn of frame_num.
@@ -21,67 +14,5 @@ cdef enum Lateness:
     LATE
 
 
-cdef inline bint may_come_next(Slice piece, AccessUnit latest, History history, int claimed) noexcept:
-    """`latest` is the picture that is not decoded yet, if any, and so many are said to be lost after it."""
-    cdef int frame_num = piece.header.key.frame_num, mask = piece.parameters.max_frame_num - 1
-    if latest is not None and latest.parameters is not None:
-        if (frame_num - latest.header.key.frame_num) & mask <= 1 + claimed:
-            return True
-    elif piece.parameters.allows_gaps or history.skipped(&piece.header, piece.parameters) <= (
-            history.announced_losses + claimed):
-        return True
-    return 0 < frame_num <= claimed
-
-
-cdef inline Lateness lateness_of_idr_slice(Slice piece, AccessUnit latest, SequenceDecoder sequence,
-                                           int64_t since) except *:
-    """A sender may repeat an IDR picture byte for byte, but not in the middle of another picture."""
-    cdef Lack lack
-    if sequence.recent.has_seen(piece, since):
-        return REPEATED if latest is not None and latest.has_clean_slice() and not latest.is_complete() and (
-            not latest.header.key.is_idr) else ON_TIME
-    for lack in sequence.recent.lacking(piece, since):
-        if lack.lacks_only_idr_slices or lack.spans is not None and not sequence.decoder.history.repeats_idr_pic_id:
-            return LATE
-    return ON_TIME
-
-
-cdef inline Lateness lateness_of(Slice piece, AccessUnit latest, SequenceDecoder sequence, const Hints *hints,
-                                 int claimed) except *:
-    cdef History history = sequence.decoder.history
-    if not piece.has_header() or not history.has_started or latest is not None and latest.has_key_of(piece):
-        return ON_TIME
-    if hints.follows_sps if piece.header.key.is_idr else may_come_next(piece, latest, history, claimed):
-        return ON_TIME
-    if not may_be_between(piece.timestamp, None, sequence.recent.last_timestamp):
-        return ON_TIME
-    cdef int64_t since = sequence.decoder.decode_index - MAX_DELAY
-    cdef Lateness lateness
-    if piece.header.key.is_idr:
-        lateness = lateness_of_idr_slice(piece, latest, sequence, since)
-    elif sequence.recent.has_seen(piece, since):
-        return REPEATED
-    elif piece.header.redundant_pic_cnt:
-        lateness = REPEATED if sequence.recent.has_key_of(piece, since) else ON_TIME
-    else:
-        lateness = LATE if sequence.recent.lacking(piece, since) else ON_TIME
-    if lateness == ON_TIME:
-        return ON_TIME
-    # A flipped bit in a header can name an earlier picture too.
-    if history.is_noisy() and not (piece.is_verified or piece.has_tag or piece.timestamp is not None):
-        return ON_TIME
-    sequence.decoder.allocator.scratch(piece.parameters).probe(piece)
-    return lateness if piece.is_clean() else ON_TIME
-
-
-cdef inline bint may_repeat_key_frame(AccessUnit au, SequenceDecoder sequence) except -1:
-    """Whether to wait for the next picture, since this IDR picture may be the last one come again."""
-    cdef History history = sequence.decoder.history
-    if au.parameters is None or not au.header.key.is_idr or au.follows_sps or au.is_timed:
-        return False
-    return 1 < history.pictures_since_idr <= MAX_DELAY and sequence.recent.has_seen(
-        au.slices[0], sequence.decoder.decode_index - history.pictures_since_idr)
-
-
-cdef inline bint is_repeat_by_next_picture(AccessUnit au, Slice following, History history) noexcept:
-    return has_frame_num(following) and following.header.key.frame_num == history.next_frame_num > 1
+cdef Lateness lateness_of(Slice piece, AccessUnit latest, SequenceDecoder sequence, const Hints *hints,
+                          int claimed) except *

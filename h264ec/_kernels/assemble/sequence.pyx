@@ -3,12 +3,13 @@
 cimport cython
 from libc.stdint cimport INT64_MAX
 
-from h264ec._kernels.assemble.hints cimport MAX_COUNT, UNKNOWN
+from h264ec._kernels.assemble.hints cimport UNKNOWN
 from h264ec._kernels.assemble.journal cimport Entry
 from h264ec._kernels.assemble.loss_count cimport is_renumbering
 from h264ec._kernels.decode.coded_slice cimport Slice
-from h264ec._kernels.decode.fading cimport Finding, is_remembered
 from h264ec._kernels.decode.history cimport History
+from h264ec._kernels.decode.link_findings cimport LinkFindings, keep_errors_of
+from h264ec._kernels.decode.loss_claims cimport MAX_COUNT, hint_losses, note_unread_picture, withdraw_hints
 from h264ec._kernels.decode.parameters cimport Parameters
 from h264ec._kernels.picture.buffer cimport PictureBuffer
 from h264ec._kernels.repair.concealment cimport Concealment
@@ -88,15 +89,15 @@ cdef class SequenceDecoder:
         if skipped and au.possible_losses == 0 and self.decoder.timeline.fits(au.timestamp, skipped):
             au.possible_losses = UNKNOWN  # The pictures were lost before they became packets.
         au.may_follow_long_gap &= not skipped or is_renumbering(history, au, skipped)
-        if (skipped or history.announced_losses) and not au.is_timed_recovery_point:
+        if (skipped or history.claims.announced) and not au.is_timed_recovery_point:
             au.recovery_frames = UNKNOWN  # The message may be that of a lost picture.
         return 0
 
     cdef int decode_picture(self, AccessUnit au, bytes erased) except -1:
         """`erased` is the mask of a picture that is decoded again."""
         cdef History history = self.decoder.history
-        if (not au.is_whole() or au.awaits_tag or history.announced_losses or history.skipped(&au.header, au.parameters)
-                or not (history.has_started or au.header.key.is_idr)):
+        if (not au.is_whole() or au.awaits_tag or history.claims.announced or history.skipped(&au.header, au.parameters)
+                or not (history.numbers.has_started or au.header.key.is_idr)):
             self.journal.note_damage()
         cdef bint follows_loss = self.gaps.bridge(au)
         self.decoder.start(au, follows_loss)
@@ -125,9 +126,9 @@ cdef class SequenceDecoder:
         """Decodes again from the first picture that has late slices. Only pictures without a frame give one."""
         cdef PictureDecoder decoder = self.decoder
         cdef History history = decoder.history
-        cdef int announced = history.announced_losses, hinted = history.hinted_losses, credit = self.gaps.credit
+        cdef int announced = history.claims.announced, hinted = history.claims.hinted, credit = self.gaps.credit
         cdef int64_t shown = decoder.decode_index, macroblock_total = decoder.macroblock_total
-        cdef Finding bit_errors = history.bit_errors, losses = history.losses
+        cdef LinkFindings link = history.link
         cdef list entries = self.journal.rewind(following), detections = decoder.pending_detections
         if not entries:
             return 0
@@ -138,7 +139,7 @@ cdef class SequenceDecoder:
             decoder.first_unshown, decoder.decode_index = 0, max(decoder.decode_index, shown)
             decoder.macroblock_total = macroblock_total
             decoder.pending_detections, self.gaps.credit = detections, credit
-            history.bit_errors, history.losses = bit_errors, losses
+            keep_errors_of(&history.link, &link)
         return 0
 
     cdef int replay(self, list entries, int64_t shown, int announced, int hinted) except -1:
@@ -146,6 +147,7 @@ cdef class SequenceDecoder:
         cdef PictureDecoder decoder = self.decoder
         cdef Entry entry, last = entries.pop()
         cdef AccessUnit au
+        assert not decoder.first_unshown, "healing does not nest"
         decoder.first_unshown = INT64_MAX
         for entry in entries:
             for au in entry.restored_pictures():
@@ -161,11 +163,11 @@ cdef class SequenceDecoder:
             if au.header.key.is_idr and last.au is not None:
                 # frame_num does not show what was lost before an IDR picture.
                 since_idr = last.au.header.key.frame_num
-                decoder.history.hint_losses(max(announced - since_idr - (decoder.decode_index - start), 0))
+                hint_losses(&decoder.history.claims, max(announced - since_idr - (decoder.decode_index - start), 0))
             self.decode_picture(au, None)
         announced = max(announced - (decoder.decode_index - start), 0)
         self.lose_pictures(max(announced - hinted, 0))
-        decoder.history.hint_losses(min(announced, hinted))
+        hint_losses(&decoder.history.claims, min(announced, hinted))
         return 0
 
     cdef int render_whole(self, AccessUnit au) except -1:
@@ -184,19 +186,18 @@ cdef class SequenceDecoder:
         if au.known_frame_num >= 0:
             return self.lose_picture()
         if not au.is_delimited and (parameters is None or parameters.c.redundant_pic_cnt_present
-                                    or is_remembered(history.trailing_bytes)):
+                                    or history.has_trailing_bytes()):
             return 0
-        history.unread_pictures += 1
-        history.hint_losses(1)
+        note_unread_picture(&history.claims)
         # One such picture may be a damaged slice of another, but a run of them is not.
-        return self.lose_unread_pictures() if au.is_delimited and history.unread_pictures > 1 else 0
+        return self.lose_unread_pictures() if au.is_delimited and history.claims.unread > 1 else 0
 
     cdef int discard(self, list slices) except -1:
         """Drops slices that belong to no picture still to come. The next frame reports the damaged ones."""
         cdef list pending = self.decoder.pending_detections
         cdef Slice piece
         # A sender's bytes between the slices may hold start codes.
-        if self.decoder.parameters is None or is_remembered(self.decoder.history.trailing_bytes):
+        if self.decoder.parameters is None or self.decoder.history.has_trailing_bytes():
             return 0
         for piece in slices:
             if not piece.is_clean() and len(pending) < MAX_PENDING_DETECTIONS:
@@ -206,9 +207,7 @@ cdef class SequenceDecoder:
     cdef int lose_unread_pictures(self) except -1:
         """Gives them their frames now, with any that hints say were lost before them."""
         cdef History history = self.decoder.history
-        cdef int count = history.hinted_losses if history.unread_pictures else 0
-        history.hint_losses(-count)
-        return self.lose_pictures(count)
+        return self.lose_pictures(withdraw_hints(&history.claims) if history.claims.unread else 0)
 
     cdef int lose_picture(self) except -1:
         if self.journal.has_work():
@@ -218,12 +217,10 @@ cdef class SequenceDecoder:
     cdef int lose_overdue_picture(self, timestamp, int lost_before) except -1:
         """Gives a frame to a picture of which no slice has come in time, and to those before it that have none."""
         cdef History history = self.decoder.history
-        history.hint_losses(lost_before)
+        hint_losses(&history.claims, lost_before)
         if self.journal.has_work():
             self.heal(None)
-        lost_before = history.hinted_losses
-        history.hint_losses(-lost_before)
-        self.lose_pictures(lost_before)
+        self.lose_pictures(withdraw_hints(&history.claims))
         self.decoder.timeline.overdue = timestamp
         self.lose_pictures(1)
         self.decoder.timeline.overdue = None

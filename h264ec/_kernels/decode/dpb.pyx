@@ -58,7 +58,7 @@ cdef class Dpb:
             self.previous_slot = slot
         cdef int64_t distance = buffer.decode_index - source.decode_index
         if not (self.history.is_in_order() or buffer.is_idr):
-            distance = (buffer.poc - source.poc) // max(self.history.poc_step, 1)
+            distance = (buffer.poc - source.poc) // max(self.history.order.poc_step, 1)
         self.attached.append(source)
         buffer.picture.references[slot] = &source.picture
         buffer.picture.distance[slot] = max(min(distance, MAX_DISTANCE), -MAX_DISTANCE) or 1
@@ -114,6 +114,6 @@ cdef class Dpb:
         if header.key.is_reference:
             self.references.mark(header, buffer, parameters.reference_capacity, parameters.max_frame_num)
         # Marking commands from a damaged or stand-in header may be wrong.
-        if not buffer.is_intact and self.history.has_adaptive_marking:
+        if not buffer.is_intact and self.history.numbers.has_adaptive_marking:
             self.references.is_trusted = False
         return 0

@@ -3,7 +3,9 @@
 cimport cython
 
 from h264ec._kernels.decode.coded_slice cimport Slice
+from h264ec._kernels.decode.link_findings cimport note_outcome
 from h264ec._kernels.decode.order_count cimport next_order_count, restart_order_count
+from h264ec._kernels.decode.slice_habits cimport learn_slice_lengths
 
 from h264ec._kernels.decode.kept_syntax import KeptSyntax
 
@@ -24,6 +26,7 @@ cdef class PictureDecoder:
     cdef int start(self, AccessUnit au, bint follows_loss) except -1:
         """Gives the picture its order count (8.2.1), and its slices their reference lists (8.2.4)."""
         cdef PictureBuffer buffer = au.parsed.buffer
+        assert self.parameters.has_size_of(au.parameters), "a new size has emptied the buffer"
         cdef int64_t poc = next_order_count(&self.order_count, &au.header, &au.parameters.c, au.parameters.sps)
         self.history.advance(&au.header, au.parameters, poc, follows_loss)
         self.describe(buffer, au.header.key.frame_num, poc)
@@ -33,7 +36,7 @@ cdef class PictureDecoder:
 
     cdef int accept(self, AccessUnit au) except -1:
         """Makes the records of a whole picture ready to reconstruct."""
-        self.history.learn_slice_lengths(au)
+        learn_slice_lengths(&self.history.slices, au)
         return self.dpb.assign_all_slots(au)
 
     cdef int render(self, AccessUnit au, ExtraWork extra) except -1:
@@ -47,7 +50,7 @@ cdef class PictureDecoder:
     cdef int store(self, AccessUnit au, PictureBuffer shown, bint follows_loss) except -1:
         """Marks references (8.2.5) and queues `shown`, which is the picture or a copy of it, for output."""
         cdef PictureBuffer buffer = au.parsed.buffer
-        self.history.is_disturbed = not buffer.is_intact or (self.history.is_disturbed and not buffer.is_idr)
+        note_outcome(&self.history.link, buffer.is_intact, buffer.is_idr)
         self.dpb.add(&au.header, buffer, au.parameters)
         return self.emit(shown, au.header.key.is_idr or au.header.marking.has_reset
                          or (follows_loss and self.history.is_in_order()), (<Slice>au.slices[0]).index < 0)
@@ -81,13 +84,14 @@ cdef class PictureDecoder:
         if self.parameters.announces_reordering or not history.is_in_order():
             return depth
         # On a noisy link a sudden reordering is more likely a damaged order count.
-        if history.is_noisy() and history.is_disturbed:
+        if history.is_noisy() and history.link.is_disturbed:
             return 0
-        cdef int steps = history.usual_steps + (history.poc_step <= FRAME_STEP)
-        if not self.in_order_after or history.reorderings or steps < self.in_order_after:
+        cdef int steps = history.order.usual_steps + (history.order.poc_step <= FRAME_STEP)
+        if not self.in_order_after or history.order.reorderings or steps < self.in_order_after:
             return depth
         # After a longer step, the next picture shows whether reordering has begun.
-        return min(depth, not history.took_usual_step and (history.usual_steps or history.poc_step > FRAME_STEP))
+        return min(depth, not history.order.took_usual_step and (
+            history.order.usual_steps or history.order.poc_step > FRAME_STEP))
 
     cdef int emit(self, PictureBuffer buffer, bint starts_run, bint is_estimated) except -1:
         """`is_estimated` says that its picture did not arrive, so that it may lack a timestamp."""
@@ -95,6 +99,7 @@ cdef class PictureDecoder:
             return 0
         if not self.timeline.admit(buffer, is_estimated, self.history.is_in_order()):
             return 0
+        assert (buffer.causes != 0) >= buffer.has_own_damage, "a frame with damage of its own is flagged"
         cdef int depth = self.reorder_depth()
         if starts_run:
             self.output.release_waiting()

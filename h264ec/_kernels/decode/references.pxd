@@ -17,6 +17,7 @@ cdef class ReferenceSet:
     cdef list frames  # newest first; a frame's index is its slot
     cdef bint is_trusted  # no marking has been missed since the last IDR picture
 
+    cdef ReferenceSet copy(self)
     cdef uint32_t build_list(self, const SliceHeader *header, int max_frame_num, int8_t *slots) noexcept
     cdef int mark(self, const SliceHeader *header, PictureBuffer buffer, int capacity, int max_frame_num) except -1
     cdef int slide(self, PictureBuffer buffer, int frame_num, int capacity) except -1

@@ -38,6 +38,16 @@ cdef class ReferenceSet:
     def __cinit__(self):
         self.frames = []
 
+    cdef ReferenceSet copy(self):
+        """The frames are copied too, since marking changes their indices in place."""
+        cdef ReferenceSet other = ReferenceSet()
+        cdef Reference frame
+        for frame in self.frames:
+            other.frames.append(short_term(frame.buffer, frame.frame_num))
+            (<Reference>other.frames[-1]).long_term_index = frame.long_term_index
+        other.is_trusted = self.is_trusted
+        return other
+
     cdef uint32_t build_list(self, const SliceHeader *header, int max_frame_num, int8_t *slots) noexcept:
         """Fills RefPicList0 with slots, -1 where there is no frame, and returns a bit for each usable ref_idx."""
         cdef int length = 0, slot, index, predicted = header.key.frame_num
@@ -108,6 +118,7 @@ cdef class ReferenceSet:
                 slot -= 1
             del self.frames[slot]
         self.frames.insert(0, frame)
+        assert len(self.frames) <= capacity, "the sliding window bounds the set"
         return 0
 
     cdef int find_short_term(self, int frame_num) noexcept:

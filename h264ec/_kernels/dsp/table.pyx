@@ -41,3 +41,12 @@ def supported_levels() -> tuple[str, ...]:
 def simd_level() -> str:
     """The level that a new encoder or decoder would use."""
     return LEVELS[current_dsp().level]
+
+
+def checks_assertions():
+    """Whether this is a debug build."""
+    try:
+        assert False
+    except AssertionError:
+        return True
+    return False

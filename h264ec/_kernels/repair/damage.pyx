@@ -9,7 +9,8 @@ from libc.stdint cimport uint8_t
 
 from h264ec._kernels.core cimport (
     DAMAGE_DIRECT, DAMAGE_INHERITED, DAMAGE_NONE, REASON_ERASED, REASON_LOST_PICTURE, REASON_LOST_SLICE,
-    STATUS_CONCEALED, STATUS_REDUNDANT, STATUS_REPAIRED, Picture, is_intra, macroblock_count
+    STATUS_CONCEALED, STATUS_REDUNDANT, STATUS_REPAIRED, Mv, Picture, is_intra, macroblock_count, quadrant_mv,
+    quadrant_ref, quadrant_slot, used_slots
 )
 from h264ec._kernels.decode.coded_slice cimport Slice
 
@@ -22,6 +23,7 @@ cdef enum:
 
 
 cdef inline Slice slice_of(AccessUnit au, const Macroblock *mb):
+    assert 0 < mb.slice <= len(au.slices), "a macroblock that is not concealed has a slice"
     return au.slices[mb.slice - 1]
 
 
@@ -39,11 +41,15 @@ cdef int direct_cause(AccessUnit au, const Macroblock *mb) except -1:
 
 cdef bint lacks_reference(AccessUnit au, const Macroblock *mb) except -1:
     cdef Slice piece = slice_of(au, mb)
-    return min(piece.slots[mb.ref[0]], piece.slots[mb.ref[1]], piece.slots[mb.ref[2]], piece.slots[mb.ref[3]]) < 0
+    cdef int quadrant
+    for quadrant in range(4):
+        if piece.slots[quadrant_ref(mb, quadrant)] < 0:
+            return True
+    return False
 
 
 cdef inline uint32_t slots_of(const Macroblock *mb) noexcept nogil:
-    return 0 if is_intra(mb) else 1u << mb.slot[0] | 1u << mb.slot[1] | 1u << mb.slot[2] | 1u << mb.slot[3]
+    return 0 if is_intra(mb) else used_slots(mb)
 
 
 cdef int causes_in_slices(AccessUnit au) except -1:
@@ -107,6 +113,7 @@ cdef class DamageTracker:
                 mb.damage = DAMAGE_DIRECT if slice_of(au, mb).has_bit_errors else (
                     DAMAGE_NONE if own or is_intra(mb) else DAMAGE_INHERITED)
             propagate_damage(picture)
+        assert picture.has_damage or not own, "damage of the picture's own shows in its map"
         buffer.causes = own | inherited if picture.has_damage else 0
         buffer.has_own_damage = own != 0
         return 0
@@ -176,14 +183,15 @@ cdef class DamageTracker:
         return bytes(found)
 
     cdef bint reads_unrefreshed(self, const Macroblock *mb, int address, int quadrant) noexcept:
-        cdef PictureBuffer source = <PictureBuffer>self.dpb.attached[mb.slot[quadrant]]
+        cdef PictureBuffer source = <PictureBuffer>self.dpb.attached[quadrant_slot(mb, quadrant)]
         if self.state.refreshed_before <= source.decode_index < self.state.doubted_before:
             return True
         if not source.picture.has_damage:
             return False
-        cdef int width = source.picture.width_mbs, block = 8 * (quadrant >> 1) + 2 * (quadrant & 1)
-        cdef int x = 16 * (address % width) + 8 * (quadrant & 1) + 2 + (mb.mv[block].x >> 2)
-        cdef int y = 16 * (address // width) + 8 * (quadrant >> 1) + 2 + (mb.mv[block].y >> 2)
+        cdef int width = source.picture.width_mbs
+        cdef Mv mv = quadrant_mv(mb, quadrant)
+        cdef int x = 16 * (address % width) + 8 * (quadrant & 1) + 2 + (mv.x >> 2)
+        cdef int y = 16 * (address // width) + 8 * (quadrant >> 1) + 2 + (mv.y >> 2)
         x, y = min(max(x, 0), 16 * width - 1), min(max(y, 0), 16 * source.picture.height_mbs - 1)
         address = (y >> 4) * width + (x >> 4)
         if source.decode_index >= self.state.refresh_start and source.unrefreshed is not None:

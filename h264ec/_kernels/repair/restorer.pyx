@@ -8,7 +8,7 @@ from h264ec._kernels.core cimport (
     REASON_CHECKSUM, REASON_ERASED, REASON_HEADER, REASON_LOST_SLICE, STATUS_REPAIRED, macroblock_count
 )
 from h264ec._kernels.decode.coded_slice cimport Slice
-from h264ec._kernels.decode.fading cimport is_remembered, remember
+from h264ec._kernels.decode.link_findings cimport note_bit_errors, note_loss, note_trailing_bytes
 from h264ec._kernels.repair.concealment cimport ConcealWork
 from h264ec._kernels.repair.detection cimport after_repair, detection_of
 from h264ec._kernels.repair.header_vote cimport settle_header
@@ -58,7 +58,7 @@ cdef class Restorer:
 
     cdef PictureBuffer render_with_holes(self, AccessUnit au):
         """Where slices are only lost, no decision needs samples. The caller parses on while a worker conceals."""
-        remember(&self.history.losses)
+        note_loss(&self.history.link)
         au.parsed.buffer.is_intact = False
         self.follow_damage(au)
         cdef ConcealWork work = self.concealment.work_for(au)
@@ -74,7 +74,7 @@ cdef class Restorer:
             if not (piece.is_placed and piece.flipped_bits):
                 continue
             parsed.buffer.is_intact = False
-            remember(&self.history.bit_errors)
+            note_bit_errors(&self.history.link)
             parsed.buffer.detections.append(detection_of(piece))
             address = piece.header.first_mb
             for _ in range(piece.outcome.count):
@@ -100,7 +100,7 @@ cdef class Restorer:
         if suspects:
             self.repair_slices(au, suspects)
         elif not au.is_complete():
-            remember(&self.history.losses)
+            note_loss(&self.history.link)
         cdef set sounder = self.preferred_copies(au)
         if sounder:
             parsed.buffer.is_intact = has_only_intact_records(parsed.picture)
@@ -118,7 +118,7 @@ cdef class Restorer:
         cdef Slice piece
         if au.is_complete():
             # A sender's bytes between the slices may hold start codes.
-            if not is_remembered(self.history.trailing_bytes):
+            if not self.history.has_trailing_bytes():
                 detections += [detection_of(piece) for piece in suspects if not piece.is_clean()]
             return 0
         cdef bint has_bit_errors = any([not piece.is_truncated for piece in suspects])
@@ -128,10 +128,10 @@ cdef class Restorer:
         reasons = bytearray([REASON_LOST_SLICE]) * au.parsed.macroblocks
         self.repairer.begin_picture(au, suspects, guide, reasons, self.is_parse_only)
         if len(suspects) == 1 and not self.history.is_noisy() and self.repairer.keep_if_whole(suspects[0]):
-            remember(&self.history.trailing_bytes)
+            note_trailing_bytes(&self.history.link)
             suspects = []
         elif has_bit_errors:
-            remember(&self.history.bit_errors)
+            note_bit_errors(&self.history.link)
         for piece in suspects:
             found = detection_of(piece)
             located = self.repairer.treat(piece)

@@ -7,7 +7,7 @@ from h264ec._kernels.bitstream.slice_data cimport NO_STOP, SliceCursor, address_
 from h264ec._kernels.core cimport (
     DAMAGE_DIRECT, REASON_CHECKSUM, REASON_NONE, STATUS_REPAIRED, Macroblock, Picture, macroblock_count
 )
-from h264ec._kernels.decode.fading cimport remember
+from h264ec._kernels.decode.link_findings cimport note_loss
 from h264ec._kernels.decode.parsed_picture cimport ParsedPicture
 from h264ec._kernels.dsp.table cimport current_dsp
 from h264ec._kernels.repair.cabac_flip_search cimport search_cabac_data
@@ -137,9 +137,9 @@ cdef class SliceRepairer:
 
     cdef void set_budget(self) noexcept:
         """Under CABAC a candidate costs too much for a part of the effort to find many."""
-        cdef int64_t pictures = min(max(self.history.pictures - self.last_picture, 0), 100)
+        cdef int64_t pictures = min(max(self.history.order.pictures - self.last_picture, 0), 100)
         self.savings = min(self.savings + pictures * self.effort * SAVED_PERCENT // 100, self.effort)
-        self.last_picture = self.history.pictures
+        self.last_picture = self.history.order.pictures
         self.budget = min(max(self.savings, self.waiting_count * self.effort * SLICE_PERCENT // 100), self.effort)
         if self.au.parameters.c.has_cabac:
             self.budget = self.effort
@@ -198,7 +198,7 @@ cdef class SliceRepairer:
             len(flips) > 0 and self.trial.reason == REASON_NONE and piece.parameters.c.has_cabac)
         cdef int step = last if is_certain else choose_cut(self.trial, flips)
         if self.trial.stops_short() and not (flips or self.history.has_regular_slices()):
-            remember(&self.history.losses)
+            note_loss(&self.history.link)
         if flips and self.trial.steps[step].cursor.position <= min(flips) and step < last:
             flips = ()
         return self.keep(piece, step, flips, reason)
@@ -228,7 +228,7 @@ cdef class SliceRepairer:
         cdef int address = piece.header.first_mb, count = 0
         cdef bint is_regular = self.history.has_regular_slices() and not piece.is_truncated
         while address < parsed.macroblocks and not parsed.mbs[address].slice:
-            if count == self.history.longest_slice if is_regular else count and starts[address] > 0:
+            if count == self.history.slices.longest_slice if is_regular else count and starts[address] > 0:
                 break
             address, count = address_after(scan, address), count + 1
         self.trial.work += count // ADDRESSES_PER_PARSE
@@ -285,7 +285,7 @@ cdef class SliceRepairer:
             return False
         if piece.parameters.has_slice_groups or first_mb == 0 or self.au.parsed.mbs[first_mb - 1].slice:
             return True
-        return not self.history.has_regular_slices() or first_mb % self.history.longest_slice == 0
+        return not self.history.has_regular_slices() or first_mb % self.history.slices.longest_slice == 0
 
     cdef int keep(self, Slice piece, int step, tuple flips, int reason) except -1:
         cdef ParsedPicture parsed = self.au.parsed

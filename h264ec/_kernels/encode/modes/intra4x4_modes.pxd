@@ -6,25 +6,21 @@ from libc.stdint cimport int16_t, uint8_t
 from libc.string cimport memcpy
 
 from h264ec._kernels.bitstream.code_tables cimport block_raster
-from h264ec._kernels.bitstream.macroblock_writer cimport MacroblockSyntax, token_table
+from h264ec._kernels.bitstream.macroblock_writer cimport MacroblockSyntax
 from h264ec._kernels.core cimport MB_I4X4, imin, load64
 from h264ec._kernels.dsp.encode_dsp cimport INTRA4X4_MODES, MB_STRIDE, Intra4x4Trials
 from h264ec._kernels.encode.modes.analysis cimport Analysis, Candidate, cost_to_beat
+from h264ec._kernels.encode.modes.bit_costs cimport block_context, empty_block_bits, intra4x4_mode_bits
 from h264ec._kernels.encode.modes.effort cimport within
 from h264ec._kernels.encode.modes.levels cimport clear_residual, keep_block, luma_rules
 from h264ec._kernels.encode.samples.cost cimport COST_OF_ERROR, WORST_COST, Cost
 from h264ec._kernels.encode.samples.intra4x4 cimport error_4x4, predict_all_modes, reconstruct_4x4
 from h264ec._kernels.encode.samples.motion_search cimport WORST_SEARCH_COST, search_cost_of
-from h264ec._kernels.encode.samples.quantise cimport BlockResult, BlockRules, empty_block_bits, quantise_block
+from h264ec._kernels.encode.samples.quantise cimport BlockResult, BlockRules, quantise_block
 from h264ec._kernels.encode.task cimport RULE_CONFINED
 from h264ec._kernels.picture.intra cimport I4_DC, I4_DDL, I4_VL, block_neighbours, intra4x4_allowed
 from h264ec._kernels.picture.neighbours cimport CELL, ModeCache, load_mode_cache, predict_intra4x4_mode
 
-
-# 7.3.5.1
-cdef enum:
-    PREDICTED_MODE_BITS = 1
-    OTHER_MODE_BITS = 4
 
 # After n blocks, Intra 4x4 goes on only within (n + HEAD_START) / FULL_SHARE of the cost to beat: blocks differ, so
 # the first ones may take well over their even share.
@@ -58,8 +54,9 @@ cdef inline BlockResult choose_block_mode(const Analysis *analysis, const BlockR
     cdef int16_t levels[16]
     cdef const uint8_t *prediction
     cdef unsigned large
-    cdef int mode, cost, attempt, rank, lowest = 0, table = token_table(&trial.syntax, current.block)
-    cdef int surcharge = search_cost_of(&analysis.search, OTHER_MODE_BITS - PREDICTED_MODE_BITS)
+    cdef int mode, cost, attempt, rank, lowest = 0, context = block_context(analysis, &trial.syntax, current.block)
+    cdef int extra_bits = intra4x4_mode_bits(analysis, False) - intra4x4_mode_bits(analysis, True)
+    cdef int surcharge = search_cost_of(&analysis.search, extra_bits)
     cdef BlockResult result, best = BlockResult(cost=WORST_COST, nonzero=0, count=0)
     for mode in range(INTRA4X4_MODES):
         cost = current.trials.satd[mode] + (mode != current.predicted_mode) * surcharge
@@ -76,11 +73,11 @@ cdef inline BlockResult choose_block_mode(const Analysis *analysis, const BlockR
         ranks[mode], prediction = INT_MAX, current.trials.samples[mode]
         large = analysis.setup.kernels.transform_4x4(coefficients, current.source, prediction, rules.quantiser.limits)
         if large:
-            result = quantise_block(rules, levels, coefficients, large, table)
+            result = quantise_block(rules, levels, coefficients, large, context)
         else:
-            result = BlockResult(cost=rules.bit_cost * empty_block_bits(table), nonzero=0, count=0)
+            result = BlockResult(cost=rules.bit_cost * empty_block_bits(analysis, context), nonzero=0, count=0)
         result.cost += <Cost>error_4x4(analysis.setup.dsp, current.source, prediction) * COST_OF_ERROR
-        result.cost += rules.bit_cost * (PREDICTED_MODE_BITS if mode == current.predicted_mode else OTHER_MODE_BITS)
+        result.cost += rules.bit_cost * intra4x4_mode_bits(analysis, mode == current.predicted_mode)
         if result.cost < best.cost:
             best, current.mode = result, mode
             memcpy(trial.syntax.residual.levels[current.block], levels, sizeof(levels))
@@ -138,5 +135,5 @@ cdef inline Cost code_intra4x4_luma(const Analysis *analysis, int mb_flags) noex
             syntax.cbp |= 1 << block // 4
         else:  # an empty quadrant is not sent
             for empty in range(block - 3, block + 1):
-                cost -= rules.bit_cost * empty_block_bits(token_table(syntax, empty))
+                cost -= rules.bit_cost * empty_block_bits(analysis, block_context(analysis, syntax, empty))
     return cost

@@ -1,9 +1,9 @@
 # Codes intra candidates on trial, using the macroblock's place in the picture as scratch.
 
-from h264ec._kernels.bitstream.bit_writer cimport ue_length
 from h264ec._kernels.bitstream.macroblock_writer cimport MacroblockSyntax
 from h264ec._kernels.core cimport MB_I16X16, imin
 from h264ec._kernels.encode.modes.analysis cimport Analysis, Candidate, cost_to_beat
+from h264ec._kernels.encode.modes.bit_costs cimport chroma_mode_bits, intra16x16_type_bits
 from h264ec._kernels.encode.modes.effort cimport Effort, within
 from h264ec._kernels.encode.modes.intra4x4_modes cimport code_intra4x4_luma
 from h264ec._kernels.encode.modes.levels cimport clear_residual, code_chroma, code_intra16x16_luma, header_cost
@@ -46,7 +46,7 @@ cdef inline void choose_chroma_mode(IntraContext *intra) noexcept nogil:
             continue
         predict_chroma_planes(intra, mode)
         cost = (chroma_satd(analysis.setup.dsp, &analysis.source, &analysis.samples)
-                + search_cost_of(&analysis.search, CHROMA_MODE_WEIGHT * ue_length(mode)))
+                + search_cost_of(&analysis.search, CHROMA_MODE_WEIGHT * chroma_mode_bits(analysis, mode)))
         if cost <= lowest:
             lowest, intra.chroma_mode = cost, mode
     if intra.chroma_mode != CHROMA_DC:
@@ -63,7 +63,8 @@ cdef inline void finish_intra_trial(IntraContext *intra, Cost luma_cost) noexcep
     if intra.chroma_mode < 0:
         choose_chroma_mode(intra)
     trial.syntax.chroma_mode = intra.chroma_mode
-    trial.cost = luma_cost + <Cost>intra.chroma_error * COST_OF_ERROR + analysis.bit_cost * ue_length(intra.chroma_mode)
+    trial.cost = luma_cost + <Cost>intra.chroma_error * COST_OF_ERROR
+    trial.cost += analysis.bit_cost * chroma_mode_bits(analysis, intra.chroma_mode)
     trial.cost += code_chroma(analysis, trial, &analysis.samples, analysis.effort.final_quantiser, intra=True)
     trial.cost += header_cost(analysis, &trial.syntax)
     keep_trial_if_better(analysis)
@@ -77,13 +78,14 @@ cdef inline void predict_luma_16x16(const IntraContext *intra, int mode) noexcep
 cdef inline int rank_intra16x16(const IntraContext *intra, int *costs) noexcept nogil:
     """Sets the search cost of each mode, and returns the lowest."""
     cdef const Analysis *analysis = intra.analysis
-    cdef int mode, lowest = WORST_SEARCH_COST
+    cdef int mode, bits, lowest = WORST_SEARCH_COST
     for mode in range(4):
         costs[mode] = WORST_SEARCH_COST
         if intra16x16_allowed(mode, intra.flags):
             predict_luma_16x16(intra, mode)
+            bits = intra16x16_type_bits(analysis, mode) + INTRA16X16_EXTRA_BITS
             costs[mode] = (luma_satd(analysis.setup.dsp, &analysis.source, &analysis.samples)
-                           + search_cost_of(&analysis.search, ue_length(mode + 1) + INTRA16X16_EXTRA_BITS))
+                           + search_cost_of(&analysis.search, bits))
             lowest = imin(lowest, costs[mode])
     return lowest
 

@@ -4,20 +4,21 @@ from libc.stddef cimport ptrdiff_t
 from libc.stdint cimport uint8_t, uint16_t, uint64_t
 from libc.string cimport memset
 
-from h264ec._kernels.bitstream.bit_writer cimport se_length
-from h264ec._kernels.bitstream.code_tables cimport token_table_of_count
-from h264ec._kernels.bitstream.macroblock_writer cimport MacroblockSyntax, has_qp_delta, header_bits, token_table
+from h264ec._kernels.bitstream.macroblock_writer cimport MacroblockSyntax
 from h264ec._kernels.bitstream.residual_blocks cimport BLOCK_CHROMA_AC, BLOCK_CHROMA_DC, BLOCK_LUMA_DC, Residual
 from h264ec._kernels.core cimport store16, store64, trailing_zeros32
 from h264ec._kernels.dsp.encode_dsp cimport MB_STRIDE
-from h264ec._kernels.encode.modes.analysis cimport Analysis, Candidate, qp_delta_of
+from h264ec._kernels.encode.modes.analysis cimport Analysis, Candidate
+from h264ec._kernels.encode.modes.bit_costs cimport (
+    ac_block_context, block_context, empty_block_bits, macroblock_header_bits,
+)
 from h264ec._kernels.encode.samples.cost cimport Cost
 from h264ec._kernels.encode.samples.macroblock_copy cimport CB_START, Samples, samples_of_copy
 from h264ec._kernels.encode.samples.quantise cimport (
-    SHAPE_AC, SHAPE_CHROMA_DC, SHAPE_WHOLE, BlockResult, BlockRules, Quantiser, QuantiserPair,
-    empty_block_bits, quantise_block, transform_chroma_dc, transform_luma_dc,
+    SHAPE_AC, SHAPE_CHROMA_DC, SHAPE_WHOLE, BlockResult, BlockRules, Quantiser, QuantiserPair, quantise_block,
+    transform_chroma_dc, transform_luma_dc,
 )
-from h264ec._kernels.picture.neighbours cimport CACHE_STRIDE, block_cell, predict_count
+from h264ec._kernels.picture.neighbours cimport CACHE_STRIDE, block_cell
 
 
 # About what the header grows by when it announces such levels.
@@ -34,12 +35,7 @@ cdef inline void clear_residual(const Analysis *analysis, MacroblockSyntax *synt
 
 
 cdef inline Cost header_cost(const Analysis *analysis, const MacroblockSyntax *syntax) noexcept nogil:
-    """mb_skip_run, mb_type, coded_block_pattern and mb_qp_delta"""
-    cdef int references = analysis.task.header.reference_count
-    cdef int bits = (references > 0) + header_bits(syntax, references)
-    if has_qp_delta(syntax):
-        bits += se_length(qp_delta_of(analysis))
-    return analysis.bit_cost * bits
+    return analysis.bit_cost * macroblock_header_bits(analysis, syntax)
 
 
 cdef inline BlockRules luma_rules(const Analysis *analysis, int method, bint intra) noexcept nogil:
@@ -64,23 +60,23 @@ cdef inline void drop_four_blocks(MacroblockSyntax *syntax, int first) noexcept 
     store16(&syntax.counts.count[block_cell[first] + CACHE_STRIDE], 0)
 
 
-cdef inline Cost code_four_blocks(const BlockRules *rules, Candidate *candidate, int first,
+cdef inline Cost code_four_blocks(const Analysis *analysis, const BlockRules *rules, Candidate *candidate, int first,
                                   uint64_t large) noexcept nogil:
     """`large` has 16 bits for each block, as transform_8x8 gives them."""
     cdef MacroblockSyntax *syntax = &candidate.syntax
     cdef BlockResult result
     cdef Cost cost = 0
-    cdef int i, block, table
+    cdef int i, block, context
     for i in range(4):
         block = first + i
-        table = token_table_of_count[predict_count(&syntax.counts, block_cell[block])]
+        context = ac_block_context(analysis, syntax, block)
         if <uint16_t>large:
             result = quantise_block(rules, syntax.residual.levels[block], candidate.coefficients[block],
-                                    <uint16_t>large, table)
+                                    <uint16_t>large, context)
             keep_block(syntax, block, result)
             cost += result.cost
         else:
-            cost += rules.bit_cost * empty_block_bits(table)
+            cost += rules.bit_cost * empty_block_bits(analysis, context)
         large >>= 16
     return cost
 
@@ -106,7 +102,7 @@ cdef inline Cost code_inter_luma(const Analysis *analysis, Candidate *candidate,
     while busy:
         quadrant = trailing_zeros32(busy)
         busy &= busy - 1
-        cost = code_four_blocks(&rules, candidate, 4 * quadrant, large[quadrant])
+        cost = code_four_blocks(analysis, &rules, candidate, 4 * quadrant, large[quadrant])
         if cost < 0:
             candidate.syntax.cbp |= 1 << quadrant
             total += cost
@@ -119,13 +115,13 @@ cdef inline uint64_t without_dc(uint64_t large) noexcept nogil:
     return large & 0xFFFEFFFEFFFEFFFEULL
 
 
-cdef inline Cost code_ac_blocks(const BlockRules *rules, Candidate *candidate, int first, const uint64_t *large,
-                                int groups, int flag_bits) noexcept nogil:
+cdef inline Cost code_ac_blocks(const Analysis *analysis, const BlockRules *rules, Candidate *candidate, int first,
+                                const uint64_t *large, int groups, int flag_bits) noexcept nogil:
     """AC blocks are coded all together or not at all. Returns 0 for the latter."""
     cdef Cost cost = 0
     cdef int group
     for group in range(groups):
-        cost += code_four_blocks(rules, candidate, first + 4 * group, without_dc(large[group]))
+        cost += code_four_blocks(analysis, rules, candidate, first + 4 * group, without_dc(large[group]))
     if cost + rules.bit_cost * flag_bits < 0:
         return cost
     for group in range(groups):
@@ -133,13 +129,14 @@ cdef inline Cost code_ac_blocks(const BlockRules *rules, Candidate *candidate, i
     return 0
 
 
-cdef inline Cost code_dc_block(const BlockRules *rules, Candidate *candidate, int block,
+cdef inline Cost code_dc_block(const Analysis *analysis, const BlockRules *rules, Candidate *candidate, int block,
                                unsigned large) noexcept nogil:
     cdef Residual *residual = &candidate.syntax.residual
-    cdef int table = token_table(&candidate.syntax, block)
+    cdef int context = block_context(analysis, &candidate.syntax, block)
     if not large:
-        return rules.bit_cost * empty_block_bits(table)
-    cdef BlockResult result = quantise_block(rules, residual.levels[block], candidate.coefficients[block], large, table)
+        return rules.bit_cost * empty_block_bits(analysis, context)
+    cdef BlockResult result = quantise_block(rules, residual.levels[block], candidate.coefficients[block], large,
+                                             context)
     residual.nonzero[block] = result.nonzero
     return result.cost
 
@@ -156,12 +153,12 @@ cdef inline Cost code_intra16x16_luma(const Analysis *analysis, Candidate *candi
         large[quadrant] = transform_quadrant(analysis, candidate, analysis.samples.luma, analysis.samples.luma_stride,
                                              quadrant, ac.quantiser)
     if without_dc(large[0] | large[1] | large[2] | large[3]):
-        cost = code_ac_blocks(&ac, candidate, 0, large, 4, LUMA_AC_FLAG_BITS)
+        cost = code_ac_blocks(analysis, &ac, candidate, 0, large, 4, LUMA_AC_FLAG_BITS)
     if cost:
         candidate.syntax.cbp |= 15
     cdef unsigned large_dc = transform_luma_dc(candidate.coefficients[dc_block], candidate.coefficients[0],
                                                dc.quantiser.limits[0])
-    return cost + code_dc_block(&dc, candidate, dc_block, large_dc)
+    return cost + code_dc_block(analysis, &dc, candidate, dc_block, large_dc)
 
 
 cdef inline Cost code_chroma(const Analysis *analysis, Candidate *candidate, const Samples *prediction, int method,
@@ -187,10 +184,10 @@ cdef inline Cost code_chroma(const Analysis *analysis, Candidate *candidate, con
     cdef BlockRules dc = free_rules(analysis, &quantisers.dc, SHAPE_CHROMA_DC)
     cdef Cost ac_cost = 0
     if large_ac:
-        ac_cost = code_ac_blocks(&ac, candidate, BLOCK_CHROMA_AC, large, 2, CHROMA_AC_FLAG_BITS)
+        ac_cost = code_ac_blocks(analysis, &ac, candidate, BLOCK_CHROMA_AC, large, 2, CHROMA_AC_FLAG_BITS)
     cdef Cost cost = ac_cost
     for plane in range(2):
-        cost += code_dc_block(&dc, candidate, BLOCK_CHROMA_DC + plane, large_dc[plane])
+        cost += code_dc_block(analysis, &dc, candidate, BLOCK_CHROMA_DC + plane, large_dc[plane])
     if cost + analysis.bit_cost * (0 if intra else INTER_CHROMA_FLAG_BITS) < 0:
         syntax.cbp |= 32 if ac_cost else 16
         return cost
@@ -211,7 +208,7 @@ cdef inline bint has_inter_residual(const Analysis *analysis, Candidate *candida
     for quadrant in range(4):
         large = transform_quadrant(analysis, candidate, samples.luma, MB_STRIDE, quadrant, rules.quantiser)
         if large:
-            if code_four_blocks(&rules, candidate, 4 * quadrant, large) < 0:
+            if code_four_blocks(analysis, &rules, candidate, 4 * quadrant, large) < 0:
                 return True
             drop_four_blocks(&candidate.syntax, 4 * quadrant)
     return code_chroma(analysis, candidate, &samples, method, intra=False) != 0

@@ -2,11 +2,10 @@
 
 from libc.string cimport memcpy
 
-from h264ec._kernels.bitstream.bit_writer cimport te_length, ue_length
 from h264ec._kernels.bitstream.parity cimport PARITY_MVD
-from h264ec._kernels.core cimport MB_P8X8, MB_P16X16, Mv, iclamp
-from h264ec._kernels.dsp.encode_dsp cimport mvd_bits
+from h264ec._kernels.core cimport MB_P8X8, Mv, iclamp
 from h264ec._kernels.encode.modes.analysis cimport Analysis, Motion
+from h264ec._kernels.encode.modes.bit_costs cimport inter_type_bits, ref_bits, sub_type_bits, vector_difference_bits
 from h264ec._kernels.encode.samples.motion_search cimport Partition, search_cost_of
 from h264ec._kernels.picture.neighbours cimport CACHE_STRIDE, CELL, BlockMotion, MotionCache, cache_block, predict_mv
 
@@ -27,14 +26,6 @@ cdef inline Mv scale_mv(Mv mv, int to_distance, int from_distance) noexcept nogi
 
 cdef inline Mv mv_in_other_reference(const Analysis *analysis, Mv mv, int to_ref, int from_ref) noexcept nogil:
     return scale_mv(mv, analysis.setup.distances[to_ref], analysis.setup.distances[from_ref])
-
-
-cdef inline int bits_between(Mv mv, Mv predicted) noexcept nogil:
-    return mvd_bits(mv.x - predicted.x, mv.y - predicted.y)
-
-
-cdef inline int ref_bits(const Analysis *analysis, int ref) noexcept nogil:
-    return te_length(ref, analysis.task.header.reference_count)
 
 
 cdef inline Partition make_partition(int x, int y, int width, int height, int size, int ref) noexcept nogil:
@@ -94,7 +85,7 @@ cdef inline void derive_differences(Analysis *analysis, Motion *motion) noexcept
         cache_edges(analysis, part)
         mvd = make_mv(part.mv.x - predicted.x, part.mv.y - predicted.y)
         motion.mvd[i] = mvd
-        bits += mvd_bits(mvd.x, mvd.y)
+        bits += vector_difference_bits(analysis, mvd)
         total += mvd.x + mvd.y
         error += part.error
         if not (part.x | part.y) & 1:
@@ -102,9 +93,9 @@ cdef inline void derive_differences(Analysis *analysis, Motion *motion) noexcept
         any_ref |= part.ref
     if motion.type == MB_P8X8:
         for i in range(4):
-            bits += ue_length(motion.sub_types >> 2 * i & 3)
+            bits += sub_type_bits(analysis, motion.sub_types >> 2 * i & 3)
         if not any_ref:  # P_8x8ref0
             reference_bits = 0
     motion.bits = bits + reference_bits
     motion.odd = total & 1
-    motion.cost = error + search_cost_of(&analysis.search, motion.bits + ue_length(motion.type - MB_P16X16))
+    motion.cost = error + search_cost_of(&analysis.search, motion.bits + inter_type_bits(analysis, motion.type))

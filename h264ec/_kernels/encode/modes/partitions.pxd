@@ -2,16 +2,15 @@
 
 from libc.string cimport memcpy
 
-from h264ec._kernels.bitstream.bit_writer cimport ue_length
 from h264ec._kernels.core cimport (
-    MB_P8X8, MB_P8X16, MB_P16X8, MB_P16X16, SIZE_8X8, SIZE_8X16, SIZE_16X8, SUB_4X4, SUB_4X8, SUB_8X4, SUB_8X8, Mv,
-    imax, imin, trailing_zeros32,
+    MB_P8X8, MB_P8X16, MB_P16X8, SIZE_8X8, SIZE_8X16, SIZE_16X8, SUB_4X4, SUB_4X8, SUB_8X4, SUB_8X8, Mv, imax, imin,
+    trailing_zeros32,
 )
 from h264ec._kernels.encode.modes.analysis cimport Analysis, Motion
+from h264ec._kernels.encode.modes.bit_costs cimport bits_between, inter_type_bits, ref_bits, sub_type_bits
 from h264ec._kernels.encode.modes.effort cimport Effort, with_margin, within
 from h264ec._kernels.encode.modes.motion cimport (
-    bits_between, breaks_parity, cache_edges, derive_differences, make_partition, predict_partition_mv, ref_bits,
-    start_motion,
+    breaks_parity, cache_edges, derive_differences, make_partition, predict_partition_mv, start_motion,
 )
 from h264ec._kernels.encode.modes.references cimport WholeMatches, parity_widens_search, search_references
 from h264ec._kernels.encode.samples.macroblock_copy cimport MacroblockCopy, quadrant_satd
@@ -92,7 +91,7 @@ cdef inline bint search_halves(Analysis *analysis, Motion *motion, int mb_type, 
     cdef SearchPlan plan
     cdef int i, ref, lowest
     cdef unsigned refs
-    cdef int least = search_cost_of(&analysis.search, ue_length(mb_type - MB_P16X16) + 2 * LEAST_HALF_BITS)
+    cdef int least = search_cost_of(&analysis.search, inter_type_bits(analysis, mb_type) + 2 * LEAST_HALF_BITS)
     for i in range(4):
         least += quadrants[i].error
     start_motion(motion, mb_type, 2)
@@ -128,7 +127,7 @@ cdef inline int sub_count(int sub_type) noexcept nogil:
 cdef inline int search_sub_type(Analysis *analysis, Partition *parts, const Partition *quadrant,
                                 int sub_type) noexcept nogil:
     cdef int i, width = 2 if sub_type == SUB_8X4 else 1, height = 2 if sub_type == SUB_4X8 else 1
-    cdef int cost = search_cost_of(&analysis.search, ue_length(sub_type))
+    cdef int cost = search_cost_of(&analysis.search, sub_type_bits(analysis, sub_type))
     cdef SearchPlan plan
     for i in range(sub_count(sub_type)):
         parts[i] = make_partition(quadrant.x + (i * width & 1), quadrant.y + (i * width >> 1), width, height,
@@ -143,7 +142,8 @@ cdef inline int search_sub_type(Analysis *analysis, Partition *parts, const Part
 cdef inline int split_quadrant(Analysis *analysis, Partition *chosen, const Partition *quadrant,
                                int room) noexcept nogil:
     """Appends the best split of one quadrant into at most `room` partitions, and returns its SUB_* type."""
-    cdef int bits = ue_length(SUB_8X8) + bits_between(quadrant.mv, predict_partition_mv(analysis, quadrant))
+    cdef Mv predicted = predict_partition_mv(analysis, quadrant)
+    cdef int bits = sub_type_bits(analysis, SUB_8X8) + bits_between(quadrant.mv, predicted)
     cdef int sub_type, cost, lowest = quadrant.error + search_cost_of(&analysis.search, bits), best = SUB_8X8
     cdef Partition parts[4]
     chosen[0] = quadrant[0]

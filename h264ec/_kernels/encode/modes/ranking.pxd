@@ -8,10 +8,10 @@ from h264ec._kernels.core cimport (
     SUB_8X4, Mv, imin,
 )
 from h264ec._kernels.encode.modes.analysis cimport Analysis, Motion
+from h264ec._kernels.encode.modes.bit_costs cimport bits_between
 from h264ec._kernels.encode.modes.effort cimport with_margin
 from h264ec._kernels.encode.modes.motion cimport (
-    bits_between, breaks_parity, copy_motion, derive_differences, make_mv, mv_in_other_reference, predicted_mv_of,
-    start_motion,
+    breaks_parity, copy_motion, derive_differences, make_mv, mv_in_other_reference, predicted_mv_of, start_motion,
 )
 from h264ec._kernels.encode.samples.motion_search cimport (
     WORST_SEARCH_COST, FourMatches, MotionSearch, Partition, move_partition, probe_neighbours, probe_vectors,

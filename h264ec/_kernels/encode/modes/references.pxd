@@ -2,15 +2,15 @@
 
 from libc.string cimport memcpy, memset
 
-from h264ec._kernels.bitstream.bit_writer cimport ue_length
 from h264ec._kernels.core cimport (
     MB_P16X16, SIZE_16X16, Macroblock, Mv, Picture, block_mv, imax, is_intra, quadrant_ref, quadrant_slot
 )
 from h264ec._kernels.encode.modes.analysis cimport Analysis, Motion
+from h264ec._kernels.encode.modes.bit_costs cimport inter_type_bits, ref_bits
 from h264ec._kernels.encode.modes.effort cimport with_margin, within
 from h264ec._kernels.encode.modes.motion cimport (
-    breaks_parity, derive_differences, make_mv, make_partition, mv_in_other_reference, predict_partition_mv, ref_bits,
-    scale_mv, start_motion,
+    breaks_parity, derive_differences, make_mv, make_partition, mv_in_other_reference, predict_partition_mv, scale_mv,
+    start_motion,
 )
 from h264ec._kernels.encode.samples.motion_search cimport (
     MAX_REFERENCES, MAX_SEEDS, WORST_SEARCH_COST, Partition, SearchPlan, above_bits, prefetch_reference, search_cost_of,
@@ -82,10 +82,12 @@ cdef inline bint search_reference(Analysis *analysis, Motion *motion, WholeMatch
     cdef SearchPlan plan
     start_motion(motion, MB_P16X16, 1)
     part[0] = make_partition(0, 0, 4, 4, SIZE_16X16, ref)
+    cdef int bits
     plan.wide, plan.give_up = matches.best == NULL, WORST_SEARCH_COST
     if matches.best:
+        bits = inter_type_bits(analysis, MB_P16X16) + ref_bits(analysis, ref)
         plan.give_up = (with_margin(matches.best.cost, analysis.effort.reference_margin)
-                        - search_cost_of(&analysis.search, ue_length(0) + ref_bits(analysis, ref)))
+                        - search_cost_of(&analysis.search, bits))
     if ref:
         plan.seeds[1] = mv_in_other_reference(analysis, matches.mv[ref - 1], ref, ref - 1)
         plan.seeds[2], plan.seeds[3], plan.seed_count = matches.mv[ref - 1], make_mv(0, 0), 4

@@ -2,6 +2,7 @@
 
 #include <pthread.h>
 
+#include "encode/samples/block_prices.h"
 #include "picture/scaling.h"
 
 /* In 256ths of a step: where level 1 starts, and what is added before the larger ones are rounded down. RDO starts
@@ -36,92 +37,18 @@ void make_quantisers(QuantiserPair *pair, int qp, int method, bool intra)
     make_quantiser(&pair->dc, qp, true, method, intra);
 }
 
-/* For each set of nonzero positions: their number, and the bits of total_zeros and run_before. Chroma DC comes last.
- * These tables are constant once built. */
-enum { CHROMA_DC_PATTERNS = 1 << 16 };
-static struct { uint8_t count, bits; } patterns[CHROMA_DC_PATTERNS + 16];
-/* coeff_token and the levels of a block that holds only ones; at most one bit too many. */
-static uint8_t bits_of_ones[TOKEN_TABLES][17];
-
-/* A pattern's runs are its highest run and the runs of the pattern without its highest position. */
-static void build_tables(void)
-{
-    for (unsigned nonzero = 1; nonzero < CHROMA_DC_PATTERNS; nonzero++) {
-        int last = highest_bit(nonzero);
-        unsigned rest = nonzero ^ 1u << last;
-        int count = patterns[rest].count + 1, zeros = last + 1 - count;
-        patterns[nonzero].count = (uint8_t)count;
-        if (rest && zeros)
-            patterns[nonzero].bits =
-                patterns[rest].bits + run_before_length[imin(zeros, 7) - 1][last - highest_bit(rest) - 1];
-    }
-    for (unsigned nonzero = 1; nonzero < CHROMA_DC_PATTERNS; nonzero++) {
-        int count = patterns[nonzero].count, zeros = highest_bit(nonzero) + 1 - count;
-        if (nonzero < 16) {
-            patterns[CHROMA_DC_PATTERNS + nonzero] = patterns[nonzero];
-            if (count < 4)
-                patterns[CHROMA_DC_PATTERNS + nonzero].bits +=
-                    total_zeros_length[ZEROS_ROW_CHROMA_DC + count - 1][zeros];
-        }
-        if (count < 16)
-            patterns[nonzero].bits += total_zeros_length[count - 1][zeros];
-    }
-    for (int table = 0; table < TOKEN_TABLES; table++)
-        for (int count = 0; count <= 16; count++)
-            bits_of_ones[table][count] =
-                (uint8_t)(coeff_token_length[table][imin(count, 3)][count] + 2 * count - imin(count, 3));
-}
-
 void prepare_block_prices(void)
 {
     static pthread_once_t once = PTHREAD_ONCE_INIT;
-    pthread_once(&once, build_tables);
+    pthread_once(&once, build_prices);
 }
 
-INLINE unsigned pattern_of(unsigned nonzero, int shape)
-{
-    return (nonzero >> (shape & SHAPE_AC)) + (shape & SHAPE_CHROMA_DC) * (CHROMA_DC_PATTERNS / SHAPE_CHROMA_DC);
-}
-
-INLINE int level_bits(int code, int suffix_length)
-{
-    int prefix = code >> suffix_length;
-    if (USUALLY(prefix < 14))
-        return prefix + 1 + suffix_length;
-    return suffix_length ? (prefix == 14 ? 15 + suffix_length : 28) : code < 30 ? 19 : 28;
-}
-
-/* coeff_token and the levels, where `big` marks magnitudes above 1. */
-static int bits_of_levels(const int16_t levels[16], unsigned nonzero, unsigned big, int table)
-{
-    int count = patterns[nonzero].count, ones = imin(patterns[nonzero >> highest_bit(big)].count - 1, 3);
-    int bits = coeff_token_length[table][ones][count] + ones;
-    for (int i = 0; i < 3; i++)
-        nonzero ^= (unsigned)(i < ones) << highest_bit(nonzero);
-    int suffix_length = (count > 10) & (ones < 3), known = ones < 3 ? 4 : 2;
-    do {
-        int index = highest_bit(nonzero), level = levels[index];
-        bits += level_bits(2 * abs(level) - known + (level < 0), suffix_length);
-        suffix_length = next_suffix_length(suffix_length, abs(level));
-        known = 2;
-        nonzero ^= 1u << index;
-    } while (nonzero);
-    return bits;
-}
-
-INLINE int price(const int16_t levels[16], unsigned nonzero, unsigned big, int table, int shape)
-{
-    unsigned pattern = pattern_of(nonzero, shape);
-    return patterns[pattern].bits +
-           (big ? bits_of_levels(levels, nonzero, big, table) : bits_of_ones[table][patterns[pattern].count]);
-}
-
-int block_bits(const int16_t levels[16], unsigned nonzero, int table, int shape)
+int block_bits(const int16_t levels[16], unsigned nonzero, int context, int shape)
 {
     unsigned big = 0;
     for (unsigned left = nonzero; left; left &= left - 1)
         big |= abs(levels[__builtin_ctz(left)]) > 1 ? left & -left : 0;
-    return price(levels, nonzero, big, table, shape);
+    return price(levels, nonzero, big, context, shape);
 }
 
 INLINE Cost gain_at(const QuantisedBlock *block, int index, int level)
@@ -138,7 +65,7 @@ INLINE void set_level(QuantisedBlock *block, int index, int level)
 
 INLINE int current_bits(const QuantisedBlock *block)
 {
-    return price(block->levels, block->nonzero, block->big, block->table, block->rules->shape);
+    return price(block->levels, block->nonzero, block->big, block->context, block->rules->shape);
 }
 
 INLINE Cost current_cost(const QuantisedBlock *block) { return block->rules->bit_cost * block->bits - block->gain; }
@@ -150,7 +77,7 @@ INLINE void drop_ones(QuantisedBlock *block)
         int index = highest_bit(left);
         left ^= 1u << index;
         unsigned fewer = block->nonzero ^ 1u << index;
-        int bits = price(block->levels, fewer, 0, block->table, block->rules->shape);
+        int bits = price(block->levels, fewer, 0, block->context, block->rules->shape);
         Cost loss = gain_at(block, index, 1);
         int64_t pays = -(int64_t)(loss < block->rules->bit_cost * (block->bits - bits));
         block->nonzero ^= (unsigned)pays & 1u << index;
@@ -191,10 +118,10 @@ Cost change_level(QuantisedBlock *block, int index, int old_level, int new_level
 }
 
 BlockResult quantise_block(const BlockRules *rules, int16_t levels[16], const int16_t coefficients[16], unsigned large,
-                           int table)
+                           int context)
 {
     const Quantiser *quantiser = rules->quantiser;
-    QuantisedBlock block = {rules, coefficients, levels, .nonzero = large, .table = table};
+    QuantisedBlock block = {rules, coefficients, levels, .nonzero = large, .context = context};
     do {
         int index = __builtin_ctz(large), coefficient = coefficients[index];
         int steps = (int)((int64_t)abs(coefficient) * quantiser->reciprocal[index] >> 16);
@@ -215,7 +142,7 @@ BlockResult quantise_block(const BlockRules *rules, int16_t levels[16], const in
         rules->constraint(&copy);
         block = copy;
     }
-    Cost cost = current_cost(&block), empty = rules->bit_cost * empty_block_bits(table);
+    Cost cost = current_cost(&block), empty = rules->bit_cost * empty_price(context);
     unsigned nonzero = block.nonzero & -(unsigned)(cost < empty);
-    return (BlockResult){cost < empty ? cost : empty, (uint16_t)nonzero, patterns[nonzero].count};
+    return (BlockResult){cost < empty ? cost : empty, (uint16_t)nonzero, (uint16_t)nonzero_count(nonzero)};
 }

@@ -1,4 +1,4 @@
-/* Chooses the levels of one residual block, and prices them with CAVLC's real code lengths. */
+/* Chooses the levels of one residual block, at the prices of block_prices.h. */
 #pragma once
 
 #include "bitstream/code_tables.h"
@@ -49,7 +49,7 @@ struct QuantisedBlock {
     const int16_t *coefficients;
     int16_t *levels;
     unsigned nonzero, big;      /* the magnitudes above 0, and above 1 */
-    int table, bits;
+    int context, bits;
     Cost gain;
 };
 
@@ -64,10 +64,9 @@ void prepare_block_prices(void);
 
 /* `large` marks the coefficients above their limits; there must be one. */
 BlockResult quantise_block(const BlockRules *rules, int16_t levels[16], const int16_t coefficients[16], unsigned large,
-                           int table);
+                           int context);
 
 /* Takes magnitudes, and returns what the block then costs. */
 Cost change_level(QuantisedBlock *block, int index, int old_level, int new_level);
 
-int block_bits(const int16_t levels[16], unsigned nonzero, int table, int shape);
-INLINE int empty_block_bits(int table) { return coeff_token_length[table][0][0]; }
+int block_bits(const int16_t levels[16], unsigned nonzero, int context, int shape);

@@ -42,7 +42,6 @@ cdef extern from "encode/samples/quantise.h" nogil:
     void prepare_block_prices()
     Cost level_gain(const Quantiser *quantiser, int index, int coefficient, int level)
     BlockResult quantise_block(const BlockRules *rules, int16_t *levels, const int16_t *coefficients, unsigned large,
-                               int table)
+                               int context)
     Cost change_level(QuantisedBlock *block, int index, int old_level, int new_level)
-    int block_bits(const int16_t *levels, unsigned nonzero, int table, int shape)
-    int empty_block_bits(int table)
+    int block_bits(const int16_t *levels, unsigned nonzero, int context, int shape)

@@ -7,18 +7,15 @@ import os
 import threading
 import time
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from h264ec.common.validation import as_bytes, real_number, whole_number
 from h264ec.io.rtp import rtcp
 from h264ec.io.rtp.packets import HEADER, Packet
 from h264ec.io.rtp.payload import packetise
 from h264ec.io.rtp.send.history import PacketHistory
+from h264ec.io.rtp.send.retuning import Retuner, Tunable
 from h264ec.io.rtp.send.steering import Steering
 from h264ec.syntax.units import CLOCK_RATE, units_of
-
-if TYPE_CHECKING:
-    from h264ec.encoder import Encoder
 
 PAYLOAD_TYPE = 96
 _LEAST_PACKET_BYTES, _MOST_PACKET_BYTES = 32, 65_507
@@ -52,6 +49,7 @@ class RtpSender:
             whole_number("packet_bytes", packet_bytes, _LEAST_PACKET_BYTES, _MOST_PACKET_BYTES) - HEADER.size
         )
         self._author, self._history, self._steering = rtcp.Author(), PacketHistory(), Steering()
+        self._retuner = Retuner()
         self._lock = threading.Lock()
         # RFC 3550 asks for random starting values.
         self._sequence, self._first_timestamp = (int.from_bytes(os.urandom(4)) for _ in range(2))
@@ -106,10 +104,12 @@ class RtpSender:
                     self._steering.wants_key_frame = True
         return resends
 
-    def steer(self, encoder: Encoder, now: float | None = None) -> bool:
+    def steer(self, encoder: Tunable, now: float | None = None) -> bool:
         """Sets the encoder's loss rate and bitrate from the feedback. Returns `keyframe` for its next frame."""
+        now = or_clock(now)
         with self._lock:
-            is_key = self._steering.steer(encoder, or_clock(now))
+            self._retuner.apply(self._steering.target(self._retuner.own_rates(encoder), now), encoder)
+            is_key = self._steering.take_key_frame_request(now)
             self.statistics.key_frames += is_key
         return is_key
 

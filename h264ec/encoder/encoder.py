@@ -9,10 +9,11 @@ from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
 from h264ec.common.validation import positive_ratio, whole_number
+from h264ec.encoder.header_values import HeaderValues
 from h264ec.encoder.options import EncoderOptions
+from h264ec.encoder.parameter_sets import ParameterSets
 from h264ec.encoder.pipeline import Pipeline
 from h264ec.encoder.report import PictureReport
-from h264ec.encoder.schedule import Role
 from h264ec.encoder.settings import DEFAULT_FPS, resolve
 from h264ec.errors import H264Error, OptionError
 from h264ec.frames.colour import as_frame, check_size
@@ -45,11 +46,12 @@ class Encoder:
         self._format = _checked_format(width, height, fps, format)
         if self._options.bitrate and not self._format.fps:
             self._format = replace(self._format, fps=DEFAULT_FPS)
-        self._pipeline = Pipeline(resolve(self._options, self._format))
+        settings = resolve(self._options, self._format)
+        self._pipeline = Pipeline(settings, ParameterSets.of(settings))
         self._encoding, self._changing = threading.Lock(), threading.Lock()
         self._count = 0
         self._needs_idr = True
-        self._role: Role | None = None
+        self._values = HeaderValues()
         self._last: tuple[PictureBuffer, PictureReport] | None = None
 
     def encode(self, frame: Any, keyframe: bool = False, *, format: str | None = None) -> bytes:
@@ -62,7 +64,8 @@ class Encoder:
                 self._apply(self._options)
             # If this picture is interrupted the receiver never gets it, so the next must stand alone.
             force_idr, self._needs_idr = self._needs_idr or bool(keyframe), True
-            data, self._role, picture, report = self._pipeline.encode(checked, self._count, self._role, force_idr)
+            data, picture, report = self._pipeline.encode(checked, self._count, self._values, force_idr)
+            self._values = self._values.following(self._pipeline.parameter_sets.sps, report.is_idr)
             self._last, self._count, self._needs_idr = (picture, report), self._count + 1, False
         settings = self._pipeline.settings
         if report.buffer_bits and report.buffer_bits > settings.buffer_pictures * settings.picture_bits + 1:
@@ -133,7 +136,7 @@ class Encoder:
         if settings := self._pipeline.settings.retuned(wanted):
             self._pipeline.retune(settings)
         else:
-            self._pipeline, self._needs_idr = Pipeline(wanted), True
+            self._pipeline, self._needs_idr = Pipeline(wanted, ParameterSets.of(wanted)), True
         self._applied_options = options
 
     def _last_picture(self) -> tuple[PictureBuffer, PictureReport]:

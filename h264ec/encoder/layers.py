@@ -21,6 +21,6 @@ class Layering:
     def period(self, settings: Settings, still_share: float) -> int:
         """The pictures in the next group."""
         self._is_still = still_share >= (_STAYS_STILL if self._is_still else _BECOMES_STILL)
-        if self._is_still and settings.loss_rate < _FOURS_FROM:
-            return min(1 if settings.loss_rate < _PAIRS_FROM else 2, settings.longest_period)
+        if self._is_still and settings.link.loss_rate < _FOURS_FROM:
+            return min(1 if settings.link.loss_rate < _PAIRS_FROM else 2, settings.longest_period)
         return settings.longest_period

@@ -6,8 +6,10 @@ from typing import NamedTuple
 
 from h264ec.errors import OptionError
 from h264ec.syntax.nal import annex_b
+from h264ec.syntax.sps import Sps
 
 MAX_REFERENCE_FRAMES = 16
+_CONSTRAINT_SET3 = 0x10
 _RAW_MACROBLOCK_BYTES = 384
 _MAX_MACROBLOCK_BITS = 3200
 _FRAMING = annex_b([b""])
@@ -69,6 +71,12 @@ LEVELS = (
 )
 
 
+def level_of(sps: Sps) -> Level:
+    """Level 1 stands in for level 1b, however that is signalled (7.4.2.1.1)."""
+    is_1b = sps.level_idc == 11 and sps.constraint_flags & _CONSTRAINT_SET3 and not sps.has_high_profile_fields
+    return max((level for level in LEVELS if level.level_idc <= sps.level_idc and not is_1b), default=LEVELS[0])
+
+
 def lowest_level(
     width_mbs: int, height_mbs: int, fps: Fraction, reference_frames: int, bitrate: float, buffer: float
 ) -> Level:
@@ -121,7 +129,8 @@ class LevelKeeper:
 
     def record(self, access_unit: bytes) -> None:
         if self.load(access_unit) > 1:
-            self._warn("the pictures are too large for level 6.2, the highest of H.264, at this QP")
+            highest = ", the highest of H.264," if self.level == LEVELS[-1] else ""
+            self._warn(f"the pictures are too large for level {self.level.level_idc / 10:g}{highest} at this QP")
         drained = 1000 * self.level.max_br / self._fps
         self._backlog_bits, self._is_first = max(self._backlog_bits + 8 * len(access_unit) - drained, 0), False
 

@@ -1,11 +1,46 @@
 """The parameter sets that describe an encoder's stream."""
 
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
 from h264ec.encoder.settings import Settings
 from h264ec.syntax.pps import Pps
 from h264ec.syntax.sps import CONSTRAINT_SET0, CONSTRAINT_SET1, Sps
 from h264ec.syntax.vui import Vui, fitted_ratio
 
 _MIDDLE_QP = 28
+
+
+@dataclass(frozen=True)
+class ParameterSets:
+    sps: Sps
+    pps: Pps
+    foreign_sps_unit: bytes | None = None
+    """Another encoder's SPS as it was sent. It is repeated byte for byte, so its level cannot change."""
+
+    @classmethod
+    def of(cls, settings: Settings) -> ParameterSets:
+        return cls(make_sps(settings), make_pps(settings))
+
+    @classmethod
+    def under(cls, sps_unit: bytes, settings: Settings, pic_parameter_set_id: int) -> ParameterSets:
+        """Another encoder's SPS, with our own PPS at an id that its stream does not use."""
+        sps = Sps.parse(sps_unit)
+        pps = replace(
+            make_pps(settings), pic_parameter_set_id=pic_parameter_set_id, seq_parameter_set_id=sps.seq_parameter_set_id
+        )
+        return cls(sps, pps, sps_unit)
+
+    @property
+    def is_foreign(self) -> bool:
+        return self.foreign_sps_unit is not None
+
+    def at_level(self, level_idc: int) -> ParameterSets:
+        return replace(self, sps=replace(self.sps, level_idc=level_idc))
+
+    def units(self) -> list[bytes]:
+        return [self.foreign_sps_unit or self.sps.to_unit(), self.pps.to_unit()]
 
 
 def make_sps(settings: Settings) -> Sps:

@@ -3,30 +3,31 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 from h264ec._kernels.encode.picture_coder import PictureCoder
 from h264ec._kernels.encode.rate_control import RateControl, Stillness
 from h264ec._kernels.picture.slice_groups import slice_group_map
+from h264ec.encoder.continuation import ReferenceFrame, check_parameter_sets, check_references
 from h264ec.encoder.efforts import EFFORTS
+from h264ec.encoder.header_values import HeaderValues
 from h264ec.encoder.layers import Layering
-from h264ec.encoder.levels import LEVELS, Level, LevelKeeper
+from h264ec.encoder.levels import LEVELS, LevelKeeper, level_of
 from h264ec.encoder.options import MAX_QP
-from h264ec.encoder.parameter_sets import make_pps, make_sps
-from h264ec.encoder.redundancy import UNPROTECTED, Protection, Protector
-from h264ec.encoder.repair_plan import RepairPlanner
+from h264ec.encoder.parameter_sets import ParameterSets
+from h264ec.encoder.redundancy import NO_COPIES, ChosenCopies, CopyPlanner
 from h264ec.encoder.report import PictureReport
-from h264ec.encoder.schedule import Role, Schedule
+from h264ec.encoder.schedule import Role, Schedule, role_of_newest
 from h264ec.encoder.settings import DEFAULT_FPS, KEY_OFFSET, LAYER_OFFSETS, Settings
 from h264ec.frames.frame import Frame
+from h264ec.protection.erasure_planner import ErasurePlanner, PictureRole
 from h264ec.syntax import sei
 from h264ec.syntax.nal import NalType, annex_b, make_unit
 from h264ec.syntax.protection import Parity, checksum_unit, marker_unit
 
 if TYPE_CHECKING:
     from h264ec._kernels.picture.buffer import PictureBuffer
-    from h264ec.syntax.pps import Pps
 
 # primary_pic_type 0 allows I slices, and 1 also P slices.
 _I_DELIMITER, _P_DELIMITER = (make_unit(NalType.AUD, 0, bytes([kind << 5 | 0x10])) for kind in (0, 1))
@@ -35,36 +36,51 @@ _FRAMING_BYTES = len(annex_b([b""]))
 _CUT_SHARE, _CUT_RISE = 0.6, 0.4
 _LEAST_MSE = 1e-3
 _QP_PER_HALVING = 6  # of the bits, as of the step
+# An inexact frame's added squared error, over the coding error. tools/protection/tune.py searches it.
+ADDED_ERROR = 5.0
 
 
 class _Attempt(NamedTuple):
     qp: float
     data: bytes
     primaries: list[bytes]
-    protection: Protection
-    repair: list[bytes]
+    chosen: ChosenCopies
+    erasure_units: list[bytes]
 
 
 class Pipeline:
-    def __init__(self, settings: Settings) -> None:
-        self.settings = settings
-        self._pps = make_pps(settings)
+    """It starts with an IDR picture, or goes on from `references`.
+
+    Those are a decoder's newest short-term reference frames, newest first and with none left out between them. Each
+    new picture enters the sliding window, which must have room for `settings.stored_pictures` short-term frames.
+    """
+
+    def __init__(self, settings: Settings, sets: ParameterSets, references: Sequence[ReferenceFrame] = ()) -> None:
+        check_parameter_sets(settings, sets)
+        check_references(settings, references)
+        self.settings, self._pps = settings, sets.pps
+        self._take_parameter_sets(sets)
         self._schedule = Schedule(settings)
-        self._coder = _make_coder(settings, self._pps)
-        macroblocks = settings.width_mbs * settings.height_mbs
-        self._keeper = LevelKeeper(settings.level, macroblocks, settings.format.fps or DEFAULT_FPS)
-        self._awaits_level = settings.qp is not None
-        self._take_level(settings.level)
-        self._protector = Protector(settings, self._coder) if settings.models_drift or settings.has_copies else None
-        self._planner = RepairPlanner(settings) if settings.has_fec else None
+        self._coder = _make_coder(settings, sets)
+        references = references[: settings.stored_pictures]
+        for reference in references:
+            self._coder.add_reference(reference.planes, reference.frame_num)
+        self._last_role = role_of_newest(len(references)) if references else None
+        self._values = HeaderValues()
+        macroblocks, level = settings.width_mbs * settings.height_mbs, level_of(sets.sps)
+        self._keeper = LevelKeeper(level, macroblocks, settings.format.fps or DEFAULT_FPS)
+        self._max_vertical_mv = level.max_vertical_mv
+        self._awaits_level = settings.qp is not None and not sets.is_foreign and not references
+        self._copies = CopyPlanner(settings, self._coder) if settings.models_drift or settings.has_copies else None
+        self._erasure = _make_erasure_planner(settings) if settings.has_fec else None
         self._group_map = None
-        if settings.slice_groups:
+        if sets.pps.num_slice_groups > 1:
             self._group_map = slice_group_map(self._pps, settings.width_mbs, settings.height_mbs)
         self._rate = _make_rate_control(settings) if settings.qp is None else None
         self._stillness = Stillness(self._coder, settings.keyint) if self._rate or settings.longest_period > 1 else None
         self._layering, self._period = Layering(), 1
         self._last_intra_share = 0.0
-        self._since_parameter_sets = 0
+        self._since_parameter_sets = 0  # until they are first sent
 
     def retune(self, settings: Settings) -> None:
         """Takes settings that differ in the rate, the loss rate and the preset alone."""
@@ -72,29 +88,35 @@ class Pipeline:
         self._coder.set_effort(EFFORTS[settings.preset]._asdict())
         if self._rate:
             self._rate.retarget(settings.picture_bits, settings.buffer_pictures)
-        if self._protector:
-            self._protector.settings = settings
-        if self._planner:
-            self._planner.settings = settings
+        if self._copies:
+            self._copies.settings = settings
+        if self._erasure:
+            self._erasure.follow(settings.link.loss_rate, settings.link.burst)
 
     def encode(
-        self, frame: Frame, index: int, last: Role | None, force_idr: bool
-    ) -> tuple[bytes, Role, PictureBuffer, PictureReport]:
+        self, frame: Frame, index: int, values: HeaderValues, force_idr: bool = False
+    ) -> tuple[bytes, PictureBuffer, PictureReport]:
+        """The access unit, its reconstruction and its report. An IDR picture takes `values.as_idr()`."""
+        last = self._last_role
         role = self._schedule.role_after(last, self._period, force_idr)
-        self._begin(frame, role)
+        self._begin(frame, role, values)
         if self._stillness and not self._cascade(role)[1]:
             self._stillness.observe(self._cascade(last)[1] + 1 if last else 1)
             self._period = self._layering.period(self.settings, self._stillness.still_share)
         attempt = self._first_attempt(role)
         if self.settings.scenecut and self._is_scene_cut(role):
             role = self._schedule.role_after(last, self._period, is_cut=True)
-            self._begin(frame, role)
+            self._begin(frame, role, values)
             attempt = self._first_attempt(role)
         attempt = self._within_limits(role, attempt)
-        if self._keeper.load(attempt.data) > 1 and self._keeper.level < LEVELS[-1]:
+        if (
+            self._keeper.load(attempt.data) > 1
+            and self._keeper.level < LEVELS[-1]
+            and not self.parameter_sets.is_foreign
+        ):
             if not role.is_idr:
                 role = self._schedule.role_after(last, self._period, force_idr=True)
-                self._begin(frame, role)
+                self._begin(frame, role, values)
                 attempt = self._within_limits(role, self._first_attempt(role))
             self._keeper.raise_for(attempt.data)
             attempt = self._at_new_level(role, attempt)
@@ -106,31 +128,33 @@ class Pipeline:
         mse = self._coder.luma_mse()
         report = self._report(index, role, attempt, buffer_bits, mse, self._commit_protection(mse))
         self._since_parameter_sets = 1 if self._sends_parameter_sets(role) else self._since_parameter_sets + 1
-        return attempt.data, role, self._coder.commit(), report
+        self._last_role = role
+        return attempt.data, self._coder.commit(), report
 
     def _commit_protection(self, mse: float) -> float | None:
         """Returns the luma mean squared error expected at the receiver."""
-        predicted = self._protector.commit() if self._protector else None
-        if self._planner:
-            predicted = self._planner.commit(mse)
-            if self._protector:
-                self._protector.unrestored = self._planner.unrestored
+        predicted = self._copies.commit() if self._copies else None
+        if self._erasure:
+            predicted = mse * (1 + self._erasure.commit() * ADDED_ERROR)
+            if self._copies:
+                self._copies.unrestored = self._erasure.unrestored
         return predicted if self.settings.is_lossy else None
 
-    def _begin(self, frame: Frame, role: Role) -> None:
+    def _begin(self, frame: Frame, role: Role, values: HeaderValues) -> None:
         settings, pps = self.settings, self._pps
+        self._values = values.as_idr() if role.is_idr else values
         change_cycle = 0
         if pps.has_change_cycle:
             cycles = math.ceil(settings.width_mbs * settings.height_mbs / pps.slice_group_change_rate)
             change_cycle = role.since_key % cycles + 1
             self._group_map = slice_group_map(pps, settings.width_mbs, settings.height_mbs, change_cycle)
         self._set_limits(role.is_key)
-        keeps_unfiltered = self._protector is not None and self._protector.needs_unfiltered(role)
-        self._coder.begin((frame.y, frame.u, frame.v), role, self._group_map, change_cycle, keeps_unfiltered)
-        if self._protector:
-            self._protector.begin(role)
-        if self._planner:
-            self._planner.begin(role)
+        keeps_unfiltered = self._copies is not None and self._copies.needs_unfiltered(role)
+        self._coder.begin(
+            (frame.y, frame.u, frame.v), role, self._values, self._group_map, change_cycle, keeps_unfiltered
+        )
+        if self._copies:
+            self._copies.begin(role)
 
     def _cascade(self, role: Role) -> tuple[int, int]:
         """The length of the picture's group and its place in it, as rate control sees them."""
@@ -138,8 +162,10 @@ class Pipeline:
         return (period, role.since_key % period) if period > 1 else (role.period, role.position)
 
     def _first_attempt(self, role: Role) -> _Attempt:
-        qp = self._rate.propose(role.since_key, *self._cascade(role)) if self._rate else self._pps.pic_init_qp
-        return self._attempt(role, qp)
+        if self._rate:
+            return self._attempt(role, self._rate.propose(role.since_key, *self._cascade(role)))
+        assert self.settings.qp is not None
+        return self._attempt(role, self.settings.qp)
 
     def _is_scene_cut(self, role: Role) -> bool:
         if role.is_key:
@@ -161,12 +187,12 @@ class Pipeline:
 
     def _at_new_level(self, role: Role, attempt: _Attempt) -> _Attempt:
         """The slices of an IDR picture do not depend on the level."""
-        self._take_level(self._keeper.level)
-        return self._access_unit(role, attempt.qp, attempt.primaries, attempt.protection)
+        self._take_parameter_sets(self.parameter_sets.at_level(self._keeper.level.level_idc))
+        return self._access_unit(role, attempt.qp, attempt.primaries, attempt.chosen)
 
-    def _take_level(self, level: Level) -> None:
-        self._parameter_sets = [make_sps(replace(self.settings, level=level)).to_unit(), self._pps.to_unit()]
-        self._marker = marker_unit(Parity[self.settings.parity.upper()], self._parameter_sets)
+    def _take_parameter_sets(self, sets: ParameterSets) -> None:
+        self.parameter_sets, self._set_units = sets, sets.units()
+        self._marker = marker_unit(Parity[self.settings.parity.upper()], self._set_units)
 
     def _set_limits(self, is_key: bool) -> None:
         settings = self.settings
@@ -174,7 +200,7 @@ class Pipeline:
             slice_mbs=settings.slice_mbs,
             slice_bytes=settings.primary_bytes(is_key),
             parity=Parity[settings.parity.upper()],
-            max_vertical_mv=settings.level.max_vertical_mv,
+            max_vertical_mv=self._max_vertical_mv,
             max_mvs_per_2mb=self._keeper.level.max_mvs_per_2mb,
         )
 
@@ -193,32 +219,35 @@ class Pipeline:
             period, position = self._cascade(role)
             self._stillness.apply(min(fine_qp, MAX_QP), period, not position)
         slices = self._coder.code(qp, weight, skips)
-        protection = self._protector.protect(slices, qp, fine_qp <= MAX_QP) if self._protector else UNPROTECTED
-        return self._access_unit(role, fine_qp, [coded.unit for coded in slices], protection)
+        chosen = self._copies.plan(slices, qp, fine_qp <= MAX_QP) if self._copies else NO_COPIES
+        return self._access_unit(role, fine_qp, [coded.unit for coded in slices], chosen)
 
-    def _access_unit(self, role: Role, fine_qp: float, primaries: list[bytes], protection: Protection) -> _Attempt:
-        slice_units = primaries + [coded.unit for coded in protection.copies]
-        units, repair = self._leading_units(role), []
-        if self._planner:
-            sets = self._parameter_sets if role.is_idr else []
-            repair = self._planner.protect(sets + primaries, fine_qp <= MAX_QP)
-        elif self.settings.checksum:
-            units.append(checksum_unit(role.frame_num, slice_units, role.idr_pic_id if role.is_idr else None))
-        return _Attempt(fine_qp, annex_b(units + repair + slice_units), primaries, protection, repair)
+    def _access_unit(self, role: Role, fine_qp: float, primaries: list[bytes], chosen: ChosenCopies) -> _Attempt:
+        slice_units = primaries + [coded.unit for coded in chosen.copies]
+        units, erasure_units = self._leading_units(role), []
+        if self._erasure:
+            sets = self._set_units if role.is_idr else []
+            picture_role = PictureRole(role.is_key, is_typical=not role.is_key or self.settings.keyint == 1)
+            erasure_units = self._erasure.protect(sets + primaries, picture_role, fine_qp <= MAX_QP)
+        elif self.settings.link.has_checksums:
+            values = self._values
+            units.append(checksum_unit(values.frame_num, slice_units, values.idr_pic_id if role.is_idr else None))
+        return _Attempt(fine_qp, annex_b(units + erasure_units + slice_units), primaries, chosen, erasure_units)
 
     def _leading_units(self, role: Role) -> list[bytes]:
         units = [_I_DELIMITER if role.is_key else _P_DELIMITER] if self.settings.aud else []
         if role.recovery_frame_cnt is not None:
-            units += [*self._parameter_sets, sei.sei_unit([sei.recovery_point(role.recovery_frame_cnt)]), self._marker]
+            units += [*self._set_units, sei.sei_unit([sei.recovery_point(role.recovery_frame_cnt)]), self._marker]
         elif role.is_idr:
-            units += [*self._parameter_sets, self._marker]
+            units += [*self._set_units, self._marker]
         elif self._sends_parameter_sets(role):
-            needs_marker = self.settings.parity != "off" or self.settings.ber
-            units += [*self._parameter_sets, self._marker] if needs_marker else self._parameter_sets
+            needs_marker = self.settings.parity != "off" or self.settings.link.ber
+            units += [*self._set_units, self._marker] if needs_marker else self._set_units
         return units
 
     def _sends_parameter_sets(self, role: Role) -> bool:
-        is_due = 0 < self.settings.parameter_set_interval <= self._since_parameter_sets
+        since = self._since_parameter_sets
+        is_due = not since or 0 < self.settings.parameter_set_interval <= since
         return is_due or role.is_idr or role.recovery_frame_cnt is not None
 
     def _report(
@@ -230,7 +259,7 @@ class Pipeline:
         mse: float,
         predicted_mse: float | None,
     ) -> PictureReport:
-        copies = attempt.protection.copies
+        copies = attempt.chosen.copies
         return PictureReport(
             index=index,
             is_key=role.is_key,
@@ -246,13 +275,14 @@ class Pipeline:
             mse=mse,
             predicted_mse=predicted_mse,
             predicted_psnr=None if predicted_mse is None else 10 * math.log10(255**2 / max(predicted_mse, _LEAST_MSE)),
-            decisions=attempt.protection.decisions,
-            repair_units=len(attempt.repair),
-            repair_bytes=sum(_FRAMING_BYTES + len(unit) for unit in attempt.repair),
+            decisions=attempt.chosen.decisions,
+            repair_units=len(attempt.erasure_units),
+            repair_bytes=sum(_FRAMING_BYTES + len(unit) for unit in attempt.erasure_units),
         )
 
 
-def _make_coder(settings: Settings, pps: Pps) -> PictureCoder:
+def _make_coder(settings: Settings, sets: ParameterSets) -> PictureCoder:
+    sps, pps = sets.sps, sets.pps
     coder = PictureCoder(
         settings.format,
         settings.format.width,
@@ -262,7 +292,10 @@ def _make_coder(settings: Settings, pps: Pps) -> PictureCoder:
     )
     coder.set_effort(EFFORTS[settings.preset]._asdict())
     coder.set_syntax(
-        frame_num_bits=settings.log2_max_frame_num,
+        pic_parameter_set_id=pps.pic_parameter_set_id,
+        frame_num_bits=sps.log2_max_frame_num,
+        pic_order_cnt_lsb_bits=sps.log2_max_pic_order_cnt_lsb if sps.pic_order_cnt_type == 0 else 0,
+        has_delta_pic_order_cnt=sps.pic_order_cnt_type == 1 and not sps.delta_pic_order_always_zero_flag,
         has_redundant_pic_cnt=pps.redundant_pic_cnt_present_flag,
         default_reference_count=pps.num_ref_idx_l0_default_active,
         pic_init_qp=pps.pic_init_qp,
@@ -271,6 +304,15 @@ def _make_coder(settings: Settings, pps: Pps) -> PictureCoder:
         constrained_intra=pps.constrained_intra_pred_flag,
     )
     return coder
+
+
+def _make_erasure_planner(settings: Settings) -> ErasurePlanner:
+    return ErasurePlanner(
+        settings.link,
+        slice_bytes=settings.slice_bytes,
+        picture_bytes=settings.picture_bits / 8,
+        share=settings.fec_share,
+    )
 
 
 def _make_rate_control(settings: Settings) -> RateControl:

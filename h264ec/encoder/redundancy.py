@@ -8,12 +8,12 @@ from typing import NamedTuple
 from h264ec._kernels.encode.loss_model import LossModel, PictureRule, choose_copies, coarse_qp
 from h264ec._kernels.encode.picture_coder import PictureCoder
 from h264ec._kernels.encode.slices import SECOND_COPY, Slice
-from h264ec.encoder.link import slice_loss
 from h264ec.encoder.options import MAX_QP
 from h264ec.encoder.report import Decision
 from h264ec.encoder.schedule import Role
 from h264ec.encoder.settings import KEY_OFFSET, LAYER_OFFSETS, Settings
 from h264ec.encoder.slices import exact_copy, relabel
+from h264ec.protection.link import slice_loss
 
 _HRP_STEP = 5
 _START_CODE_BYTES = 4
@@ -42,17 +42,20 @@ class Copy(NamedTuple):
     """Whether it can be relabelled as a second copy, or be followed by one."""
 
 
-class Protection(NamedTuple):
+class ChosenCopies(NamedTuple):
     copies: tuple[Slice, ...]
     decisions: tuple[Decision, ...]
 
 
-UNPROTECTED = Protection((), ())
+NO_COPIES = ChosenCopies((), ())
 _Choice = tuple[list[tuple[Copy, ...]], tuple[Decision, ...]]
 
 
-class Protector:
-    """For each picture: `begin`, `protect` after each coding of it, then `commit`."""
+class CopyPlanner:
+    """Chooses redundant slices, and keeps the loss model up to date with or without them.
+
+    For each picture: `begin`, `plan` after each coding of it, then `commit`.
+    """
 
     def __init__(self, settings: Settings, coder: PictureCoder) -> None:
         self.settings = settings
@@ -62,7 +65,7 @@ class Protector:
         weights = SOFTENING_RATIO, DRIFT_WEIGHT, LASTING, UNREVISED
         self._model = LossModel(coder, *weights) if settings.models_drift else None
         self._rule = PictureRule()
-        self._role = Role(0, 0, 0)
+        self._role = Role(0)
         self._slices: list[Slice] = []
         self._picture_loss = 0.0
         self._is_first = True
@@ -80,7 +83,7 @@ class Protector:
             bases_left = math.ceil(pictures_left / role.period) if settings.keyint else math.inf
             self._model.begin(role.layer == 0, role.span, bases_left, settings.loss_aware)
 
-    def protect(self, slices: list[Slice], qp: int, has_room: bool) -> Protection:
+    def plan(self, slices: list[Slice], qp: int, has_room: bool) -> ChosenCopies:
         self._slices = slices
         if self._model:
             self._model.assess()
@@ -96,7 +99,7 @@ class Protector:
         sent += [relabel(coded, self._coder.count_position, SECOND_COPY) for coded in seconds]
         # Redundant pictures follow each other in the order of their counts (7.4.1.2.3).
         sent.sort(key=lambda coded: coded.redundant_pic_cnt)
-        return Protection(tuple(filter(self._fits, sent)), decisions)
+        return ChosenCopies(tuple(filter(self._fits, sent)), decisions)
 
     def commit(self) -> float | None:
         """The picture's expected luma mean squared error, where the channel is known."""
@@ -158,12 +161,12 @@ class Protector:
         return not self.settings.slice_bytes or copy.mb_count == 1 or len(copy.unit) <= self.settings.slice_bytes
 
     def _bits(self, slices: list[Slice]) -> int:
-        framing = _START_CODE_BYTES + _CRC_BYTES * self.settings.checksum
+        framing = _START_CODE_BYTES + _CRC_BYTES * self.settings.link.has_checksums
         return 8 * sum(framing + len(coded.unit) for coded in slices)
 
     def _loss(self, slices: list[Slice]) -> float:
         """The mean over the slices."""
-        total = sum(slice_loss(self.settings, len(coded.unit), len(self._slices)) for coded in slices)
+        total = sum(slice_loss(self.settings.link, len(coded.unit), len(self._slices)) for coded in slices)
         return self.unrestored * total / len(slices)
 
     def _mean_loss(self) -> float:

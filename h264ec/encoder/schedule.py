@@ -23,8 +23,6 @@ class Role:
     """A group is a base picture and the pictures of higher layers up to the next: layers 0, or 0 1, or 0 2 1 2."""
 
     since_key: int
-    frame_num: int
-    idr_pic_id: int
     is_idr: bool = False
     period: int = 1
     """The pictures in its group."""
@@ -56,6 +54,11 @@ class Role:
         return self.layer == 0 or self.span > 1
 
 
+def role_of_newest(references: int) -> Role:
+    """Takes so many given reference frames for a key frame and the base pictures after it."""
+    return Role(references - 1, ancestors=tuple((since_key, 0) for since_key in reversed(range(references - 1))))
+
+
 class Schedule:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
@@ -65,14 +68,14 @@ class Schedule:
         """`period` is that of the next group to start."""
         settings = self._settings
         if last is None:
-            return Role(0, 0, 0, is_idr=True, period=period)
-        since_key, frame_num = last.since_key + 1, (last.frame_num + 1) % (1 << settings.log2_max_frame_num)
-        is_due = is_cut or (since_key == settings.keyint and not settings.intra_refresh)
+            return Role(0, is_idr=True, period=period)
+        since_key = last.since_key + 1
+        is_due = is_cut or (0 < settings.keyint <= since_key and not settings.intra_refresh)
         if force_idr or (is_due and not settings.has_copies):
-            return Role(0, 0, (last.idr_pic_id + 1) % 16, is_idr=True, period=period)
+            return Role(0, is_idr=True, period=period)
         if is_due:
-            return Role(0, frame_num, last.idr_pic_id, period=period, recovery_frame_cnt=0)
-        role = Role(since_key, frame_num, last.idr_pic_id, period=period)
+            return Role(0, period=period, recovery_frame_cnt=0)
+        role = Role(since_key, period=period)
         if position := (last.position + 1) % last.period:
             role.period, role.position = last.period, position
             role.layer = (last.period // (position & -position)).bit_length() - 1

@@ -11,7 +11,16 @@ from h264ec.encoder.levels import Level, lowest_level
 from h264ec.encoder.options import DEFAULT_QP, PUBLISHED_STRATEGIES, EncoderOptions
 from h264ec.encoder.slice_groups import SliceGroups
 from h264ec.errors import OptionError
-from h264ec.syntax.repair import SHORT_TAG_SYMBOLS
+from h264ec.protection.erasure_sizes import (
+    LEAST_PAYLOAD_BYTES,
+    MESSAGE_HEADER_BYTES,
+    MIN_SLICE_BYTES,
+    NOISY_BER,
+    SHORTEST_SLICE,
+    symbol_room,
+    whole_symbols,
+)
+from h264ec.protection.link import Link
 from h264ec.syntax.video_format import VideoFormat
 
 DEFAULT_FPS = Fraction(30)
@@ -25,26 +34,17 @@ _CLEAN_KEYINT = 250
 _DRIFTING_KEYINT = 60
 _LOSS_AWARE_KEYINT = 500
 _RTP_HEADER_BYTES = 12
-REPAIR_HEADER_BYTES = 38  # all of a repair unit but its list and its symbols
-_LIST_SHARE = 0.28  # of a packet, kept for a repair unit's list
-_LEAST_REPAIR_PAYLOAD = 116
-_LEAST_SYMBOL_BYTES = 8
-_SHORTEST_SLICE = _LEAST_SYMBOL_BYTES * SHORT_TAG_SYMBOLS  # that packet loss alone calls for
-_LONGEST_REPAIR_BYTES = 9000  # a jumbo frame
 # With repair data, each slice costs its headers and each picture about a slice more, so the best size is the geometric
 # mean of those two. tools/protection/tune.py searches these, down to LEAST_PICTURE_HEADERS.
 SLICE_FACTOR = 1.35
 BURST_EXPONENT = 0.2  # a burst takes the same number of packets, however short they are
 KEY_SLICE_FACTOR = 2.0
-REPAIRED_ERRORS_PER_SLICE = 0.6  # at a bit error rate of 1e-3
 USUAL_QP = 30.0
 CASCADE_PERIOD = 2
 LEAST_PICTURE_HEADERS = 7.0  # in a picture smaller than so many headers of a repair unit, copies do better
-NOISY_BER = 1e-4  # above it, a picture's list of checksums is too long for one CRC to correct
 _SLICE_COST_BYTES = 15  # its header, and the prediction that it cuts off
 _USUAL_PICTURE_BYTES = 4000  # taken at a fixed QP
 _RARE_LOSS = 0.01  # below it most pictures get no repair unit, and longer slices pay
-_MIN_SLICE_BYTES = 40
 # A checksum corrects two bits in a slice. At this mean, one slice in 180 has more.
 _ERRORS_PER_SLICE = 0.35
 _LONGEST_PERIOD = 4
@@ -80,24 +80,18 @@ class Settings:
     slice_groups: SliceGroups | None
     aud: bool
     parity: str
-    checksum: bool
     redundancy: str
     sends_copies: bool
     """False while the loss rate has fallen to 0."""
     has_fec: bool
-    repair_share: float
+    fec_share: float
     """0 leaves it to the channel."""
     hrp_length: int
     hrp_depth: int
     is_lossy: bool
     """Whether the stream was laid out for a channel. It stays true when the loss rate falls to 0."""
     loss_aware: bool
-    loss_rate: float
-    burst: float
-    payload_bytes: int
-    """The largest unit that fits a packet."""
-    packet_overhead: int
-    ber: float
+    link: Link
     threads: int
 
     @property
@@ -119,17 +113,6 @@ class Settings:
         if self.has_copies:
             return self.slice_bytes and self.slice_bytes - 3
         return self.key_slice_bytes if is_key else self.slice_bytes
-
-    @property
-    def symbol_bytes(self) -> int:
-        """Of the erasure code: the least that gives a full slice a short entry."""
-        usual = min((self.slice_bytes or self.repair_bytes) + CHECK_BYTES, self.repair_bytes)
-        return max(math.ceil(usual / SHORT_TAG_SYMBOLS), _LEAST_SYMBOL_BYTES)
-
-    @property
-    def repair_bytes(self) -> int:
-        """The most that the symbols of one repair unit take."""
-        return _repair_bytes(self.payload_bytes, self.ber)
 
     @property
     def usual_qp(self) -> float:
@@ -171,8 +154,7 @@ class Settings:
             self,
             picture_bits=wanted.picture_bits,
             buffer_pictures=wanted.buffer_pictures,
-            loss_rate=wanted.loss_rate,
-            burst=wanted.burst,
+            link=self.link._replace(loss_rate=wanted.link.loss_rate, burst=wanted.link.burst),
             sends_copies=self.has_copies and wanted.is_redundant,
             preset=wanted.preset,
             refs=min(wanted.refs, self.stored_pictures),
@@ -187,7 +169,14 @@ def resolve(options: EncoderOptions, format: VideoFormat) -> Settings:
     has_fec = _has_fec(options, picture_bits)
     redundancy = _redundancy(options, has_fec)
     loss_aware = is_lossy and _either(options.loss_aware, redundancy in ("off", "adaptive") and not has_fec)
-    checksum = _either(options.checksum, bool(options.ber))
+    link = Link(
+        payload_bytes=options.packet_bytes - _RTP_HEADER_BYTES,
+        packet_overhead=options.packet_overhead,
+        loss_rate=options.loss_rate or 0.0,
+        burst=options.burst or 0.0,
+        ber=options.ber or 0.0,
+        has_checksums=_either(options.checksum, bool(options.ber)),
+    )
 
     def level_for(stored_pictures: int) -> Level:
         buffer = picture_bits * buffer_pictures / 1000
@@ -221,20 +210,15 @@ def resolve(options: EncoderOptions, format: VideoFormat) -> Settings:
         slice_groups=None if options.slice_groups is None else SliceGroups.parse(options.slice_groups),
         aud=options.aud,
         parity=options.parity or ("off" if has_fec else "mvd"),
-        checksum=checksum,
         redundancy=redundancy,
         sends_copies=redundancy != "off",
         has_fec=has_fec,
-        repair_share=options.fec if isinstance(options.fec, float) else 0.0,
+        fec_share=options.fec if isinstance(options.fec, float) else 0.0,
         hrp_length=options.hrp_length,
         hrp_depth=options.hrp_depth,
         is_lossy=is_lossy,
         loss_aware=loss_aware,
-        loss_rate=options.loss_rate or 0.0,
-        burst=options.burst or 0.0,
-        payload_bytes=options.packet_bytes - _RTP_HEADER_BYTES,
-        packet_overhead=options.packet_overhead,
-        ber=options.ber or 0.0,
+        link=link,
         threads=options.threads,
     )
 
@@ -244,14 +228,14 @@ def _either(choice: bool | None, default: bool) -> bool:
 
 
 def _has_fec(options: EncoderOptions, picture_bits: float) -> bool:
-    has_room = options.packet_bytes - _RTP_HEADER_BYTES >= _LEAST_REPAIR_PAYLOAD
+    has_room = options.packet_bytes - _RTP_HEADER_BYTES >= LEAST_PAYLOAD_BYTES
     if isinstance(options.fec, float):
         if not has_room:
-            raise OptionError(f"fec needs packet_bytes of {_LEAST_REPAIR_PAYLOAD + _RTP_HEADER_BYTES} or more")
+            raise OptionError(f"fec needs packet_bytes of {LEAST_PAYLOAD_BYTES + _RTP_HEADER_BYTES} or more")
         return True
     if options.fec == "off" or options.redundancy in PUBLISHED_STRATEGIES or (options.redundancy and not options.fec):
         return False
-    is_small = 0 < picture_bits / 8 < LEAST_PICTURE_HEADERS * (REPAIR_HEADER_BYTES + options.packet_overhead)
+    is_small = 0 < picture_bits / 8 < LEAST_PICTURE_HEADERS * (MESSAGE_HEADER_BYTES + options.packet_overhead)
     pays = not is_small or (options.ber or 0) > NOISY_BER
     return has_room and pays and bool(options.loss_rate or options.ber)
 
@@ -292,28 +276,17 @@ def _keyint(options: EncoderOptions, is_lossy: bool, loss_aware: bool, fps: Frac
     return _LOSS_AWARE_KEYINT if loss_aware else _DRIFTING_KEYINT if is_lossy else _CLEAN_KEYINT
 
 
-def _repair_bytes(payload: int, ber: float) -> int:
-    # Slices with more than two errors grow with the cube of the size, and headers fall in proportion to it.
-    errors = REPAIRED_ERRORS_PER_SLICE * (ber / 1e-3) ** (1 / 4)
-    correctable = max(errors / ber / 8, _MIN_SLICE_BYTES) if ber else math.inf
-    return _whole_symbols(min(payload * (1 - _LIST_SHARE) - REPAIR_HEADER_BYTES, correctable, _LONGEST_REPAIR_BYTES))
-
-
-def _whole_symbols(size: float) -> int:
-    return int(size - size % (SHORT_TAG_SYMBOLS if size > _SHORTEST_SLICE else _LEAST_SYMBOL_BYTES))
-
-
 def _slice_bytes(options: EncoderOptions, has_fec: bool, picture_bits: float) -> int:
     payload = options.packet_bytes - _RTP_HEADER_BYTES
     if options.slice_bytes or options.slice_mbs:
         return options.slice_bytes or 0
     if has_fec:
-        size: float = _repair_bytes(payload, options.ber or 0)
+        size: float = symbol_room(payload, options.ber or 0)
         if options.loss_rate:
             best = math.sqrt((picture_bits / 8 or _USUAL_PICTURE_BYTES) * (options.packet_overhead + _SLICE_COST_BYTES))
             best *= SLICE_FACTOR * math.sqrt(max(_RARE_LOSS / options.loss_rate, 1))
-            size = min(max(best / (options.burst or 1) ** BURST_EXPONENT, _SHORTEST_SLICE), size)
-        return _whole_symbols(size) - CHECK_BYTES
+            size = min(max(best / (options.burst or 1) ** BURST_EXPONENT, SHORTEST_SLICE), size)
+        return whole_symbols(size) - CHECK_BYTES
     if options.ber:
-        return round(min(max(_ERRORS_PER_SLICE / options.ber / 8, _MIN_SLICE_BYTES), payload))
+        return round(min(max(_ERRORS_PER_SLICE / options.ber / 8, MIN_SLICE_BYTES), payload))
     return payload if options.loss_rate or options.checksum else 0

@@ -13,8 +13,9 @@ from types import ModuleType
 from typing import Any, NamedTuple
 
 from benchmarks.protection import Clip, add_clip_arguments, errors, quality, read_clip, send
-from h264ec.encoder import redundancy, repair_plan, settings
+from h264ec.encoder import pipeline, redundancy, settings
 from h264ec.lab.metrics import psnr_from_mse
+from h264ec.protection import erasure_planner, erasure_sizes
 
 
 class Case(NamedTuple):
@@ -55,22 +56,22 @@ class Search(NamedTuple):
 
 
 SEARCHES = {
-    "HARM": Search(repair_plan, (0.5, 2), (LIGHT, HEAVY, BURSTY)),
-    "KEY_HARM": Search(repair_plan, (0.33, 3), (told_truly(0.1, keyint=30),)),
-    "HEDGE_FACTOR": Search(repair_plan, (0.7, 1.3), (LIGHT, WORSE_THAN_TOLD)),
-    "MOST_HEDGE": Search(repair_plan, (0.85, 1.15), (told_truly(0.05), WORSE_THAN_TOLD)),
-    "SPARE": Search(repair_plan, (0.7, 1.3), (told_truly(0.2),)),
+    "HARM": Search(erasure_planner, (0.5, 2), (LIGHT, HEAVY, BURSTY)),
+    "KEY_HARM": Search(erasure_planner, (0.33, 3), (told_truly(0.1, keyint=30),)),
+    "HEDGE_FACTOR": Search(erasure_planner, (0.7, 1.3), (LIGHT, WORSE_THAN_TOLD)),
+    "MOST_HEDGE": Search(erasure_planner, (0.85, 1.15), (told_truly(0.05), WORSE_THAN_TOLD)),
+    "SPARE": Search(erasure_planner, (0.7, 1.3), (told_truly(0.2),)),
     "CASCADE_PERIOD": Search(settings, (0.5, 2), (HEAVY, BURSTY)),
-    "WINDOW_PICTURES": Search(repair_plan, (0.5, 1.5), (BURSTY,)),
+    "WINDOW_PICTURES": Search(erasure_planner, (0.5, 1.5), (BURSTY,)),
     # Only clips with about 500 bytes a picture tell anything of this one.
     "LEAST_PICTURE_HEADERS": Search(settings, (0.6, 1.6), (LIGHT, HEAVY, BURSTY)),
     "USUAL_QP": Search(settings, (0.85, 1.15), (LIGHT,)),
     "SLICE_FACTOR": Search(settings, (0.75, 1.3), (LIGHT, HEAVY)),
     "BURST_EXPONENT": Search(settings, (0, 2), (BURSTY,)),
     "KEY_SLICE_FACTOR": Search(settings, (0.5, 1.5), (told_truly(0.1, keyint=30),)),
-    "REPAIRED_ERRORS_PER_SLICE": Search(settings, (0.75, 1.3), NOISY),
-    "NOISY_HARM": Search(repair_plan, (0.3, 3), NOISY),
-    "ADDED_ERROR": Search(repair_plan, (0.5, 2), (HEAVY, BURSTY), prediction_score),
+    "ERRORS_PER_SLICE": Search(erasure_sizes, (0.75, 1.3), NOISY),
+    "NOISY_HARM": Search(erasure_planner, (0.3, 3), NOISY),
+    "ADDED_ERROR": Search(pipeline, (0.5, 2), (HEAVY, BURSTY), prediction_score),
     "SOFTENING_RATIO": Search(redundancy, (0.5, 2), (COPIES,)),
     "DRIFT_WEIGHT": Search(redundancy, (0.6, 1.5), (COPIES,)),
     "BIT_PRICE": Search(redundancy, (0.6, 1.5), (COPIES,)),

@@ -1,4 +1,4 @@
-# Writes slice_header (7.3.3), for streams with one PPS, pic_order_cnt_type 2 and a sliding window.
+# Writes slice_header (7.3.3), for reference frames in a sliding window.
 
 from libc.stdint cimport uint8_t
 
@@ -6,7 +6,7 @@ from h264ec._kernels.bitstream.bit_writer cimport BitWriter, bits_written, put_b
 
 
 cdef enum:
-    MAX_HEADER_BYTES = 64  # 16 modifications of the list take under 24 of them
+    MAX_HEADER_BYTES = 96  # 16 modifications of the list take at most 56 of them
 
 cdef enum:
     NON_IDR_UNIT = 1  # Table 7-1
@@ -21,12 +21,16 @@ cdef enum:
 ctypedef struct HeaderFields:
     int nal_ref_idc
     bint is_idr
+    int pic_parameter_set_id
     int frame_num, frame_num_bits
     int idr_pic_id
+    int pic_order_cnt_lsb, pic_order_cnt_lsb_bits  # 0 bits when it is absent
+    int delta_pic_order_cnt
+    bint has_delta_pic_order_cnt
     bint has_redundant_pic_cnt
     int redundant_pic_cnt
     int reference_count, default_reference_count  # 0 references make I slices
-    int slots[16]  # of RefPicList0: rising places in the initial list (8.2.4.2.1)
+    int pic_num_ages[16]  # of RefPicList0: how far each PicNum lies below CurrPicNum; they rise
     int pic_init_qp
     int change_cycle, change_cycle_bits
 
@@ -37,10 +41,13 @@ cdef inline uint8_t nal_header(const HeaderFields *fields) noexcept nogil:
 
 cdef inline void put_picture_identity(BitWriter *writer, const HeaderFields *fields) noexcept nogil:
     put_ue(writer, P_SLICE if fields.reference_count else I_SLICE)
-    put_ue(writer, 0)  # pic_parameter_set_id
+    put_ue(writer, fields.pic_parameter_set_id)
     put_bits(writer, fields.frame_num, fields.frame_num_bits)
     if fields.is_idr:
         put_ue(writer, fields.idr_pic_id)
+    put_bits(writer, fields.pic_order_cnt_lsb, fields.pic_order_cnt_lsb_bits)
+    if fields.has_delta_pic_order_cnt:
+        put_se(writer, fields.delta_pic_order_cnt)
 
 
 cdef inline int redundant_pic_cnt_position(const HeaderFields *fields) noexcept nogil:
@@ -52,9 +59,9 @@ cdef inline int redundant_pic_cnt_position(const HeaderFields *fields) noexcept 
 
 
 cdef inline void put_reference_list(BitWriter *writer, const HeaderFields *fields) noexcept nogil:
-    cdef int index, previous = -1, count = fields.reference_count
+    cdef int index, previous = 0, count = fields.reference_count
     cdef bint is_overridden = count != fields.default_reference_count
-    cdef bint is_modified = fields.slots[count - 1] != count - 1
+    cdef bint is_modified = fields.pic_num_ages[count - 1] != count
     put_bits(writer, is_overridden, 1)
     if is_overridden:
         put_ue(writer, count - 1)
@@ -62,8 +69,8 @@ cdef inline void put_reference_list(BitWriter *writer, const HeaderFields *field
     if is_modified:
         for index in range(count):
             put_ue(writer, SUBTRACT_PIC_NUM)
-            put_ue(writer, fields.slots[index] - previous - 1)
-            previous = fields.slots[index]
+            put_ue(writer, fields.pic_num_ages[index] - previous - 1)
+            previous = fields.pic_num_ages[index]
         put_ue(writer, END_OF_MODIFICATIONS)
 
 

@@ -13,6 +13,7 @@ cdef class StoredPicture:
     cdef PictureBuffer buffer
     cdef HalfPlanes halves
     cdef bint is_interpolated
+    cdef int frame_num
 
     cdef HalfPlanes *claim_halves(self) except NULL
 

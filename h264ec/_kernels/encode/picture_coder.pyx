@@ -10,7 +10,7 @@ from libc.string cimport memset
 from h264ec._kernels.bitstream.parity cimport PARITY_FULL
 from h264ec._kernels.bitstream.slice_header_writer cimport HeaderFields, redundant_pic_cnt_position
 from h264ec._kernels.bitstream.written_slice cimport WrittenSlice
-from h264ec._kernels.core cimport MB_PCM, Macroblock, is_intra
+from h264ec._kernels.core cimport MB_PCM, Macroblock, is_intra, mark_intra, picture_extend_borders
 from h264ec._kernels.dsp.table cimport current_dsp
 from h264ec._kernels.encode.coder cimport (
     coder_create, coder_deblock, coder_destroy, coder_interpolate, coder_run, coder_set_effort
@@ -69,10 +69,13 @@ cdef class PictureCoder:
         coder_set_effort(self.coder, effort)
         self.searches_fractions = effort["quarter_steps"] > 0
 
-    def set_syntax(self, *, int frame_num_bits, bint has_redundant_pic_cnt, int default_reference_count,
+    def set_syntax(self, *, int pic_parameter_set_id, int frame_num_bits, int pic_order_cnt_lsb_bits,
+                   bint has_delta_pic_order_cnt, bint has_redundant_pic_cnt, int default_reference_count,
                    int pic_init_qp, int change_cycle_bits, int chroma_qp_offset, bint constrained_intra):
         """What the parameter sets say."""
         cdef HeaderFields *header = &self.task.header
+        header.pic_parameter_set_id = pic_parameter_set_id
+        header.pic_order_cnt_lsb_bits, header.has_delta_pic_order_cnt = pic_order_cnt_lsb_bits, has_delta_pic_order_cnt
         header.frame_num_bits, header.has_redundant_pic_cnt = frame_num_bits, has_redundant_pic_cnt
         header.default_reference_count, header.pic_init_qp = default_reference_count, pic_init_qp
         header.change_cycle_bits = change_cycle_bits
@@ -83,7 +86,22 @@ cdef class PictureCoder:
         self.task.slice_mbs, self.task.slice_bytes, self.task.parity = slice_mbs, slice_bytes, parity
         self.task.max_vertical_mv, self.task.max_mvs_per_2mb = max_vertical_mv, max_mvs_per_2mb
 
-    def begin(self, tuple planes, role, bytes group_map, int change_cycle, bint keeps_unfiltered):
+    def add_reference(self, tuple planes, int frame_num):
+        """Stores a frame that was coded elsewhere, as older than those so far. `planes` are whole macroblocks."""
+        cdef StoredPicture stored = StoredPicture.__new__(StoredPicture)
+        cdef int address
+        stored.buffer, stored.frame_num = self.pool.take(), frame_num
+        stored.buffer.is_writable = True
+        for target, plane in zip(stored.buffer.planes(), planes):
+            target[...] = plane
+        cdef Picture *picture = &stored.buffer.picture
+        picture_extend_borders(picture, 0, 16 * picture.height_mbs)
+        memset(picture.mbs, 0, self.count * sizeof(Macroblock))
+        for address in range(self.count):
+            mark_intra(&picture.mbs[address])  # its motion is unknown
+        self.stored.append(stored)
+
+    def begin(self, tuple planes, role, values, bytes group_map, int change_cycle, bint keeps_unfiltered):
         """`planes` have been checked against the format. Copies and concealment need `keeps_unfiltered`."""
         cdef HeaderFields *header = &self.task.header
         self.planes, self.role, self.group_map = planes, role, group_map
@@ -101,10 +119,12 @@ cdef class PictureCoder:
         self.task.unfiltered = &self.unfiltered.picture if keeps_unfiltered else NULL
         self.task.slice_groups = <const uint8_t *>NULL if group_map is None else <const uint8_t *>group_map
         self.link(self.task.picture)
+        self.current.frame_num = header.frame_num = values.frame_num
         self.set_references(&self.task, role.ages)
         header.nal_ref_idc = 3 if header.reference_count == 0 else 2 if role.layer == 0 else 1
-        header.is_idr, header.frame_num = role.is_idr, role.frame_num
-        header.idr_pic_id, header.change_cycle = role.idr_pic_id, change_cycle
+        header.is_idr, header.idr_pic_id, header.change_cycle = role.is_idr, values.idr_pic_id, change_cycle
+        header.pic_order_cnt_lsb = values.pic_order_cnt_lsb & ((1 << header.pic_order_cnt_lsb_bits) - 1)
+        header.delta_pic_order_cnt = values.delta_pic_order_cnt
         self.count_position = redundant_pic_cnt_position(header)
 
     def code(self, int qp, double weight, bint skip):
@@ -170,10 +190,13 @@ cdef class PictureCoder:
     cdef void set_references(self, CodingTask *task, tuple ages):
         cdef Reference *reference
         cdef tuple clean_widths = self.role.clean_widths
+        cdef int frame_num, mask = (1 << task.header.frame_num_bits) - 1
         task.header.reference_count = len(ages)
         for index in range(task.header.reference_count):
             reference = &task.references[index]
-            reference.slot = task.header.slots[index] = ages[index] - 1
+            reference.slot = ages[index] - 1
+            frame_num = (<StoredPicture>self.stored[reference.slot]).frame_num
+            task.header.pic_num_ages[index] = (task.header.frame_num - frame_num) & mask
             reference.picture = self.stored_picture(reference.slot)
             reference.halves = self.halves_of(self.stored[reference.slot]) if self.needs_halves() else NULL
             reference.clean_width = clean_widths[reference.slot] if clean_widths else UNLIMITED

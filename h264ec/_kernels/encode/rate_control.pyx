@@ -137,6 +137,8 @@ cdef class RateControl:
         self.attempts += 1
         if self.count == 0 and self.attempts == 1:
             self.complexity[<int>KEY] = bits * exp2(qp / QP_PER_HALVING)
+            if self.kind != KEY:  # the stream goes on from given references
+                self.complexity[<int>KEY] *= KEY_OVER_BASE / sqrt(self.period)
             self.guess_unseen()
             # A rate that would buy a very fine QP was more likely chosen for a scene that moves.
             self.guess_factor = exp2(DISTRUST * fmax(self.usual_qp - self.balanced_qp(), 0) / QP_PER_HALVING)

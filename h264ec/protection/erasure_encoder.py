@@ -1,4 +1,4 @@
-"""Writes repair messages: the sender's half of the erasure code. docs/sei.md gives the format."""
+"""The sending end of the erasure code: it writes the messages that docs/sei.md describes."""
 
 import zlib
 from itertools import pairwise
@@ -24,7 +24,7 @@ class Group(NamedTuple):
     """The most source units under each."""
 
 
-class RepairWriter:
+class ErasureEncoder:
     """For each picture: `write` after each coding of it, then `commit`."""
 
     def __init__(self, symbol_bytes: int, has_long_tags: bool, most_bytes: int) -> None:

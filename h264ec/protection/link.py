@@ -1,12 +1,10 @@
-"""What a channel does to a slice, and to a run of packets, as chances."""
+"""A link as its sender knows it, and what it does to a slice and to a run of packets, as chances."""
 
 import math
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-
-from h264ec.encoder.settings import Settings
 
 _CORRECTED_BITS = 2
 _CHECKSUM_SEI_BYTES, _CRC_BYTES = 28, 4
@@ -16,29 +14,42 @@ _MOST_LOSS = 0.7  # that the erasure code plans for; beyond it, repair data woul
 _MOST_REPAIRS_PER_SLICE, _MOST_REPAIRS_FOR_ONE = 2, 4  # that are weighed
 
 
-def slice_loss(settings: Settings, size: int, slice_count: int) -> float:
+class Link(NamedTuple):
+    payload_bytes: int
+    """The largest unit that fits a packet."""
+    packet_overhead: int
+    """The bytes that a packet costs beyond its unit."""
+    loss_rate: float = 0.0
+    burst: float = 0.0
+    """The mean run of lost packets; 0 when losses are independent."""
+    ber: float = 0.0
+    has_checksums: bool = False
+    """Whether each unit is sent with a CRC, which corrects a few flipped bits."""
+
+
+def slice_loss(link: Link, size: int, slice_count: int) -> float:
     """For a unit of `size` bytes in a picture of so many slices."""
-    if not settings.ber:
-        return settings.loss_rate
-    errors = 8 * size * settings.ber
+    if not link.ber:
+        return link.loss_rate
+    errors = 8 * size * link.ber
     damaged = _more_than(0, errors)
-    if settings.checksum:
-        sei_errors = 8 * (_CHECKSUM_SEI_BYTES + _CRC_BYTES * slice_count) * settings.ber
-        unchecked = _either(settings.loss_rate, _more_than(_CORRECTED_BITS, sei_errors))
+    if link.has_checksums:
+        sei_errors = 8 * (_CHECKSUM_SEI_BYTES + _CRC_BYTES * slice_count) * link.ber
+        unchecked = _either(link.loss_rate, _more_than(_CORRECTED_BITS, sei_errors))
         damaged = unchecked * damaged + (1 - unchecked) * _more_than(_CORRECTED_BITS, errors)
-    return _either(settings.loss_rate, _LOST_SHARE * damaged)
+    return _either(link.loss_rate, _LOST_SHARE * damaged)
 
 
-def unit_loss(settings: Settings, size: int) -> float:
+def unit_loss(link: Link, size: int) -> float:
     """The chance that a unit with a CRC is lost, or has more flipped bits than that corrects."""
-    damaged = _more_than(_CORRECTED_BITS if settings.checksum else 0, 8 * size * settings.ber)
-    return min(_either(settings.loss_rate, damaged), _MOST_LOSS)
+    damaged = _more_than(_CORRECTED_BITS if link.has_checksums else 0, 8 * size * link.ber)
+    return min(_either(link.loss_rate, damaged), _MOST_LOSS)
 
 
-def loss_after_loss(settings: Settings, distance: float) -> float:
+def loss_after_loss(link: Link, distance: float) -> float:
     """The chance that a packet is lost, when the one so many before it was."""
-    stay, enter = _transitions(settings.loss_rate, settings.burst)
-    return settings.loss_rate + (1 - settings.loss_rate) * math.pow(max(stay - enter, 0), distance)
+    stay, enter = _transitions(link.loss_rate, link.burst)
+    return link.loss_rate + (1 - link.loss_rate) * math.pow(max(stay - enter, 0), distance)
 
 
 class Shortfall(NamedTuple):

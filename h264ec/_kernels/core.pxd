@@ -56,15 +56,13 @@ cdef extern from "macroblock.h" nogil:
     enum: TOOL_TRANSFORM_8X8, TOOL_SCALING, TOOL_WEIGHTS
     enum: MAX_MACROBLOCK_LEVELS, PCM_BYTES, MV_BYTES
 
+    # Motion is left out, so that only the accessors reach it.
     ctypedef struct Macroblock:
-        Mv mv[16]
         uint8_t intra4x4_mode[16]
         uint8_t total_coeff[24]
         uint16_t right_mvd_sizes[4]
         uint16_t bottom_mvd_sizes[4]
         uint8_t coded_chroma_blocks, coded_dc_blocks
-        int8_t ref[4]
-        uint8_t slot[4]
         uint8_t type, qp, cbp, intra_neighbours, intra16x16_mode, chroma_mode
         uint16_t coded_blocks
         uint8_t tools, filter

@@ -99,10 +99,10 @@ def lowest_level(
 class LevelKeeper:
     """Holds each access unit against the level's MinCR, and against its coded picture buffer filled at MaxBR (C.1)."""
 
-    def __init__(self, level: Level, macroblocks: int, fps: Fraction) -> None:
+    def __init__(self, level: Level, macroblocks: int, fps: Fraction, starts_stream: bool = True) -> None:
         self.level, self._macroblocks, self._fps = level, macroblocks, float(fps)
         self._backlog_bits = 0.0
-        self._is_first, self._has_warned = True, False
+        self._is_first, self._has_warned = starts_stream, False
         if fps > level.max_fps:
             self._warn(f"no level of H.264 allows more than {level.max_fps} frames/s")
 

@@ -51,8 +51,8 @@ class _Attempt(NamedTuple):
 class Pipeline:
     """It starts with an IDR picture, or goes on from `references`.
 
-    Those are a decoder's newest short-term reference frames, newest first and with none left out between them. Each
-    new picture enters the sliding window, which must have room for `settings.stored_pictures` short-term frames.
+    Those are short-term reference frames that a decoder holds, newest first. A picture is predicted from the newest
+    `settings.stored_pictures` of them and of the new pictures, so the decoder's sliding window must keep those.
     """
 
     def __init__(self, settings: Settings, sets: ParameterSets, references: Sequence[ReferenceFrame] = ()) -> None:
@@ -68,7 +68,7 @@ class Pipeline:
         self._last_role = role_of_newest(len(references)) if references else None
         self._values = HeaderValues()
         macroblocks, level = settings.width_mbs * settings.height_mbs, level_of(sets.sps)
-        self._keeper = LevelKeeper(level, macroblocks, settings.format.fps or DEFAULT_FPS)
+        self._keeper = LevelKeeper(level, macroblocks, settings.format.fps or DEFAULT_FPS, not references)
         self._max_vertical_mv = level.max_vertical_mv
         self._awaits_level = settings.qp is not None and not sets.is_foreign and not references
         self._copies = CopyPlanner(settings, self._coder) if settings.models_drift or settings.has_copies else None

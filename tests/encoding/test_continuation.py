@@ -16,7 +16,6 @@ from h264ec.encoder.pipeline import Pipeline
 from h264ec.encoder.settings import resolve
 from h264ec.syntax.nal import NalType, annex_b, split_units
 from tests.support.encoding import Coded, decode, ffmpeg_decode, parameter_sets, scene
-from tests.support.headers import header_reader
 
 WIDTH, HEIGHT = 96, 64
 
@@ -41,7 +40,7 @@ def run(pipeline, frames, values):
 def x264(frames, parameters):
     """Its access units, of one slice each."""
     source = ["-f", "rawvideo", "-pix_fmt", "yuv420p", "-s", f"{WIDTH}x{HEIGHT}", "-i", "-"]
-    coder = ["-c:v", "libx264", "-x264-params", f"qp=24:scenecut=0:b-adapt=0:{parameters}", "-f", "h264", "-"]
+    coder = ["-c:v", "libx264", "-x264-params", f"qp=24:level=3:scenecut=0:b-adapt=0:{parameters}", "-f", "h264", "-"]
     raw = b"".join(frame.to_bytes() for frame in frames)
     stream = subprocess.run(["ffmpeg", "-v", "error", *source, *coder], input=raw, capture_output=True, check=True)
     pictures, pending = [], []
@@ -96,7 +95,9 @@ def test_it_goes_on_with_a_high_profile_stream_from_x264(b_frames, rate):
         {"pic_order_cnt_type": 2},
     ],
 )
-@pytest.mark.parametrize("options", [{"keyint": 0}, {"keyint": 3}, {"loss_rate": 0.2, "fec": "off", "redundancy": "off"}])
+@pytest.mark.parametrize(
+    "options", [{"keyint": 0}, {"keyint": 3}, {"loss_rate": 0.2, "fec": "off", "redundancy": "off"}]
+)
 def test_a_cropped_stream_goes_on_across_a_wrap_of_frame_num(order, options):
     frames, first = scene(90, 58, 24), settings_for(90, 58, refs=8)
     own = ParameterSets.of(first)
@@ -112,18 +113,12 @@ def test_a_cropped_stream_goes_on_across_a_wrap_of_frame_num(order, options):
     assert ffmpeg_decode(head.access_units + tail.access_units) == head.reconstruction + tail.reconstruction
 
 
-def test_references_are_named_by_frame_num():
-    settings = settings_for(refs=2)
-    planes = [(frame.y, frame.u, frame.v) for frame in scene(WIDTH, HEIGHT, 2)]
-    sets = ParameterSets.of(settings)
-
-    def first_slice(older_frame_num):
-        pipeline = Pipeline(settings, sets, [ReferenceFrame(planes[0], 8), ReferenceFrame(planes[1], older_frame_num)])
-        return split_units(pipeline.encode(Frame(*planes[1]), 0, HeaderValues(9))[0])[-1]
-
-    read = header_reader(sets.sps, sets.pps)
-    print(read(first_slice(7)), read(first_slice(4)))
-    assert 0
+def test_references_need_not_be_the_newest_or_adjacent():
+    frames, first, second = scene(WIDTH, HEIGHT, 6), settings_for(refs=8), settings_for(refs=2)
+    head, references, values = run(Pipeline(first, ParameterSets.of(first)), frames, HeaderValues())
+    sets = ParameterSets.under(sps_unit_of(head.stream), second, 1)
+    tail, _, _ = run(Pipeline(second, sets, [references[1], references[4]]), [frames[1], frames[4]], values)
+    assert ffmpeg_decode(head.access_units + tail.access_units) == head.reconstruction + tail.reconstruction
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from h264ec.encoder.parameter_sets import ParameterSets
 from h264ec.encoder.settings import Settings
 from h264ec.errors import OptionError
+from h264ec.syntax.sps import BASELINE_PROFILE, CONSTRAINT_SET1
 
 
 class ReferenceFrame(NamedTuple):
@@ -34,7 +35,10 @@ def check_parameter_sets(settings: Settings, sets: ParameterSets) -> None:
     if tool := next((name for name, is_on in unwritten.items() if is_on), None):
         raise OptionError(f"the parameter sets call for {tool}, which the encoder does not write")
     size = sps.pic_width_in_mbs, sps.pic_height_in_mbs
+    is_full_baseline = sps.profile_idc == BASELINE_PROFILE and not sps.constraint_flags & CONSTRAINT_SET1
+    needs_full_baseline = pps.num_slice_groups > 1 or pps.redundant_pic_cnt_present_flag
     misfits = {
+        "the profile has no slice groups or redundant slices": needs_full_baseline and not is_full_baseline,
         "the PPS names another SPS": pps.seq_parameter_set_id != sps.seq_parameter_set_id,
         "the picture size differs": size != (settings.width_mbs, settings.height_mbs),
         "max_num_ref_frames is too low": sps.max_num_ref_frames < settings.stored_pictures,

@@ -109,11 +109,8 @@ class Pipeline:
             self._begin(frame, role, values)
             attempt = self._first_attempt(role)
         attempt = self._within_limits(role, attempt)
-        if (
-            self._keeper.load(attempt.data) > 1
-            and self._keeper.level < LEVELS[-1]
-            and not self.parameter_sets.is_foreign
-        ):
+        can_rise = self._keeper.level < LEVELS[-1] and not self.parameter_sets.is_foreign
+        if can_rise and self._keeper.load(attempt.data) > 1:
             if not role.is_idr:
                 role = self._schedule.role_after(last, self._period, force_idr=True)
                 self._begin(frame, role, values)

@@ -129,6 +129,7 @@ def test_references_need_not_be_the_newest_or_adjacent():
         ({}, {"seq_parameter_set_id": 1}, {}, "another SPS"),
         ({"pic_width_in_mbs": 7}, {}, {}, "picture size"),
         ({"max_num_ref_frames": 1}, {}, {"refs": 2}, "max_num_ref_frames"),
+        ({"profile_idc": 77}, {}, {"redundancy": "all"}, "profile"),
         ({}, {}, {"parity": "mvd"}, "parity"),
     ],
 )

@@ -13,6 +13,7 @@ from h264ec.syntax.units import Unit, is_slice, unit_type
 
 _TYPE_NAMES = {member.value: member.name.lower() for member in NalType}
 _SLICE_TYPES = ("P", "B", "I", "SP", "SI")
+_UNREAD_SPS_FIELDS = ("chroma_format_idc", "separate_colour_plane_flag", "bit_depth_luma")
 _SEI_NAMES = {0: "buffering_period", 1: "pic_timing", 3: "filler", 5: "user_data_unregistered", 6: "recovery_point"}
 
 
@@ -60,7 +61,8 @@ class _UnitReader:
         sps = self._headers.read_sps(unit)
         shape = f"{sps.format.width}x{sps.format.height}, references {sps.max_num_ref_frames}"
         summary = f"id {sps.seq_parameter_set_id}, profile {sps.profile_idc}, level {sps.level_idc / 10:g}"
-        return f"{summary}, {sps.unsupported_tool or shape}", asdict(sps)
+        fields = {name: value for name, value in asdict(sps).items() if name not in _UNREAD_SPS_FIELDS}
+        return f"{summary}, {sps.unsupported_tool or shape}", fields
 
     def _read_pps(self, unit: bytes) -> tuple[str, dict[str, Any]]:
         pps = self._headers.read_pps(unit)

@@ -30,7 +30,7 @@ _CHROMA_LISTS = (1, 2, 4, 5)
 def read_lists(reader: RbspReader, count: int) -> SentLists:
     return tuple(
         _read_list(reader, len(default)) if reader.flag("scaling_list_present_flag") else None
-        for default in DEFAULT_LISTS[:count]
+        for default in (DEFAULT_LISTS + 2 * DEFAULT_LISTS[LISTS_4X4:])[:count]  # 4:4:4 has four more
     )
 
 

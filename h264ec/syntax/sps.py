@@ -1,5 +1,6 @@
 """The sequence parameter set (7.3.2.1)."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -10,7 +11,7 @@ from h264ec.syntax.scaling_lists import LISTS, SentLists, read_lists, write_list
 from h264ec.syntax.video_format import VideoFormat
 from h264ec.syntax.vui import Vui
 
-BASELINE_PROFILE = 66
+BASELINE_PROFILE, EXTENDED_PROFILE = 66, 88
 CONSTRAINT_SET0, CONSTRAINT_SET1 = 0x80, 0x40
 _PROFILES_WITH_CHROMA_FORMAT = {44, 83, 86, 100, 110, 118, 122, 128, 134, 135, 138, 139, 244}
 _CHROMA_TOOLS = {0: "monochrome (4:0:0) pictures", 2: "4:2:2 chroma", 3: "4:4:4 chroma"}
@@ -19,6 +20,7 @@ MAX_DPB_MACROBLOCKS = {
     9: 396, 10: 396, 11: 900, 12: 2376, 13: 2376, 20: 2376, 21: 4752, 22: 8100, 30: 8100, 31: 18000, 32: 20480,
     40: 32768, 41: 32768, 42: 34816, 50: 110400, 51: 184320, 52: 184320, 60: 696320, 61: 696320, 62: 696320,
 }  # fmt: skip
+_LISTS_OF_444 = 12
 _CROP_FIELDS = tuple(f"frame_crop_{side}_offset" for side in ("left", "right", "top", "bottom"))
 
 
@@ -51,19 +53,24 @@ class Sps:
     frame_crop_bottom_offset: int = 0
     vui: Vui | None = None
     unsupported_tool: str | None = None
-    """A tool that the set turns on and the decoder lacks. The fields after it in the unit keep their defaults."""
+    """A tool that the set turns on and the decoder lacks. See `parse` for the fields after it."""
     ends_cleanly: bool = field(default=True, compare=False)
     """Whether the trailing bits stood where the syntax ends."""
     scaling_lists: SentLists = ()
     """Empty without seq_scaling_matrix_present_flag."""
+    chroma_format_idc: int = 1
+    """This and the fields below are set only by `parse` with `whole`, and are not written."""
+    separate_colour_plane_flag: bool = False
+    bit_depth_luma: int = 8
 
     @property
     def crop(self) -> tuple[int, int, int, int]:
         """Luma samples cut from the left, right, top and bottom."""
-        rows = 2 if self.frame_mbs_only_flag else 4
+        columns = 2 if self.chroma_format_idc in (1, 2) else 1
+        rows = (2 if self.chroma_format_idc == 1 else 1) * (2 - self.frame_mbs_only_flag)
         return (
-            2 * self.frame_crop_left_offset,
-            2 * self.frame_crop_right_offset,
+            columns * self.frame_crop_left_offset,
+            columns * self.frame_crop_right_offset,
             rows * self.frame_crop_top_offset,
             rows * self.frame_crop_bottom_offset,
         )
@@ -99,15 +106,21 @@ class Sps:
         )
 
     @classmethod
-    def parse(cls, unit: bytes) -> "Sps":
+    def parse(cls, unit: bytes, whole: bool = False) -> "Sps":
+        """It stops at a sample format that the decoder lacks, unless the `whole` set is wanted."""
         reader = RbspReader.of_unit(unit, "SPS")
         fields: dict[str, Any] = {name: reader.u(8, name) for name in ("profile_idc", "constraint_flags", "level_idc")}
         fields["seq_parameter_set_id"] = reader.ue("seq_parameter_set_id", 31)
         if fields["profile_idc"] in _PROFILES_WITH_CHROMA_FORMAT:
-            if tool := _read_unsupported_tool(reader):
-                return cls(**fields, unsupported_tool=tool)
+            samples: dict[str, Any] = {}
+            for tool in _read_sample_format(reader, samples):
+                fields.setdefault("unsupported_tool", tool)
+                if not whole:
+                    return cls(**fields)
+            fields |= samples
             if reader.flag("seq_scaling_matrix_present_flag"):
-                fields["scaling_lists"] = read_lists(reader, LISTS)
+                count = _LISTS_OF_444 if samples["chroma_format_idc"] == 3 else LISTS
+                fields["scaling_lists"] = read_lists(reader, count)[:LISTS]
         fields["log2_max_frame_num"] = reader.ue("log2_max_frame_num_minus4", 12) + 4
         fields |= _read_order_count(reader)
         fields["max_num_ref_frames"] = reader.ue("max_num_ref_frames", 16)
@@ -158,12 +171,17 @@ class Sps:
             writer.ue(*(getattr(self, name) for name in _CROP_FIELDS))
 
 
-def _read_unsupported_tool(reader: RbspReader) -> str | None:
-    if tool := _CHROMA_TOOLS.get(reader.ue("chroma_format_idc", 3)):
-        return tool
-    if extra_bits := max(reader.ue("bit_depth_luma_minus8", 6), reader.ue("bit_depth_chroma_minus8", 6)):
-        return f"a bit depth of {8 + extra_bits} ({8 + extra_bits}-bit samples)"
-    return "lossless coding (transform bypass)" if reader.flag("qpprime_y_zero_transform_bypass_flag") else None
+def _read_sample_format(reader: RbspReader, fields: dict[str, Any]) -> Iterator[str]:
+    """Fills `fields`, and gives each tool that the decoder lacks as soon as it is read."""
+    fields["chroma_format_idc"] = chroma = reader.ue("chroma_format_idc", 3)
+    if chroma in _CHROMA_TOOLS:
+        yield _CHROMA_TOOLS[chroma]
+    fields["separate_colour_plane_flag"] = chroma == 3 and reader.flag("separate_colour_plane_flag")
+    fields["bit_depth_luma"] = reader.ue("bit_depth_luma_minus8", 6) + 8
+    if (depth := max(fields["bit_depth_luma"], reader.ue("bit_depth_chroma_minus8", 6) + 8)) > 8:
+        yield f"a bit depth of {depth} ({depth}-bit samples)"
+    if reader.flag("qpprime_y_zero_transform_bypass_flag"):
+        yield "lossless coding (transform bypass)"
 
 
 def _read_order_count(reader: RbspReader) -> dict[str, Any]:

@@ -17,6 +17,13 @@ cdef enum:
     HEADER_OK, HEADER_INVALID
     HEADER_B_SLICE, HEADER_SWITCHING_SLICE, HEADER_FIELD, HEADER_PARTITIONED
 
+cdef enum:
+    FRAME_PICTURE, TOP_FIELD, BOTTOM_FIELD
+
+# How much of a header is sound.
+cdef enum:
+    READ_NOTHING, READ_ORDER_COUNT, READ_WHOLE
+
 # What parsing needs from an SPS and a PPS.
 ctypedef struct SliceParameters:
     int width_mbs, height_mbs
@@ -27,12 +34,16 @@ ctypedef struct SliceParameters:
     int change_cycle_bits, max_change_cycle, max_level_prefix
     bint delta_pic_order_always_zero, frame_mbs_only, bottom_field_pic_order_present, redundant_pic_cnt_present
     bint weighted_pred, deblocking_filter_control_present, constrained_intra_pred, has_cabac, transform_8x8_mode
+    # Only for the tools that the decoder lacks.
+    int profile_idc, num_ref_idx_l1_default, weighted_bipred_idc, qp_bd_offset
+    bint has_chroma_weights, has_colour_planes
 
 # The fields that tell one picture from the next (7.4.1.2.4). It is also read as an array of int32_t.
 ctypedef struct PictureKey:
     int32_t is_idr, is_reference, frame_num, pic_order_cnt_lsb
     int32_t delta_pic_order_cnt[2]
     int32_t idr_pic_code  # idr_pic_id + 1: the bits as sent, so that one flip is a distance of 1
+    int32_t structure  # FRAME_PICTURE, TOP_FIELD or BOTTOM_FIELD
 
 ctypedef struct Mmco:
     uint8_t operation, long_term_index
@@ -47,7 +58,7 @@ ctypedef struct ListModification:
     uint16_t idc, value
 
 ctypedef struct SliceHeader:
-    int first_mb, slice_type, pic_parameter_set_id
+    int first_mb, slice_type, pic_parameter_set_id, colour_plane_id
     PictureKey key
     int idr_frame_num  # as an IDR picture sent it. It should be 0, and is 0 in the key.
     int redundant_pic_cnt, num_ref_idx_active, cabac_init_idc, qp
@@ -65,6 +76,8 @@ cdef uint32_t find_stop_bit(const uint8_t *data, size_t size) noexcept nogil
 cdef int read_header_start(SliceHeader *header, const uint8_t *data) noexcept nogil
 cdef int read_header_rest(SliceHeader *header, const uint8_t *data, uint32_t end_bit,
                           const SliceParameters *parameters) noexcept nogil
+cdef int read_any_header_rest(SliceHeader *header, const uint8_t *data, uint32_t end_bit,
+                              const SliceParameters *parameters) noexcept nogil
 cdef int key_distance(const PictureKey *a, const PictureKey *b) noexcept nogil
 cdef bint headers_agree(const SliceHeader *a, const SliceHeader *b) noexcept nogil
 cdef bint have_same_references(const SliceHeader *a, const SliceHeader *b) noexcept nogil

@@ -16,6 +16,10 @@ cdef enum:
     MAX_FIRST_MB = 1 << 22  # beyond any picture; the real size is not known until the PPS is
     MAX_LONG_TERM_INDEX = 15
 
+cdef enum:
+    BASELINE_PROFILE = 66
+    EXTENDED_PROFILE = 88
+
 # A fault is remembered, and later reads give 0 without moving, so callers check once at the end.
 ctypedef struct HeaderReader:
     BitReader bits
@@ -93,17 +97,24 @@ cdef int read_header_start(SliceHeader *header, const uint8_t *data) noexcept no
 
 
 cdef void read_order_count(HeaderReader *reader, PictureKey *key, const SliceParameters *parameters) noexcept nogil:
+    """From idr_pic_id to the last field of the picture order count."""
+    if key.is_idr:
+        key.idr_pic_code = unsigned_up_to(reader, 65535) + 1
     if parameters.pic_order_cnt_type == 0:
         key.pic_order_cnt_lsb = fixed(reader, parameters.log2_max_pic_order_cnt_lsb)
     elif parameters.pic_order_cnt_type == 1 and not parameters.delta_pic_order_always_zero:
         key.delta_pic_order_cnt[0] = signed_within(reader, -INT32_MAX, INT32_MAX)
     else:
         return
-    if parameters.bottom_field_pic_order_present:
+    if parameters.bottom_field_pic_order_present and key.structure == FRAME_PICTURE:
         key.delta_pic_order_cnt[1] = signed_within(reader, -INT32_MAX, INT32_MAX)
 
 
-cdef void read_list_modification(HeaderReader *reader, SliceHeader *header, int max_frame_num) noexcept nogil:
+cdef int max_long_term_pic_num(const PictureKey *key) noexcept nogil:
+    return MAX_LONG_TERM_INDEX if key.structure == FRAME_PICTURE else 2 * MAX_LONG_TERM_INDEX + 1
+
+
+cdef void read_list_modification(HeaderReader *reader, SliceHeader *header, int pic_nums) noexcept nogil:
     """ref_pic_list_modification (7.3.3.1)."""
     cdef int idc, value
     if not fixed(reader, 1):
@@ -112,7 +123,7 @@ cdef void read_list_modification(HeaderReader *reader, SliceHeader *header, int 
         idc = unsigned_up_to(reader, 3)
         if idc == 3:
             return
-        value = unsigned_up_to(reader, MAX_LONG_TERM_INDEX if idc == 2 else max_frame_num - 1)
+        value = unsigned_up_to(reader, max_long_term_pic_num(&header.key) if idc == 2 else pic_nums - 1)
         if not require(reader, header.modification_count != header.num_ref_idx_active):
             return
         header.modifications[header.modification_count] = ListModification(idc, value)
@@ -130,21 +141,22 @@ cdef void read_weight(HeaderReader *reader, SliceHeader *header, int ref_idx, in
         header.weighted_refs |= 1u << ref_idx
 
 
-cdef void read_weights(HeaderReader *reader, SliceHeader *header) noexcept nogil:
-    """pred_weight_table (7.3.3.2)."""
-    cdef int ref_idx, luma_shift = unsigned_up_to(reader, 7), chroma_shift = unsigned_up_to(reader, 7)
+cdef void read_weights(HeaderReader *reader, SliceHeader *header, int luma_shift, int chroma_shift,
+                       bint has_chroma) noexcept nogil:
+    """One list of pred_weight_table (7.3.3.2)."""
+    cdef int ref_idx
     for ref_idx in range(header.num_ref_idx_active):
         if fixed(reader, 1):
             read_weight(reader, header, ref_idx, 0, luma_shift)
-        if fixed(reader, 1):
+        if has_chroma and fixed(reader, 1):
             read_weight(reader, header, ref_idx, 1, chroma_shift)
             read_weight(reader, header, ref_idx, 2, chroma_shift)
 
 
-cdef void read_marking(HeaderReader *reader, Marking *marking, bint is_idr, int max_frame_num) noexcept nogil:
+cdef void read_marking(HeaderReader *reader, Marking *marking, const PictureKey *key, int pic_nums) noexcept nogil:
     """dec_ref_pic_marking (7.3.3.3)."""
     cdef Mmco mmco
-    if is_idr:
+    if key.is_idr:
         fixed(reader, 1)  # no_output_of_prior_pics_flag: every picture sent is output
         marking.long_term_reference = fixed(reader, 1)
         return
@@ -154,9 +166,9 @@ cdef void read_marking(HeaderReader *reader, Marking *marking, bint is_idr, int 
         if mmco.operation == 0:
             return
         if mmco.operation in (1, 3):
-            mmco.picture = unsigned_up_to(reader, max_frame_num - 1)
+            mmco.picture = unsigned_up_to(reader, pic_nums - 1)
         elif mmco.operation in (2, 4):
-            mmco.picture = unsigned_up_to(reader, MAX_LONG_TERM_INDEX + 1)
+            mmco.picture = unsigned_up_to(reader, max_long_term_pic_num(key) + 1)
         if mmco.operation in (3, 6):
             mmco.long_term_index = unsigned_up_to(reader, MAX_LONG_TERM_INDEX)
         marking.has_reset |= mmco.operation == 5
@@ -172,53 +184,118 @@ cdef void read_deblocking(HeaderReader *reader, SliceHeader *header) noexcept no
         header.beta_offset = 2 * signed_within(reader, -6, 6)
 
 
-cdef int read_fields(HeaderReader *reader, SliceHeader *header, const SliceParameters *parameters) noexcept nogil:
-    """Stops at the first tool that is not supported, and returns its HEADER_*."""
-    cdef PictureKey *key = &header.key
-    cdef int nal_unit_type = reader.bits.data[0] & 31, max_frame_num = 1 << parameters.log2_max_frame_num
-    key.frame_num = fixed(reader, parameters.log2_max_frame_num)
+cdef void read_frame_num(HeaderReader *reader, SliceHeader *header, const SliceParameters *parameters) noexcept nogil:
+    if parameters.has_colour_planes:
+        header.colour_plane_id = fixed(reader, 2)
+    header.key.frame_num = fixed(reader, parameters.log2_max_frame_num)
     require(reader, header.first_mb < parameters.width_mbs * parameters.height_mbs)
-    if key.is_idr:
-        header.idr_frame_num, key.frame_num = key.frame_num, 0
-    if NAL_PARTITION_A <= nal_unit_type <= NAL_PARTITION_C:
-        return HEADER_PARTITIONED
-    if not parameters.frame_mbs_only and fixed(reader, 1):
-        return HEADER_FIELD
-    if header.slice_type not in (SLICE_P, SLICE_I):
-        return HEADER_B_SLICE if header.slice_type == SLICE_B else HEADER_SWITCHING_SLICE
-    if key.is_idr:
-        key.idr_pic_code = unsigned_up_to(reader, 65535) + 1
-    read_order_count(reader, key, parameters)
+    if header.key.is_idr:
+        header.idr_frame_num, header.key.frame_num = header.key.frame_num, 0
+
+
+cdef bint read_field_pic_flag(HeaderReader *reader, const SliceParameters *parameters) noexcept nogil:
+    return not parameters.frame_mbs_only and fixed(reader, 1)
+
+
+cdef int max_pic_num(const SliceHeader *header, const SliceParameters *parameters) noexcept nogil:
+    return 1 << (parameters.log2_max_frame_num + (header.key.structure != FRAME_PICTURE))
+
+
+cdef void read_lists(HeaderReader *reader, SliceHeader *header, const SliceParameters *parameters) noexcept nogil:
+    """Of a P, SP or B slice. The second list is checked, and not kept."""
+    cdef bint is_b = header.slice_type == SLICE_B
+    cdef int luma_shift, chroma_shift = 0
+    cdef SliceHeader second
+    second.num_ref_idx_active, second.modification_count = parameters.num_ref_idx_l1_default, 0
+    header.num_ref_idx_active = parameters.num_ref_idx_default
+    if is_b:
+        memset(&second.weights, 0, sizeof(second.weights))
+        second.weighted_refs, second.key = 0, header.key
+        fixed(reader, 1)  # direct_spatial_mv_pred_flag
+    if fixed(reader, 1):
+        header.num_ref_idx_active = unsigned_up_to(reader, MAX_LIST - 1) + 1
+        if is_b:
+            second.num_ref_idx_active = unsigned_up_to(reader, MAX_LIST - 1) + 1
+    read_list_modification(reader, header, max_pic_num(header, parameters))
+    if is_b:
+        read_list_modification(reader, &second, max_pic_num(header, parameters))
+    if parameters.weighted_bipred_idc == 1 if is_b else parameters.weighted_pred:
+        luma_shift = unsigned_up_to(reader, 7)
+        if parameters.has_chroma_weights:
+            chroma_shift = unsigned_up_to(reader, 7)
+        read_weights(reader, header, luma_shift, chroma_shift, parameters.has_chroma_weights)
+        if is_b:
+            read_weights(reader, &second, luma_shift, chroma_shift, parameters.has_chroma_weights)
+
+
+cdef void read_after_order_count(HeaderReader *reader, SliceHeader *header,
+                                 const SliceParameters *parameters) noexcept nogil:
+    cdef bint is_inter = header.slice_type not in (SLICE_I, SLICE_SI)
+    cdef int qp = parameters.pic_init_qp
     if parameters.redundant_pic_cnt_present:
         header.redundant_pic_cnt = unsigned_up_to(reader, 127)
-    if header.slice_type == SLICE_P:
-        header.num_ref_idx_active = parameters.num_ref_idx_default
-        if fixed(reader, 1):
-            header.num_ref_idx_active = unsigned_up_to(reader, MAX_LIST - 1) + 1
-        read_list_modification(reader, header, max_frame_num)
-        if parameters.weighted_pred:
-            read_weights(reader, header)
-    if key.is_reference:
-        read_marking(reader, &header.marking, key.is_idr, max_frame_num)
-    if parameters.has_cabac and header.slice_type == SLICE_P:
+    if is_inter:
+        read_lists(reader, header, parameters)
+    if header.key.is_reference:
+        read_marking(reader, &header.marking, &header.key, max_pic_num(header, parameters))
+    if parameters.has_cabac and is_inter:
         header.cabac_init_idc = unsigned_up_to(reader, 2)
-    header.qp = parameters.pic_init_qp + signed_within(reader, -parameters.pic_init_qp, 51 - parameters.pic_init_qp)
+    header.qp = qp + signed_within(reader, -parameters.qp_bd_offset - qp, 51 - qp)
+    if header.slice_type in (SLICE_SP, SLICE_SI):
+        fixed(reader, header.slice_type == SLICE_SP)  # sp_for_switch_flag
+        signed_within(reader, -51, 51)  # slice_qs_delta
     if parameters.deblocking_filter_control_present:
         read_deblocking(reader, header)
     header.slice_group_change_cycle = fixed(reader, parameters.change_cycle_bits)
     require(reader, header.slice_group_change_cycle <= parameters.max_change_cycle)
     if parameters.has_cabac:
         fixed(reader, -reader.bits.position & 7)  # cabac_alignment_one_bit, whose value harms nothing
+
+
+cdef int read_supported(HeaderReader *reader, SliceHeader *header, const SliceParameters *parameters) noexcept nogil:
+    """Stops at the first tool that the decoder lacks, and returns its HEADER_*."""
+    read_frame_num(reader, header, parameters)
+    if NAL_PARTITION_A <= reader.bits.data[0] & 31 <= NAL_PARTITION_C:
+        return HEADER_PARTITIONED
+    if read_field_pic_flag(reader, parameters):
+        return HEADER_FIELD
+    if header.slice_type not in (SLICE_P, SLICE_I):
+        return HEADER_B_SLICE if header.slice_type == SLICE_B else HEADER_SWITCHING_SLICE
+    read_order_count(reader, &header.key, parameters)
+    read_after_order_count(reader, header, parameters)
     return HEADER_OK
 
 
 cdef int read_header_rest(SliceHeader *header, const uint8_t *data, uint32_t end_bit,
                           const SliceParameters *parameters) noexcept nogil:
-    """Goes on from where read_header_start stopped."""
+    """Goes on from where read_header_start stopped, for the decoder."""
     cdef HeaderReader reader = HeaderReader(BitReader(data, header.end), end_bit, False)
-    cdef int result = read_fields(&reader, header, parameters)
+    cdef int result = read_supported(&reader, header, parameters)
     header.end = reader.bits.position
     return result if can_read(&reader) else HEADER_INVALID
+
+
+cdef int read_any_header_rest(SliceHeader *header, const uint8_t *data, uint32_t end_bit,
+                              const SliceParameters *parameters) noexcept nogil:
+    """As read_header_rest, with every tool of the stream's profile. Returns a READ_*."""
+    cdef HeaderReader reader = HeaderReader(BitReader(data, header.end), end_bit, False)
+    read_frame_num(&reader, header, parameters)
+    if read_field_pic_flag(&reader, parameters):
+        header.key.structure = TOP_FIELD + fixed(&reader, 1)
+    read_order_count(&reader, &header.key, parameters)
+    if not can_read(&reader):
+        return READ_NOTHING
+    read_after_order_count(&reader, header, parameters)
+    header.end = reader.bits.position
+    # A slice type that the profile forbids (A.2) is a bit error.
+    if header.slice_type == SLICE_B:
+        require(&reader, parameters.profile_idc != BASELINE_PROFILE)
+    elif header.slice_type in (SLICE_SP, SLICE_SI):
+        require(&reader, parameters.profile_idc == EXTENDED_PROFILE)
+    if can_read(&reader):
+        return READ_WHOLE
+    header.marking.has_reset = False
+    return READ_ORDER_COUNT
 
 
 cdef int key_distance(const PictureKey *a, const PictureKey *b) noexcept nogil:

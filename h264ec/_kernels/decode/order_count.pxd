@@ -1,8 +1,8 @@
-# Picture order counts (8.2.1), for frames.
+# Picture order counts (8.2.1).
 
 from libc.stdint cimport int64_t
 
-from h264ec._kernels.bitstream.slice_header cimport SliceHeader, SliceParameters
+from h264ec._kernels.bitstream.slice_header cimport BOTTOM_FIELD, FRAME_PICTURE, SliceHeader, SliceParameters
 
 
 ctypedef struct OrderCount:
@@ -48,6 +48,9 @@ cdef inline int64_t next_order_count(OrderCount *state, const SliceHeader *heade
     else:
         top = bottom = 2 * (state.frame_num_offset + frame_num) - (not header.key.is_reference)
     bottom += header.key.delta_pic_order_cnt[1]
+    # A field has only its own count.
+    if header.key.structure != FRAME_PICTURE:
+        top = bottom = bottom if header.key.structure == BOTTOM_FIELD else top
 
     if not header.marking.has_reset:
         return min(top, bottom)

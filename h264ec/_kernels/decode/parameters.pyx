@@ -86,8 +86,9 @@ cdef class Parameters:
         self.c.num_ref_idx_default = pps.num_ref_idx_l0_default_active
         self.c.pic_init_qp = pps.pic_init_qp
         self.c.chroma_qp_offset[0], self.c.chroma_qp_offset[1] = pps.chroma_qp_offsets
-        self.c.change_cycle_bits = pps.change_cycle_bits(self.macroblocks)
-        self.c.max_change_cycle = (self.macroblocks - 1) // pps.slice_group_change_rate + 1
+        map_units = self.macroblocks // (2 - sps.frame_mbs_only_flag)
+        self.c.change_cycle_bits = pps.change_cycle_bits(map_units)
+        self.c.max_change_cycle = (map_units - 1) // pps.slice_group_change_rate + 1
         self.c.bottom_field_pic_order_present = pps.bottom_field_pic_order_in_frame_present_flag
         self.c.redundant_pic_cnt_present = pps.redundant_pic_cnt_present_flag
         self.c.weighted_pred = pps.weighted_pred_flag
@@ -95,6 +96,11 @@ cdef class Parameters:
         self.c.constrained_intra_pred = pps.constrained_intra_pred_flag
         self.c.has_cabac = pps.entropy_coding_mode_flag
         self.c.transform_8x8_mode = pps.transform_8x8_mode_flag
+        self.c.profile_idc, self.c.qp_bd_offset = sps.profile_idc, 6 * (sps.bit_depth_luma - 8)
+        self.c.num_ref_idx_l1_default = pps.num_ref_idx_l1_default_active
+        self.c.weighted_bipred_idc = pps.weighted_bipred_idc
+        self.c.has_colour_planes = sps.separate_colour_plane_flag
+        self.c.has_chroma_weights = sps.chroma_format_idc and not sps.separate_colour_plane_flag
         lists = pps.scaling_lists_in_force(sps)
         if lists:
             self.c.tools = TOOL_SCALING

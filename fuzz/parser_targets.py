@@ -13,8 +13,9 @@ from unittest import mock
 from fuzz.decoder_target import LIMITS
 from h264ec import Decoder, H264Error
 from h264ec.channel import read_trace
+from h264ec.headers.access_units import read_access_units, read_sent_units
 from h264ec.headers.aspect import with_sample_aspect
-from h264ec.headers.display_order import display_ranks
+from h264ec.headers.display_order import ranks_of
 from h264ec.io.captures import jm, pcap, rtpdump
 from h264ec.io.mpegts.demuxer import TransportDemuxer
 from h264ec.io.picture_clock import PictureClock
@@ -205,7 +206,12 @@ def container_samples(data: bytes) -> None:
 
 def copied_headers(data: bytes) -> None:
     units = split_units(data)
-    assert sorted(display_ranks([unit] for unit in units)) == list(range(len(units)))
+    pictures = list(read_access_units(map(Unit, units)))
+    assert sorted(ranks_of(picture.order for picture in pictures)) == list(range(len(pictures)))
+    if pictures:
+        assert [unit for picture in pictures for unit in picture.units] == units
+        sent = read_sent_units(data[start : start + 7] for start in range(0, len(data), 7))
+        assert b"".join(unit.prefix + unit.data + unit.suffix for unit in sent) == data
     assert len(list(with_sample_aspect(map(Unit, units), Fraction(7, 5)))) == len(units)
 
 

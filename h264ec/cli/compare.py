@@ -44,7 +44,7 @@ def run(args: argparse.Namespace) -> int:
     from h264ec.io import check_distinct
     from h264ec.io.decoded import open_decoded
     from h264ec.io.files import STANDARD_STREAM, suffix_of
-    from h264ec.io.video import raw
+    from h264ec.io.formats import RAW_SUFFIXES
     from h264ec.lab.comparison import Comparison
 
     if args.source == args.test == "-":
@@ -54,7 +54,7 @@ def run(args: argparse.Namespace) -> int:
     comparison = Comparison()
     with ExitStack() as stack:
         source = stack.enter_context(open_decoded(args.source, args.size, args.frames))
-        size = (source.format.width, source.format.height) if suffix_of(args.test) in raw.SUFFIXES else args.size
+        size = (source.format.width, source.format.height) if suffix_of(args.test) in RAW_SUFFIXES else args.size
         test = stack.enter_context(open_decoded(args.test, size, args.frames, args.parameter_sets))
         report = None
         if args.report is not None:

@@ -10,8 +10,8 @@ from h264ec.encoder.governor import Governor
 from h264ec.frames.frame import Frame
 from h264ec.io import StreamWriter
 from h264ec.io.files import is_pipe, is_url
+from h264ec.io.formats import DEFAULT_FPS
 from h264ec.io.video.live import Arrival, read_ahead
-from h264ec.io.video.y4m import DEFAULT_FPS
 from h264ec.syntax.units import CLOCK_RATE
 
 

@@ -1,16 +1,115 @@
-"""Tells which picture each NAL unit of an undamaged stream belongs to (7.4.1.2.3), without decoding it."""
+"""Tells which picture each NAL unit belongs to (7.4.1.2.3), in any profile and without decoding it."""
 
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import NamedTuple
 
-from h264ec._kernels.decode.coded_slice import Slice
-from h264ec.errors import InputError
+from h264ec._kernels.decode.picture_finder import PictureFinder
+from h264ec.errors import InputError, LimitError
+from h264ec.headers.display_order import OrderCount
 from h264ec.headers.reader import HeaderReader
 from h264ec.syntax.nal import START_CODE, NalType, split_units
-from h264ec.syntax.units import SLICE_TYPES, Unit, unit_type
+from h264ec.syntax.sps import EXTENDED_PROFILE, Sps
+from h264ec.syntax.units import MAX_REORDER, PARAMETER_SET_TYPES, SLICE_TYPES, Unit, unit_type
 
+MAX_HELD_BYTES = 1 << 28
+"""Of one access unit. The largest picture of level 6.2 is 214 MB as 4:4:4 samples of 16 bits."""
+_UNIT_OVERHEAD = 64  # What holding a unit costs besides its bytes.
 # After a picture's last slice, the first unit of one of these types starts the next access unit.
 _LEADING_TYPES = frozenset({NalType.SEI, NalType.SPS, NalType.PPS, NalType.AUD, *range(14, 19)})
+
+
+@dataclass(slots=True)
+class AccessUnit:
+    """A frame or a field, with the units that go with it."""
+
+    units: list[bytes]
+    timestamp: int | None
+    """That of its first slice."""
+    is_continued: bool
+    """Whether that slice's header says that it belongs to the picture before."""
+    order: OrderCount | None = None
+    """None if the stream is shown in decoding order, or no header of the picture can be read."""
+    reorder_depth: int = MAX_REORDER
+    """How many frames may be decoded before one and shown after it, by the SPS last in use."""
+
+    @property
+    def is_idr(self) -> bool:
+        return any(unit_type(unit) == NalType.IDR for unit in self.units)
+
+
+def read_access_units(units: Iterable[Unit]) -> Iterator[AccessUnit]:
+    """Each as soon as the next begins. An error comes after the pictures that were read before it."""
+    reader = AccessUnitReader()
+    try:
+        for unit in units:
+            # Some recorders put several units, with start codes between them, under one length.
+            for data in split_units(START_CODE + unit.data):
+                if ended := reader.push(data, unit.timestamp):
+                    yield ended
+    except InputError:
+        yield from filter(None, [reader.flush()])
+        raise
+    yield from filter(None, [reader.flush()])
+
+
+class AccessUnitReader:
+    """Gathers units into access units as they come. Where damage misleads the slice headers, timestamps decide."""
+
+    def __init__(self) -> None:
+        self._headers = _Headers()
+        self._current: AccessUnit | None = None
+        self._waiting: list[bytes] = []
+        self._number, self._is_readable = -1, False  # Of the last slice.
+        self._is_counted, self._reorder_depth, self._held_bytes = False, MAX_REORDER, 0
+
+    def push(self, unit: bytes, timestamp: int | None = None) -> AccessUnit | None:
+        """The access unit that this unit shows to be over, if any."""
+        if not unit:
+            return None
+        headers, current, kind, ended = self._headers, self._current, unit[0] & 31, None
+        self._held_bytes = _checked(self._held_bytes + len(unit) + _UNIT_OVERHEAD)
+        if kind not in headers.slice_types:
+            headers.take_other(unit)
+            is_trailing = not self._waiting and kind not in _LEADING_TYPES
+            (current.units if current and is_trailing else self._waiting).append(unit)
+            return None
+        is_readable = headers.finder.take_slice(unit) is not None
+        number = headers.finder.picture
+        is_new = number != self._number
+        if current and timestamp is not None and current.timestamp is not None:
+            if timestamp == current.timestamp:
+                is_new &= unit[1:2] >= b"\x80"  # first_mb_in_slice = 0
+            else:
+                is_new |= not (is_readable and self._is_readable)
+        if current is None or is_new:
+            ended, current = current, AccessUnit([], timestamp, is_readable and number == self._number)
+            self._current, self._is_counted, self._held_bytes = current, False, len(unit)
+        if self._waiting:
+            current.units += self._waiting
+            self._waiting = []
+        current.units.append(unit)
+        self._number, self._is_readable = number, is_readable
+        if not self._is_counted:
+            self._count(current)
+        return ended
+
+    def flush(self) -> AccessUnit | None:
+        """The last access unit. Without a slice there is none, and the units go on waiting."""
+        ended, self._current = self._current, None
+        if ended:
+            ended.units += self._waiting
+            self._waiting, self._held_bytes = [], 0
+        return ended
+
+    def _count(self, picture: AccessUnit) -> None:
+        finder = self._headers.finder
+        if finder.sps:
+            self._reorder_depth = _reorder_depth(finder.sps)
+        picture.reorder_depth = self._reorder_depth
+        if count := finder.count_order():
+            picture.order, self._is_counted = OrderCount(*count) if self._reorder_depth else None, True
 
 
 class SentUnit(NamedTuple):
@@ -31,130 +130,95 @@ def locate_units(stream: bytes) -> list[SentUnit]:
     """Split an Annex B stream and number its pictures from 0, in decoding order."""
     if not isinstance(stream, bytes | bytearray | memoryview):
         raise InputError(f"a stream is bytes, not {type(stream).__name__}")
-    pieces, padding = _split(bytes(stream))
-    finder, units = _PictureFinder(), []
+    return list(read_sent_units([bytes(stream)]))
+
+
+def read_sent_units(chunks: Iterable[bytes]) -> Iterator[SentUnit]:
+    """As `locate_units`, for a stream in pieces. Nothing comes before a slice has shown that it is H.264."""
+    headers, has_slice, held_bytes = _Headers(), False, 0
+    placed: list[SentUnit] = []
     waiting: list[SentUnit] = []
-    for prefix, data in pieces:
-        kind = unit_type(data)
-        first_mb = finder.take(data)
-        unit = SentUnit(prefix, data, b"", kind, max(finder.picture, 0), first_mb)
-        if kind in SLICE_TYPES:
-            units += [*(early._replace(picture=unit.picture) for early in waiting), unit]
-            waiting.clear()
+    for prefix, data, suffix in _framed_units(chunks):
+        kind, first_mb = unit_type(data), None
+        if is_slice := kind in headers.slice_types:
+            first_mb = headers.finder.take_slice(data)
+        else:
+            headers.take_other(data)
+        unit = SentUnit(prefix, data, suffix, kind, max(headers.finder.picture, 0), first_mb)
+        held_bytes = _checked(held_bytes + len(prefix) + len(data) + _UNIT_OVERHEAD)
+        if is_slice:
+            placed += [*(early._replace(picture=unit.picture) for early in waiting), unit]
+            waiting, has_slice = [], True
         elif kind == NalType.AUD:
-            units += waiting
+            placed += waiting
             waiting = [unit]
         else:
-            (waiting if waiting or kind in _LEADING_TYPES else units).append(unit)
-    if not any(unit.nal_unit_type in SLICE_TYPES for unit in units):
+            (waiting if waiting or kind in _LEADING_TYPES else placed).append(unit)
+        if has_slice and placed:
+            yield from placed
+            placed, held_bytes = [], 0
+    if not has_slice:
         raise InputError("found no H.264 slice: the input is not an Annex B stream")
-    units += waiting
-    units[-1] = units[-1]._replace(suffix=padding)
-    return units
+    yield from waiting
 
 
-def _split(stream: bytes) -> tuple[list[tuple[bytes, bytes]], bytes]:
-    """Each unit with the bytes before it, and the bytes after the last."""
-    units, end = [], 0
-    for data in split_units(stream):
-        start = stream.index(START_CODE + data, end) + len(START_CODE)
-        units.append((stream[end:start], data))
-        end = start + len(data)
-    return units, stream[end:]
-
-
-class AccessUnit(NamedTuple):
-    units: list[bytes]
-    timestamp: int | None
-    """That of its first slice."""
-    is_continued: bool
-    """Whether that slice's header says that it belongs to the picture before."""
-
-
-class PictureSplitter:
-    """Gathers units into access units as they come. Where damage misleads the slice headers, timestamps decide."""
+class _Headers:
+    """Keeps the finder's parameter sets up to date."""
 
     def __init__(self) -> None:
-        self._finder = _PictureFinder()
-        self._current: AccessUnit | None = None
-        self._waiting: list[bytes] = []
-        self._number, self._is_readable = -1, False  # Of the last slice.
+        self._sets = HeaderReader(any_profile=True)
+        self.finder = PictureFinder(self._sets.table)
+        self.slice_types: tuple[int, ...] = SLICE_TYPES
 
-    def push(self, unit: Unit) -> AccessUnit | None:
-        """The access unit that this unit shows to be over, if any."""
-        data, kind, ended = unit.data, unit_type(unit.data), None
-        if not data:
-            return None
-        is_readable = self._finder.take(data) is not None
-        if kind not in SLICE_TYPES:
-            is_trailing = not self._waiting and kind not in _LEADING_TYPES
-            (self._current.units if self._current and is_trailing else self._waiting).append(data)
-            return None
-        if self._current is None or self._starts_picture(unit, self._current.timestamp, is_readable):
-            is_continued = is_readable and self._finder.picture == self._number
-            ended, self._current = self._current, AccessUnit([], unit.timestamp, is_continued)
-        self._current.units.extend([*self._waiting, data])
-        self._waiting, self._number, self._is_readable = [], self._finder.picture, is_readable
-        return ended
-
-    def flush(self) -> AccessUnit | None:
-        """The last access unit. Without a slice there is none, and the units go on waiting."""
-        ended, self._current = self._current, None
-        if ended:
-            ended.units.extend(self._waiting)
-            self._waiting = []
-        return ended
-
-    def _starts_picture(self, unit: Unit, timestamp: int | None, is_readable: bool) -> bool:
-        is_new = self._finder.picture != self._number
-        if unit.timestamp is None or timestamp is None:
-            return is_new
-        if unit.timestamp == timestamp:
-            return is_new and unit.data[1:2] >= b"\x80"  # first_mb_in_slice = 0
-        return is_new or not (is_readable and self._is_readable)
-
-
-class _PictureFinder:
-    def __init__(self) -> None:
-        self.picture = -1
-        self._headers = HeaderReader()
-        self._previous: Slice | None = None
-        self._slice_starts: set[tuple[int, int]] = set()
-        self._is_delimited = False
-
-    def take(self, unit: bytes) -> int | None:
-        """Move on by one unit. Gives first_mb_in_slice when it is a primary slice."""
+    def take_other(self, unit: bytes) -> None:
         kind = unit_type(unit)
-        if kind in SLICE_TYPES:
-            return self._take_slice(unit)
         if kind == NalType.AUD:
-            self._start_picture()
-            self._is_delimited = True
-        with suppress(InputError):
-            self._headers.take_parameter_set(unit)
-        return None
+            self.finder.take_delimiter()
+        elif kind in PARAMETER_SET_TYPES:
+            with suppress(InputError):
+                if isinstance(sps := self._sets.take_parameter_set(unit), Sps):
+                    # In any other profile, a data partition is a bit error.
+                    is_extended = sps.profile_idc == EXTENDED_PROFILE
+                    self.slice_types = (*SLICE_TYPES, NalType.PARTITION_A) if is_extended else SLICE_TYPES
+            self.finder.table = self._sets.table
 
-    def _take_slice(self, unit: bytes) -> int | None:
-        was_delimited, self._is_delimited = self._is_delimited, False
-        try:
-            piece = self._headers.read_slice(unit)
-        except InputError:
-            # Without a header, only first_mb_in_slice = 0 (a leading 1 bit) tells of a new picture.
-            is_first = unit[1:2] >= b"\x80"
-            if not was_delimited and (self.picture < 0 or is_first):
-                self._start_picture()
-            if is_first:
-                self._slice_starts.add((0, 0))
-            return None
-        start = (piece.redundant_pic_cnt, piece.first_mb)
-        differs = piece.starts_new_picture(self._previous) if self._previous else self.picture < 0
-        if not was_delimited and (differs or start in self._slice_starts):
-            self._start_picture()
-        self._previous = piece
-        self._slice_starts.add(start)
-        return None if piece.redundant_pic_cnt else piece.first_mb
 
-    def _start_picture(self) -> None:
-        self.picture += 1
-        self._previous = None
-        self._slice_starts.clear()
+def _reorder_depth(sps: Sps) -> int:
+    depth = 0 if sps.pic_order_cnt_type == 2 else sps.vui.max_num_reorder_frames if sps.vui else None
+    return MAX_REORDER if depth is None else min(depth, MAX_REORDER)
+
+
+def _framed_units(chunks: Iterable[bytes]) -> Iterator[tuple[bytes, bytes, bytes]]:
+    """Each unit with the bytes before it, and the last also with those after it."""
+    pieces = _between_start_codes(chunks)
+    between, last = bytearray(next(pieces)), None
+    for piece in pieces:
+        between += START_CODE
+        if data := piece.rstrip(b"\0"):
+            if last:
+                yield *last, b""
+            last, between = (bytes(between), data), bytearray()
+        between += piece[len(data) :]
+        _checked(len(between))
+    if last:
+        yield *last, bytes(between)
+
+
+def _between_start_codes(chunks: Iterable[bytes]) -> Iterator[bytes]:
+    held = bytearray()
+    for chunk in chunks:
+        # A start code may straddle two chunks.
+        continuation, *pieces = (bytes(held[-2:]) + chunk).split(START_CODE)
+        held[-2:] = continuation
+        _checked(len(held))
+        if pieces:
+            yield bytes(held)
+            held = bytearray(pieces.pop())
+            yield from pieces
+    yield bytes(held)
+
+
+def _checked(held_bytes: int) -> int:
+    if held_bytes > MAX_HELD_BYTES:
+        raise LimitError(f"no picture ends within {MAX_HELD_BYTES >> 20} MiB")
+    return held_bytes

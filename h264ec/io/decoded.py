@@ -13,10 +13,11 @@ from itertools import chain, islice
 
 from h264ec.errors import ForeignCodecError, InputError, UnsupportedError
 from h264ec.io.files import STANDARD_STREAM, input_name, is_url, open_input, peek, suffix_of
+from h264ec.io.formats import RAW_SUFFIXES, Y4M_MAGIC
 from h264ec.io.orientation import upright
 from h264ec.io.streams.reading import open_stream, unwrap
 from h264ec.io.streams.stream import AnnexBStream
-from h264ec.io.video import Video, open_video, png, raw, y4m
+from h264ec.io.video import Video, open_video, png
 
 _STREAM_SUFFIXES = (".264", ".h264", ".avc", ".jsv", ".jvt", ".26l")
 _HEAD_BYTES = 1 << 20  # Reaches the next parameter sets of most streams that start part-way.
@@ -34,15 +35,15 @@ def open_decoded(
         if is_url(path):
             yield _decode(stack, path, frames, parameter_sets)
             return
-        if suffix_of(path) in raw.SUFFIXES or (png.FRAME_NUMBER.search(path) and not os.path.exists(path)):
+        if suffix_of(path) in RAW_SUFFIXES or (png.FRAME_NUMBER.search(path) and not os.path.exists(path)):
             yield stack.enter_context(open_video(path, size, frames=frames))
             return
-        head, file = peek(stack.enter_context(open_input(path)), len(y4m.MAGIC))
-        if head != y4m.MAGIC:
+        head, file = peek(stack.enter_context(open_input(path)), len(Y4M_MAGIC))
+        if head != Y4M_MAGIC:
             head, file = peek(file, _HEAD_BYTES)
         if head.startswith(b"v=0") and file.seekable():
             yield _decode(stack, path, frames, parameter_sets)
-        elif head != y4m.MAGIC and (parameter_sets or suffix_of(path) in _STREAM_SUFFIXES or _may_be_h264(head)):
+        elif head != Y4M_MAGIC and (parameter_sets or suffix_of(path) in _STREAM_SUFFIXES or _may_be_h264(head)):
             copy = path if file.seekable() and path != STANDARD_STREAM else stack.enter_context(_stored(file, path))
             if _is_refused(copy, input_name(path), frames, parameter_sets):
                 yield stack.enter_context(open_video(copy, frames=frames))

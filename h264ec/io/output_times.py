@@ -55,7 +55,8 @@ class Timeline:
 
     def __init__(self, fps: Fraction, warns: bool = True) -> None:
         self._interval = max(round(CLOCK_RATE / fps), 1)
-        self._offset = 0
+        self.offset = 0
+        """What is added to the timestamps since the last step."""
         self._last_stamp: int | None = None
         self._latest: list[int] = []  # A heap. No picture is shown before all of these.
         self._untimed = 0
@@ -66,11 +67,11 @@ class Timeline:
         if timestamp is None or timestamp == self._last_stamp:  # A repeated one is not this picture's own.
             self._untimed += 1
             return None
-        time, self._last_stamp = timestamp + self._offset, timestamp
+        time, self._last_stamp = timestamp + self.offset, timestamp
         if self._latest and self._is_step(time, may_be_reordered):
             following = max(self._latest) + (1 + self._untimed) * self._interval
             self._warn(time - following)
-            self._offset, time, self._latest = following - timestamp, following, []
+            self.offset, time, self._latest = following - timestamp, following, []
         if self._latest:
             heapq.heappushpop(self._latest, time)
         else:

@@ -9,9 +9,10 @@ import av
 import pytest
 
 from h264ec import VideoFormat, decode
-from h264ec.headers.access_units import locate_units
+from h264ec.headers.access_units import AccessUnit, locate_units, read_access_units
+from h264ec.headers.display_order import OrderCount
 from h264ec.io import open_stream, open_stream_writer
-from h264ec.io.streams.pictures import group_pictures
+from h264ec.io.streams.scheduler import WINDOW, Scheduler
 from h264ec.syntax.nal import START_CODE, annex_b
 from h264ec.syntax.units import Unit
 from tests.support.commands import ffmpeg, succeeds
@@ -33,6 +34,16 @@ def write_transport_stream(pictures, stamps):
     for units, stamp in zip(pictures, stamps, strict=True):
         sent += packets_of([units], stamp, counter=sum(map(len, sent)))
     Path("in.ts").write_bytes(flat(sent))
+
+
+def scheduled(units, is_live):
+    """The packets, and the most pictures that were held at once."""
+    read, packets, held = [], [], 0
+    access_units = (read.append(picture) or picture for picture in read_access_units(units))
+    for packet in Scheduler(Fraction(30), True, is_live).packets(access_units):
+        held = max(held, len(read) - len(packets))
+        packets.append(packet)
+    return packets, held
 
 
 def write_timed(path, pictures, stamps):
@@ -97,8 +108,8 @@ def test_a_damaged_mp4_keeps_the_time_of_each_picture(pictures, seed):
 
 def test_units_under_one_length_are_told_apart(pictures):
     units = [Unit(START_CODE.join(units), stamp) for units, stamp in zip(pictures, UNEVEN, strict=True)]
-    [run] = group_pictures(units, Fraction(25), True)
-    assert [picture[:2] for picture in run] == list(zip(map(annex_b, pictures), UNEVEN, strict=True))
+    run = Scheduler(Fraction(25), True).packets(read_access_units(units))
+    assert [picture[:2] for picture in run] == list(zip(pictures, UNEVEN, strict=True))
 
 
 def test_pictures_without_a_timestamp_are_fitted_between_the_others(pictures):
@@ -128,11 +139,31 @@ def test_an_output_with_one_rate_says_that_the_timing_is_lost(pictures, line):
 @pytest.mark.parametrize("coding", ["bframes=0", "bframes=3:b-adapt=0:keyint=17"])
 def test_live_pictures_get_the_times_that_a_file_gives_them(source, program, name, coding):
     program("ffmpeg")
-    ffmpeg("-stream_loop", 4, "-i", source, "-c:v", "libx264", "-x264-params", coding, name)
+    ffmpeg("-stream_loop", 14, "-i", source, "-c:v", "libx264", "-x264-params", coding, name)
     with open_stream(name) as stream:
         units = list(stream.units())
-    [whole], runs = (list(group_pictures(units, Fraction(30), True, is_live=is_live)) for is_live in (False, True))
-    live = [picture for run in runs for picture in run]
-    assert max(map(len, runs)) <= 8
+    (whole, held), (live, held_live) = (scheduled(units, is_live) for is_live in (False, True))
+    assert held_live <= 8 < held <= WINDOW < len(whole) / 2
+    assert sum(picture.duration or 3000 for picture in whole) == pytest.approx(3000 * len(whole), abs=90)
     assert [picture[:2] for picture in live] == [picture[:2] for picture in whole]
     assert all(earlier.decode_time < later.decode_time <= later.timestamp for earlier, later in pairwise(live))
+
+
+@pytest.mark.parametrize("is_live", [False, True])
+@pytest.mark.parametrize("fields", [1, 2])
+def test_pictures_that_always_overlap_in_their_order_are_timed_in_a_window(is_live, fields):
+    # Every third frame is shown six frames late, so that no run of pictures is complete in itself.
+    counts = [2 * number + 12 * (number % 3 == 0) for number in range(300)]
+    orders = [OrderCount(count + field, False, bool(field)) for count in counts for field in range(fields)]
+    access_units = (AccessUnit([b"\x41\x80"], None, False, order, reorder_depth=3) for order in orders)
+    packets = list(Scheduler(Fraction(30), True, is_live).packets(access_units))
+    shown = sorted(orders)
+    assert [packet.timestamp for packet in packets] == [3000 * shown.index(order) for order in orders]
+    assert all(earlier.decode_time < later.decode_time <= later.timestamp for earlier, later in pairwise(packets))
+
+
+def test_an_edit_list_may_hide_more_pictures_than_are_timed_together():
+    access_units = [AccessUnit([b"\x41\x80%d" % number], 3000 * number, False) for number in range(400)]
+    hidden = {3000 * number for number in (*range(200), *range(390, 400))}
+    packets = list(Scheduler(Fraction(30), True).packets(access_units, hidden))
+    assert [packet[:2] for packet in packets] == [(each.units, each.timestamp - 600_000) for each in access_units[:390]]

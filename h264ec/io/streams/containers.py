@@ -30,7 +30,7 @@ def is_program_stream(head: bytes) -> bool:
     return _PACK.search(head) is not None
 
 
-class Demuxer:
+class ContainerReader:
     def __init__(self, container: Any, stream: Any, max_unit_bytes: int) -> None:
         if (codec := stream.codec_context.codec.canonical_name) != "h264":
             raise ForeignCodecError.of(codec)

@@ -1,15 +1,17 @@
 """Puts H.264 into MP4, Matroska and MPEG-TS. PyAV muxes; it codes nothing here."""
 
 import io
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from fractions import Fraction
 from typing import Any
 
 from h264ec.common.validation import INT32_MAX, whole_number
+from h264ec.errors import OptionError
 from h264ec.io import libav
 from h264ec.io.files import PathName, is_url, suffix_of
 from h264ec.io.recording import Recording, open_output
+from h264ec.io.streams.packets import Packet, Track, TrackPacket, VideoPacket
 from h264ec.syntax import sei
 from h264ec.syntax.nal import NalType, annex_b
 from h264ec.syntax.units import CLOCK_RATE, is_parameter_set, unit_type
@@ -26,22 +28,43 @@ def is_mp4_name(path: PathName) -> bool:
 
 
 class Muxer:
-    def __init__(self, container: Any, format: VideoFormat, fps: Fraction) -> None:
+    def __init__(self, container: Any, format: VideoFormat, fps: Fraction, tracks: Collection[Track]) -> None:
         self._av = libav.load_av("this output")
-        self._container, self._format, self._fps = container, format, fps
+        self._container, self._format, self._fps, self._tracks = container, format, fps, tracks
         self._stream: Any = None
+        self._track_streams: dict[Track, Any] = {}
 
-    def write_picture(self, units: list[bytes], timestamp: int, decode_time: int) -> None:
-        if self._stream is None:
-            with libav.translating_errors(self._av, "the stream cannot be put in this container"):
-                self._stream = self._add_stream(annex_b(filter(is_parameter_set, units)))
-        packet = self._av.Packet(annex_b(units))
-        packet.stream, packet.time_base = self._stream, Fraction(1, CLOCK_RATE)
-        packet.pts, packet.dts = timestamp, decode_time
-        packet.duration = round(CLOCK_RATE / self._fps)
-        packet.is_keyframe = any(map(_starts_decoding, units))
+    def write(self, packet: Packet) -> None:
         with libav.translating_errors(self._av, "the stream cannot be put in this container"):
-            self._container.mux(packet)
+            self._container.mux(self._picture(packet) if isinstance(packet, VideoPacket) else self._other(packet))
+
+    def _picture(self, picture: VideoPacket) -> Any:
+        if self._stream is None:
+            self._stream = self._add_stream(annex_b(filter(is_parameter_set, picture.units)))
+            self._track_streams = {track: self._add_track(track) for track in self._tracks}
+        packet = self._av.Packet(annex_b(picture.units))
+        packet.stream, packet.time_base = self._stream, Fraction(1, CLOCK_RATE)
+        packet.pts, packet.dts = picture.timestamp, picture.decode_time
+        packet.duration = picture.duration or round(CLOCK_RATE / self._fps)
+        packet.is_keyframe = any(map(_starts_decoding, picture.units))
+        return packet
+
+    def _other(self, other: TrackPacket) -> Any:
+        if other.track not in self._track_streams:
+            raise OptionError(f"{other.track.description} must be among the writer's tracks, and follow a picture")
+        packet = self._av.Packet(other.data)
+        packet.stream, packet.time_base = self._track_streams[other.track], other.track.template.time_base
+        tick = CLOCK_RATE * Fraction(packet.time_base)
+        times = (other.timestamp, other.decode_time, other.duration)
+        packet.pts, packet.dts, packet.duration = (round(time / tick) for time in times)
+        packet.is_keyframe = other.is_key
+        return packet
+
+    def _add_track(self, track: Track) -> Any:
+        try:
+            return self._container.add_stream_from_template(track.template, opaque=True)
+        except ValueError as error:
+            raise OptionError(f"this container cannot hold {track.description}") from error
 
     def _add_stream(self, parameter_sets: bytes) -> Any:
         format = self._format
@@ -62,14 +85,19 @@ class Muxer:
 
 @contextmanager
 def open_muxer(
-    path: PathName, muxer: str, format: VideoFormat, fps: Fraction, recording: Recording | None
+    path: PathName,
+    muxer: str,
+    format: VideoFormat,
+    fps: Fraction,
+    recording: Recording | None,
+    tracks: Collection[Track],
 ) -> Iterator[Muxer]:
     av = libav.load_av("writing a container")
     with open_output(path, recording) as file:
         options = _options(muxer, file.seekable(), recording)
         container = av.open(file, "w", format=muxer, container_options=options)
         try:
-            yield Muxer(container, format, fps)
+            yield Muxer(container, format, fps, tracks)
         except BaseException:
             with suppress(Exception):
                 container.close()

@@ -20,6 +20,7 @@ from h264ec.errors import ForeignCodecError, InputError, OptionError, Unsupporte
 from h264ec.io import libav
 from h264ec.io.captures import jm, pcap, rtpdump
 from h264ec.io.files import PathName, end_input, is_url, naming, open_input, peek, suffix_of
+from h264ec.io.formats import Y4M_MAGIC
 from h264ec.io.mpegts import packets as mpegts
 from h264ec.io.picture_clock import PictureClock
 from h264ec.io.recognition import SliceContext
@@ -33,7 +34,6 @@ from h264ec.io.streams.stream import (
     Stream,
     TransportStream,
 )
-from h264ec.io.video import y4m
 from h264ec.limits import Limits
 from h264ec.syntax.nal import START_CODE, START_CODES, split_units
 from h264ec.syntax.units import Unit, is_parameter_set
@@ -142,7 +142,7 @@ class _Opener:
             if START_CODE not in head and b"\0\0\0" not in head:
                 self._take_session(source)
                 return
-            from h264ec.io.streams.pictures import first_parameter_sets
+            from h264ec.io.streams.head import first_parameter_sets
 
             with open(source, "rb") as file, unwrap(file, self.limits) as stream, naming(source):
                 self.parameter_sets = first_parameter_sets(unit.data for unit in stream.units())
@@ -183,7 +183,7 @@ class _Opener:
         head, file = peek(opened, jm.SIGNATURE_BYTES)
         if not head:
             raise InputError("it is empty")
-        if head.startswith(y4m.MAGIC):
+        if head.startswith(Y4M_MAGIC):
             raise InputError("it is Y4M video, not H.264; `h264ec encode` codes it")
         if head.lstrip(b"\0").startswith(_HEVC_STARTS):
             raise ForeignCodecError(f"it is H.265, not H.264; {ForeignCodecError.REMEDY}")
@@ -244,7 +244,7 @@ class _Opener:
 
     def _demux(self, file: io.BufferedReader, format: str | None = None) -> Stream:
         container, stream = self.stack.enter_context(libav.open_container(file, "H.264 in a container", format))
-        demuxer = containers.Demuxer(container, stream, self.limits.max_unit_bytes)
+        demuxer = containers.ContainerReader(container, stream, self.limits.max_unit_bytes)
         opened = ContainerStream(self.path, self.parameter_sets, self.limits, demuxer)
         opened._other_tracks = libav.other_tracks(container, stream)
         return opened

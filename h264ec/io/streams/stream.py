@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import chain
 from typing import TYPE_CHECKING, Any
 
@@ -22,14 +22,16 @@ from h264ec.syntax.units import Unit, unit_type
 if TYPE_CHECKING:
     from h264ec.decoder import Decoder
     from h264ec.frames.frame import DecodedFrame
+    from h264ec.headers.access_units import SentUnit
     from h264ec.io.picture_clock import PictureClock
     from h264ec.io.rtp.packets import Datagram
     from h264ec.io.rtp.receive.receiver import Receiver
     from h264ec.io.rtp.receive.reorder import RtpStatistics
     from h264ec.io.rtp.transport.listener import Listener
-    from h264ec.io.streams.containers import Demuxer
+    from h264ec.io.streams.containers import ContainerReader
     from h264ec.syntax.video_format import VideoFormat
 
+_CHUNK_BYTES = 1 << 16
 _LOOK_AHEAD_UNITS = 256  # Several pictures, even at a slice for each row of 1080p.
 _CLEAN_LINK_WAIT = 1.0  # Seconds. Where nothing gets lost, a silence is a stall, which must not harm a recording.
 _OUT_OF_BAND_HINT = "if they were sent out of band, give them with --parameter-sets"
@@ -37,7 +39,7 @@ _OUT_OF_BAND_HINT = "if they were sent out of band, give them with --parameter-s
 
 @dataclass
 class Stream(ABC):
-    """It can be read once, by one of `units`, `frames` and `read`."""
+    """It can be read once, by one of `units`, `sent_units`, `frames` and `read`."""
 
     _path: str
     _parameter_sets: tuple[bytes, ...]
@@ -99,7 +101,18 @@ class Stream(ABC):
 
     def read(self) -> bytes:
         """The whole stream as Annex B."""
-        return annex_b(unit.data for unit in self.units() if unit.data)
+        with naming(self._path):
+            return b"".join(self._chunks())
+
+    def sent_units(self) -> Iterator[SentUnit]:
+        """The bytes of `read`, unit by unit, each with the number of its picture."""
+        from h264ec.headers.access_units import read_sent_units
+
+        with naming(self._path):
+            yield from read_sent_units(self._lifetime.guard(self._chunks()))
+
+    def _chunks(self) -> Iterator[bytes]:
+        return (annex_b([unit.data]) for unit in self._all_units() if unit.data and not unit.is_late)
 
     @abstractmethod
     def _own_units(self) -> Iterator[Unit]: ...
@@ -136,9 +149,9 @@ def _why_no_picture(types: set[int]) -> str:
 class AnnexBStream(Stream):
     _file: io.BufferedReader
 
-    def read(self) -> bytes:
+    def _chunks(self) -> Iterator[bytes]:
         self._lifetime.check()
-        return annex_b(self._parameter_sets) + self._file.read()
+        return chain([annex_b(self._parameter_sets)], iter(partial(self._file.read, _CHUNK_BYTES), b""))
 
     def _own_units(self) -> Iterator[Unit]:
         return map(Unit, read_units(self._file, self._limits.max_unit_bytes))
@@ -155,7 +168,7 @@ class AnnexBStream(Stream):
 
 @dataclass
 class ContainerStream(Stream):
-    _demuxer: Demuxer
+    _demuxer: ContainerReader
 
     @property
     def fps(self) -> Fraction | None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import io
 import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import ExitStack, contextmanager
 from fractions import Fraction
 from typing import TYPE_CHECKING, Protocol
@@ -13,22 +13,23 @@ from typing import TYPE_CHECKING, Protocol
 from h264ec.common.validation import as_bytes, positive_ratio, real_number
 from h264ec.errors import InputError, OptionError
 from h264ec.io.files import PathName, is_url, suffix_of
+from h264ec.io.formats import DEFAULT_FPS, OTHER_FORMATS, RAW_SUFFIXES
 from h264ec.io.lifetime import Lifetime
 from h264ec.io.recording import Recording, open_output
-from h264ec.io.streams.muxer import MUXERS, ORIENTING_MUXERS, open_muxer
-from h264ec.io.suffixes import OTHER_FORMATS
-from h264ec.io.video import raw
-from h264ec.io.video.y4m import DEFAULT_FPS
-from h264ec.syntax.units import CLOCK_RATE, Unit, units_of
+from h264ec.io.streams.muxer import MUXERS, ORIENTING_MUXERS, Muxer, open_muxer
+from h264ec.io.streams.packets import Packet, Track, TrackPacket, VideoPacket
+from h264ec.syntax.nal import annex_b
+from h264ec.syntax.units import CLOCK_RATE, units_of
 from h264ec.syntax.video_format import VideoFormat
 
 if TYPE_CHECKING:
     from h264ec.encoder import Encoder
+    from h264ec.headers.access_units import AccessUnit
     from h264ec.io.rtp.send.sender import UdpSender
     from h264ec.io.rtp.send.source import FeedbackStatistics
 
 DEFAULT_PACKET_BYTES = 1400  # Leaves room for IP, UDP and a tunnel in an Ethernet frame.
-_FOREIGN_SUFFIXES = (*raw.SUFFIXES, *OTHER_FORMATS, ".y4m", ".png", ".pcap", ".pcapng", ".sdp")
+_FOREIGN_SUFFIXES = (*RAW_SUFFIXES, *OTHER_FORMATS, ".y4m", ".png", ".pcap", ".pcapng", ".sdp")
 
 
 class _PictureSink(Protocol):
@@ -37,14 +38,13 @@ class _PictureSink(Protocol):
 
 class StreamWriter:
     def __init__(
-        self, sink: _PictureSink | io.BufferedWriter, fps: Fraction, link: UdpSender | None, lifetime: Lifetime
+        self, sink: _PictureSink | Muxer | io.BufferedWriter, fps: Fraction, link: UdpSender | None, lifetime: Lifetime
     ) -> None:
         # Loaded late, since `decode` starts without them.
-        from h264ec.headers.access_units import PictureSplitter
-        from h264ec.headers.display_order import OrderCounter
+        from h264ec.headers.access_units import AccessUnitReader
 
         self._sink, self._interval, self._link, self._lifetime = sink, CLOCK_RATE / fps, link, lifetime
-        self._splitter, self._counter = PictureSplitter(), OrderCounter()
+        self._reader = AccessUnitReader()
         self._next_time = Fraction(0)
 
     @property
@@ -76,25 +76,38 @@ class StreamWriter:
             self._sink.flush()
             return
         pictures = self._split(access_unit, timestamp)
-        ranks = ranks_of(map(self._counter.count, pictures))
+        ranks = ranks_of(picture.order for picture in pictures)
         if decode_time is None:
             delay = max((index - rank for index, rank in enumerate(ranks)), default=0)
             decode_time = round(start - delay * self._interval)
-        for index, (units, rank) in enumerate(zip(pictures, ranks, strict=True)):
-            decoded = decode_time + round(index * self._interval)
-            if live and self._link:
-                self._link.leave_at_once(decoded)
-            self._sink.write_picture(units, round(start + rank * self._interval), decoded)
+        for index, (picture, rank) in enumerate(zip(pictures, ranks, strict=True)):
+            times = round(start + rank * self._interval), decode_time + round(index * self._interval)
+            self.write_packet(VideoPacket(picture.units, *times), live=live)
         if pictures:
             self._next_time = start + len(pictures) * self._interval
 
-    def _split(self, data: bytes, timestamp: int | None) -> list[list[bytes]]:
+    def write_packet(self, packet: Packet, *, live: bool = False) -> None:
+        """Write what a `Demuxer` gave. The first packet is a picture."""
+        self._lifetime.check()
+        if isinstance(self._sink, Muxer):
+            self._sink.write(packet)
+        elif isinstance(packet, TrackPacket):
+            raise OptionError(f"this output cannot hold {packet.track.description}")
+        elif isinstance(self._sink, io.BufferedWriter):
+            self._sink.write(annex_b(packet.units))
+            self._sink.flush()
+        else:
+            if live and self._link:
+                self._link.leave_at_once(packet.decode_time)
+            self._sink.write_picture(packet.units, packet.timestamp, packet.decode_time)
+
+    def _split(self, data: bytes, timestamp: int | None) -> list[AccessUnit]:
         """Parameter sets that come alone wait for their picture."""
-        ended = [self._splitter.push(Unit(unit, timestamp)) for unit in units_of(data)]
-        pictures = [picture for picture in (*ended, self._splitter.flush()) if picture]
+        ended = [self._reader.push(unit, timestamp) for unit in units_of(data)]
+        pictures = [picture for picture in (*ended, self._reader.flush()) if picture]
         if pictures and pictures[0].is_continued and timestamp is None:
             raise InputError("these slices continue the picture written before; each write takes whole pictures")
-        return [picture.units for picture in pictures]
+        return pictures
 
 
 @contextmanager
@@ -109,11 +122,13 @@ def open_stream_writer(
     rtcp_port: int | None = None,
     local_port: int | None = None,
     recording: Recording | None = None,
+    tracks: Collection[Track] = (),
 ) -> Iterator[StreamWriter]:
     """Write to rtp://HOST:PORT, .mp4, .mov, .mkv, .ts, .rtp (JM's format) or, under any other name, Annex B.
 
     RTP goes out in real time, in packets of at most `packet_bytes`, `delay` seconds after `sdp` is written. It
     leaves from `local_port`. `rtcp` is next, mux or off, and `rtcp_port` is the receiver's, if not the usual one.
+    A container also takes the packets of `tracks`.
     """
     if not isinstance(format, VideoFormat):
         raise OptionError(f"format must be a VideoFormat, not {type(format).__name__}")
@@ -123,8 +138,10 @@ def open_stream_writer(
         raise OptionError("--sdp, --delay and --packet-bytes need an rtp:// output")
     if not is_url(path) and (rtcp, rtcp_port, local_port) != (None,) * 3:
         raise OptionError("--rtcp, --rtcp-port and --local-port need an rtp:// output")
+    if tracks and (is_url(path) or suffix not in MUXERS):
+        raise OptionError("only .mp4, .mov, .mkv and .ts hold other tracks")
     with ExitStack() as stack:
-        sink: _PictureSink | io.BufferedWriter
+        sink: _PictureSink | Muxer | io.BufferedWriter
         link = None
         if is_url(path):
             from h264ec.io.rtp.send.sender import open_sender
@@ -134,7 +151,7 @@ def open_stream_writer(
             sender = open_sender(os.fspath(path), float(1 / fps), size, sdp, delay, control, local_port)
             sink = link = stack.enter_context(sender)
         elif suffix in MUXERS:
-            sink = stack.enter_context(open_muxer(path, MUXERS[suffix], format, fps, recording))
+            sink = stack.enter_context(open_muxer(path, MUXERS[suffix], format, fps, recording, tracks))
         elif suffix == ".rtp":
             from h264ec.io.captures.jm import FileSender
 

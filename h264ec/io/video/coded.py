@@ -7,11 +7,11 @@ from fractions import Fraction
 from h264ec.encoder import Encoder
 from h264ec.frames.frame import Frame
 from h264ec.io.files import PathName
+from h264ec.io.formats import DEFAULT_FPS
 from h264ec.io.output_times import Timeline
 from h264ec.io.recording import Recording
 from h264ec.io.streams.writing import StreamWriter, open_stream_writer
 from h264ec.io.video.one_size import OneSize
-from h264ec.io.video.y4m import DEFAULT_FPS
 from h264ec.syntax.units import CLOCK_RATE
 
 _QP = 16

@@ -15,7 +15,6 @@ from h264ec.frames.frame import Frame, Plane
 from h264ec.limits import Limits
 from h264ec.syntax.video_format import VideoFormat
 
-SUFFIXES = (".yuv", ".i420", ".iyuv", ".raw", ".qcif", ".cif")
 NAMED_SIZES = {
     "sqcif": (128, 96),
     "qcif": (176, 144),

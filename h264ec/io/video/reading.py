@@ -15,6 +15,7 @@ from h264ec.errors import InputError, OptionError
 from h264ec.frames.frame import Frame
 from h264ec.io import libav
 from h264ec.io.files import PathName, is_url, naming, open_input, peek, remaining_bytes, suffix_of, unread
+from h264ec.io.formats import RAW_SUFFIXES, Y4M_MAGIC
 from h264ec.io.lifetime import Lifetime
 from h264ec.io.video import png, pyav, raw, y4m
 from h264ec.io.video.geometry import Geometry
@@ -87,14 +88,14 @@ def _open_by_content(
         raise OptionError(f"video is read from a file or a pipe; try: ffmpeg -i {url} -f yuv4mpegpipe - | h264ec ...")
     if png.FRAME_NUMBER.search(path) and not os.path.exists(path):
         return _open_other(stack, f"file:{path}", "reading numbered images")
-    head, file = peek(file or stack.enter_context(open_input(path)), len(y4m.MAGIC))
+    head, file = peek(file or stack.enter_context(open_input(path)), len(Y4M_MAGIC))
     if not head:
         raise InputError("it is empty")
-    if head == y4m.MAGIC:
+    if head == Y4M_MAGIC:
         return _open_y4m(stack, file)
     if suffix_of(path) == ".y4m":
         raise InputError("it is not Y4M: it does not start with YUV4MPEG2")
-    if suffix_of(path) in raw.SUFFIXES or (size and not _is_compressed(path, head)):
+    if suffix_of(path) in RAW_SUFFIXES or (size and not _is_compressed(path, head)):
         format = VideoFormat(*(size or raw.size_in_name(path)), fps=raw.rate_in_name(path))
         raw.frame_bytes(format)
         length = remaining_bytes(file)

@@ -9,6 +9,7 @@ from h264ec.errors import OptionError
 from h264ec.frames.colour import as_frame
 from h264ec.frames.frame import Frame, checked_planes
 from h264ec.io.files import PathName, is_url, suffix_of
+from h264ec.io.formats import RAW_SUFFIXES
 from h264ec.io.libav import load_av
 from h264ec.io.lifetime import Lifetime
 from h264ec.io.recording import Recording, open_output
@@ -64,7 +65,7 @@ def _untimed(write: Callable[[Frame], None]) -> Callable[[Frame, int | None], No
 
 def _kind_of(path: PathName) -> str:
     suffix = suffix_of(path)
-    if suffix in raw.SUFFIXES:
+    if suffix in RAW_SUFFIXES:
         return "yuv"
     if suffix == ".png":
         return "png"

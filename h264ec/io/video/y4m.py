@@ -10,13 +10,12 @@ from itertools import count
 from h264ec.common.validation import positive_ratio
 from h264ec.errors import InputError
 from h264ec.frames.frame import Frame
+from h264ec.io.formats import DEFAULT_FPS, Y4M_MAGIC
 from h264ec.io.output_times import RateCheck
 from h264ec.io.video import raw
 from h264ec.io.video.one_size import OneSize
 from h264ec.syntax.video_format import UNSPECIFIED_COLOUR, VideoFormat
 
-MAGIC = b"YUV4MPEG2"
-DEFAULT_FPS = Fraction(30)  # As the encoder assumes.
 _FRAME_MARKER = b"FRAME\n"
 _MAX_LINE_BYTES = 4096
 _CHROMA_LOCATIONS = {"420jpeg": 1, "420": 1, "420mpeg2": 0, "420paldv": 2}
@@ -108,7 +107,7 @@ def _header_line(format: VideoFormat, fps: Fraction) -> bytes:
     colour = format.colour_primaries, format.transfer_characteristics, format.matrix_coefficients
     if set(colour) != {UNSPECIFIED_COLOUR}:
         words.append("XCICP={},{},{}".format(*colour))
-    return MAGIC + f" {' '.join(words)}\n".encode()
+    return Y4M_MAGIC + f" {' '.join(words)}\n".encode()
 
 
 def _ratio_text(ratio: Fraction) -> str:

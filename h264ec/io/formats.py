@@ -1,5 +1,12 @@
-"""Suffixes that promise a format which h264ec does not write. Annex B has no one name, so it takes any other."""
+"""What the readers and writers of video and of H.264 know of each other's formats."""
 
+from fractions import Fraction
+
+DEFAULT_FPS = Fraction(30)  # As the encoder assumes.
+RAW_SUFFIXES = (".yuv", ".i420", ".iyuv", ".raw", ".qcif", ".cif")
+Y4M_MAGIC = b"YUV4MPEG2"
+
+# Suffixes that promise a format which h264ec does not write. Annex B has no one name, so it takes any other.
 _KINDS = {
     "containers": "3g2 3gp asf avi divx dv f4v flv m2v m4s mpeg mpg mts mxf nut ogg ogv qt rm rmvb swf vob webm wmv",
     "playlists": "m3u m3u8 mpd",

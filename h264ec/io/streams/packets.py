@@ -1,0 +1,42 @@
+"""What a demuxer gives and a muxer takes. Times count at 90 kHz, from 0 at the first picture that is shown."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+
+class VideoPacket(NamedTuple):
+    """One access unit."""
+
+    units: list[bytes]
+    timestamp: int
+    """When it is shown."""
+    decode_time: int
+    """Rises from picture to picture, and is never after `timestamp`."""
+    duration: int | None = None
+    """Until the next picture is shown. None stands for one frame at the stream's rate."""
+    is_hidden: bool = False
+    """An edit list cuts it out, but later pictures may need it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """Sound, subtitles or another video, whose packets are carried without being understood."""
+
+    description: str
+    template: Any
+    """PyAV's stream, which is valid while the input is open."""
+
+
+class TrackPacket(NamedTuple):
+    """Its times are fractions, since few sample rates divide the clock's."""
+
+    track: Track
+    data: bytes
+    timestamp: Fraction
+    decode_time: Fraction
+    duration: Fraction
+    is_key: bool
+
+
+Packet = VideoPacket | TrackPacket

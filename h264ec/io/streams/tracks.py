@@ -1,0 +1,77 @@
+"""The tracks of a container file besides its video. They are read apart from it, so any interleaving will do."""
+
+import warnings
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from fractions import Fraction
+from typing import Any
+
+from h264ec.io import libav
+from h264ec.io.files import PathName
+from h264ec.io.mpegts.pes import TIMESTAMP_BITS
+from h264ec.io.streams.packets import Track, TrackPacket, VideoPacket
+from h264ec.syntax.units import CLOCK_RATE
+
+_CLOCK_PERIOD = 1 << TIMESTAMP_BITS
+
+
+@contextmanager
+def open_tracks(path: PathName) -> Iterator[list[Track]]:
+    """Those whose codec FFmpeg's libraries know."""
+    with open(path, "rb") as file, libav.open_container(file, "other tracks") as (container, video):
+        others = [stream for stream in container.streams if stream.index != video.index]
+        described = zip(libav.other_tracks(container, video), others, strict=True)
+        yield [Track(name, stream) for name, stream in described if getattr(stream, "codec_context", None)]
+
+
+class TrackReader:
+    """Gives their packets in step with the video's."""
+
+    def __init__(self, tracks: Collection[Track]) -> None:
+        self._packets = _packets(tracks)
+        self._next = next(self._packets, None)
+        self._shift: Fraction | None = None
+        self._last_times: dict[Track, Fraction] = {}
+
+    def until(self, picture: VideoPacket | None, shift: Fraction | None) -> Iterator[TrackPacket]:
+        """Those due by this picture, or all that are left. `shift` is what was added to the video's timestamps."""
+        if shift is None:
+            if picture is None:
+                self._end("the video has no timestamps")
+            return
+        self._shift = shift if self._shift is None else self._shift
+        while packet := self._next:
+            # FFmpeg may count from another turn of MPEG-TS's clock.
+            near = self._last_times.get(packet.track, picture.decode_time if picture else 0)
+            offset = shift - round((packet.decode_time + shift - near) / _CLOCK_PERIOD) * _CLOCK_PERIOD
+            time = packet.decode_time + offset
+            if shift != self._shift or time < self._last_times.get(packet.track, time):
+                self._end("the input's clock steps")
+            elif picture and time > picture.decode_time:
+                return
+            else:
+                self._last_times[packet.track], self._next = time, next(self._packets, None)
+                yield packet._replace(timestamp=packet.timestamp + offset, decode_time=time)
+
+    def _end(self, reason: str) -> None:
+        if self._next:
+            self._next = None
+            warnings.warn(f"the rest of the other tracks is left out, since {reason}", stacklevel=1)
+
+
+def _packets(tracks: Collection[Track]) -> Iterator[TrackPacket]:
+    """With the input's own times. A packet that has none follows on from the one before."""
+    by_index = {track.template.index: track for track in tracks}
+    if not by_index:
+        return
+    container: Any = next(iter(tracks)).template.container
+    ends = dict.fromkeys(tracks, Fraction(0))
+    with libav.translating_errors(libav.load_av("other tracks"), "another track is corrupt or cut short"):
+        for packet in container.demux([track.template for track in tracks]):
+            if packet.size:
+                track, tick = by_index[packet.stream.index], CLOCK_RATE * Fraction(packet.time_base)
+                timestamp = ends[track] if packet.pts is None else packet.pts * tick
+                decode_time = timestamp if packet.dts is None else packet.dts * tick
+                duration = (packet.duration or 0) * tick
+                ends[track] = timestamp + duration
+                yield TrackPacket(track, bytes(packet), timestamp, decode_time, duration, packet.is_keyframe)

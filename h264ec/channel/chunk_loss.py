@@ -1,91 +1,96 @@
 """Loses chunks of a byte stream wherever they fall, as plain UDP and MPEG-TS do, and tells what each unit became."""
 
 import re
-from collections import defaultdict
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator
+from dataclasses import dataclass
 from itertools import pairwise
-from typing import NamedTuple
 
+from h264ec.channel.log import Span
 from h264ec.headers.access_units import SentUnit
 from h264ec.syntax.nal import START_CODE
 from h264ec.syntax.units import SLICE_TYPES
 
-Span = tuple[int, int]
-"""The first byte, and the one after the last."""
+_SLICE_START = re.compile(
+    START_CODE + b"(?=[%b])" % re.escape(bytes(byte for byte in range(256) if byte & 31 in SLICE_TYPES))
+)
+_NOT_ZERO = re.compile(rb"[^\0]")
 
 
-class ReceivedUnit(NamedTuple):
+@dataclass
+class ReceivedUnit:
     """A unit whose start code and header byte came through."""
 
+    position: int
+    """Of its header byte, in the stream received."""
     received_index: int | None
     """Position among the slices received."""
     missing: tuple[Span, ...]
     """Counted from its header byte."""
+    length: int
     first_wrong_byte: int | None
     """Where bytes go missing, or its length if it is whole but the rest of a later unit has joined it."""
+    is_settled: bool
+    """False until the bytes after it show whether they join it."""
 
 
-class Delivery(NamedTuple):
-    pictures: list[bytes]
-    """The stream received, cut where each picture's first unit arrives."""
-    arrivals: list[ReceivedUnit | None]
-    gaps: tuple[Span, ...]
-    """What is missing from the stream sent."""
+class ChunkLoss:
+    """`losses` is asked once for each chunk that holds more than spared units."""
 
+    def __init__(self, chunk_bytes: int, losses: Iterator[bool]) -> None:
+        self._chunk_bytes, self._losses = chunk_bytes, losses
+        self._last_chunk, self._is_last_lost = -1, False
+        self._sent_bytes = self._received_bytes = self._received_slices = 0
+        self._tail = b""  # Of what was received: as much as a start code.
+        self._follows_spared = False
+        self._unsettled: list[ReceivedUnit] = []
 
-def lose_chunks(
-    units: Sequence[SentUnit], chunk_bytes: int, losses: Iterator[bool], spared: Collection[int], lost: Collection[int]
-) -> Delivery:
-    """`losses` is asked once for each chunk that holds more than spared units. Those in `lost` go missing anyway."""
-    is_lost: defaultdict[int, bool] = defaultdict(lambda: next(losses))
-    received, end, follows_spared = bytearray(), 0, False
-    gaps: list[Span] = []
-    places: list[tuple[int, list[Span]] | None] = []
-    for index, unit in enumerate(units):
-        sent, header = unit.prefix + unit.data + unit.suffix, len(unit.prefix)
-        start, end = end, end + len(sent)
-        chunks = () if index in spared else range(start // chunk_bytes, (end - 1) // chunk_bytes + 1)
-        starts = [chunk * chunk_bytes - start for chunk in chunks if is_lost[chunk]]
-        missing = _joined([(max(first, 0), min(first + chunk_bytes, len(sent))) for first in starts])
+    def send(self, unit: SentUnit, is_spared: bool, is_lost: bool) -> tuple[bytes, ReceivedUnit | None, list[Span]]:
+        """The bytes received, what became of the unit, and the gaps that it leaves in the stream sent."""
+        sent, header, size = unit.prefix + unit.data + unit.suffix, len(unit.prefix), self._chunk_bytes
+        start, self._sent_bytes = self._sent_bytes, self._sent_bytes + len(sent)
+        chunks = () if is_spared else range(start // size, (self._sent_bytes - 1) // size + 1)
+        starts = [chunk * size - start for chunk in chunks if self._is_lost(chunk)]
+        missing = _joined([(max(first, 0), min(first + size, len(sent))) for first in starts])
         # Without its start code, the rest of a unit would become part of the spared one before it.
-        if index in lost or (follows_spared and _overlaps(missing, header - len(START_CODE), header + 1)):
+        if is_lost or (self._follows_spared and _overlaps(missing, header - len(START_CODE), header + 1)):
             missing = [(0, len(sent))]
-        position = len(received) + header - _count_before(missing, header)
-        for (_, first), (stop, _) in pairwise([(0, 0), *missing, (len(sent), len(sent))]):
-            received += sent[first:stop]
-        gaps += ((start + first, start + stop) for first, stop in missing)
-        arrives = not _overlaps(missing, header, header + 1) and received.endswith(START_CODE, 0, position)
-        places.append((position, [(a - header, b - header) for a, b in missing if a > header]) if arrives else None)
         if missing != [(0, len(sent))]:
-            follows_spared = index in spared
-    return _delivery(bytes(received), units, places, tuple(_joined(gaps)))
+            self._follows_spared = is_spared
+        kept = pairwise([(0, 0), *missing, (len(sent), len(sent))])
+        data = b"".join(sent[first:stop] for (_, first), (stop, _) in kept)
+        return data, self._receive(data, unit, missing), [(start + first, start + stop) for first, stop in missing]
 
+    def _is_lost(self, chunk: int) -> bool:
+        if chunk != self._last_chunk:
+            self._last_chunk, self._is_last_lost = chunk, next(self._losses)
+        return self._is_last_lost
 
-def _delivery(
-    received: bytes, units: Sequence[SentUnit], places: Sequence[tuple[int, list[Span]] | None], gaps: tuple[Span, ...]
-) -> Delivery:
-    # A join can make a start code, so the slices are counted in what was received.
-    headers = (match.end() for match in re.finditer(START_CODE, received))
-    slices = [position for position in headers if position < len(received) and received[position] & 31 in SLICE_TYPES]
-    slice_indices = {position: index for index, position in enumerate(slices)}
-    arrivals: list[ReceivedUnit | None] = []
-    picture_starts = [0]
-    for unit, place in zip(units, places, strict=True):
-        if place is None:
-            arrivals.append(None)
-            continue
-        position, missing = place[0], tuple(span for span in place[1] if span[0] < len(unit.data))
-        picture_starts += [position - len(START_CODE)] * (unit.picture + 1 - len(picture_starts))
-        wrong = missing[0][0] if missing else len(unit.data) if _is_extended(received, position, unit) else None
-        arrivals.append(ReceivedUnit(slice_indices.get(position), missing, wrong))
-    picture_starts += [len(received)] * (units[-1].picture + 2 - len(picture_starts))
-    return Delivery([received[first:stop] for first, stop in pairwise(picture_starts)], arrivals, gaps)
+    def _receive(self, data: bytes, unit: SentUnit, missing: list[Span]) -> ReceivedUnit | None:
+        recent, origin, header = self._tail + data, self._received_bytes - len(self._tail), len(unit.prefix)
+        place = len(self._tail) + header - _count_before(missing, header)
+        # A join can make a start code, so the slices are counted in what was received.
+        slices = [match.end() for match in _SLICE_START.finditer(recent)]
+        received = None
+        if not _overlaps(missing, header, header + 1) and recent.endswith(START_CODE, 0, place):
+            index = self._received_slices + slices.index(place) if place in slices else None
+            holes = tuple((a - header, b - header) for a, b in missing if 0 < a - header < len(unit.data))
+            wrong = holes[0][0] if holes else None
+            received = ReceivedUnit(origin + place, index, holes, len(unit.data), wrong, is_settled=bool(holes))
+            self._unsettled += [] if holes else [received]
+        self._settle(recent, origin)
+        self._tail = recent[-len(START_CODE) :]
+        self._received_bytes += len(data)
+        self._received_slices += len(slices)
+        return received
 
-
-def _is_extended(received: bytes, position: int, unit: SentUnit) -> bool:
-    end = position + len(unit.data)
-    following = received.find(START_CODE, end)
-    return any(received[end : len(received) if following < 0 else following])
+    def _settle(self, recent: bytes, origin: int) -> None:
+        """Only zeros and a start code may follow a whole unit."""
+        for unit in self._unsettled:
+            end = unit.position + unit.length - origin
+            if match := _NOT_ZERO.search(recent, max(end, 0)):
+                is_start_code = match[0] == b"\1" and match.start() - end >= 2
+                unit.first_wrong_byte, unit.is_settled = None if is_start_code else unit.length, True
+        self._unsettled = [unit for unit in self._unsettled if not unit.is_settled]
 
 
 def _joined(spans: list[Span]) -> list[Span]:

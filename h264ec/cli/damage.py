@@ -1,8 +1,8 @@
 """`h264ec damage`."""
 
 import argparse
-import json
 from contextlib import ExitStack
+from itertools import chain
 from typing import Any
 
 from h264ec.cli.arguments import Once, add_command, number, whole_number
@@ -49,9 +49,10 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from h264ec.channel import damage, read_trace
+    from h264ec.channel import Channel, read_trace
+    from h264ec.channel.log import open_log_writer
+    from h264ec.channel.transmission import Transmission
     from h264ec.io import atomic_output, check_distinct, open_stream
-    from h264ec.io.files import naming
     from h264ec.io.streams.writing import check_annex_b_name
 
     check_distinct([args.input, args.trace], [args.output, args.log])
@@ -59,17 +60,21 @@ def run(args: argparse.Namespace) -> int:
     names = ("loss", "burst", "chunk_bytes", "picture_loss", "ber", "trace_start", "spare_sei")
     options = {name: vars(args)[name] for name in names}
     trace = None if args.trace is None else read_trace(args.trace, args.trace_lost)
-    with open_stream(args.input) as stream:
-        sent = stream.read()
-    warn_of_other_tracks(stream.other_tracks)
-    with naming(args.input):
-        received, log = damage(sent, seed=args.seed, trace=trace, expose=args.expose or (), **options)
+    channel = Channel(trace=trace, expose=args.expose or (), **options)
     with ExitStack() as stack:
+        stream = stack.enter_context(open_stream(args.input))
+        units = stream.sent_units()
+        units = chain([next(units)], units)  # Unusable input fails here, before the outputs are opened.
         output = stack.enter_context(atomic_output(args.output))
+        log = None
         if args.log is not None:
             log_file = stack.enter_context(atomic_output(args.log))
-            log_file.write(json.dumps(log.to_json()).encode() + b"\n")
-        output.write(received)
+            log = stack.enter_context(open_log_writer(channel))
+        transmission = Transmission(channel, args.seed, log.add if log else None)
+        output.writelines(piece.data for piece in transmission.send(units))
         output.flush()
-    say(str(log))
+        if log:
+            log.write(log_file, args.seed, transmission.totals)
+        warn_of_other_tracks(stream.other_tracks)
+    say(transmission.totals.describe(channel))
     return 0

@@ -50,7 +50,7 @@ def _is_jump(first: int | None, second: int | None) -> bool:
     return first is not None and second is not None and abs(second - first) > CLOCK_RATE
 
 
-class Timeline:
+class OutputClock:
     """Joins the parts of a stream whose clock steps, as it does where two files meet or a sender restarts."""
 
     def __init__(self, fps: Fraction, warns: bool = True) -> None:

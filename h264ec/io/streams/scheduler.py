@@ -12,7 +12,7 @@ from typing import IO, NamedTuple
 from h264ec.errors import InputError
 from h264ec.headers.access_units import AccessUnit
 from h264ec.headers.display_order import OrderCount, ranks_of
-from h264ec.io.output_times import Timeline, without_strays
+from h264ec.io.output_times import OutputClock, without_strays
 from h264ec.io.streams.packets import VideoPacket
 from h264ec.syntax.nal import NalType, annex_b, split_units
 from h264ec.syntax.units import CLOCK_RATE, MAX_REORDER, is_parameter_set, unit_type
@@ -42,7 +42,7 @@ class Scheduler:
         self.hides_everything = False
         self._interval, self._keeps_times = CLOCK_RATE / fps, keeps_times
         self._is_live, self._can_hide = is_live, can_hide
-        self._timeline = Timeline(fps, warns=keeps_times)
+        self._clock = OutputClock(fps, warns=keeps_times)
         self._held: list[_Picture] = []
         self._given = 0  # So many of those held have left.
         self._reorder_depth = MAX_REORDER
@@ -79,14 +79,14 @@ class Scheduler:
         for access_unit, timestamp in without_strays(access_units):
             units, is_idr = access_unit.units, access_unit.is_idr
             self._reorder_depth = access_unit.reorder_depth
-            time = self._timeline.time_of(timestamp, may_be_reordered=self._reorder_depth > 0 and not is_idr)
+            time = self._clock.time_of(timestamp, may_be_reordered=self._reorder_depth > 0 and not is_idr)
             if is_idr:
                 sets = [unit for picture in hidden for unit in picture.units() if is_parameter_set(unit)]
                 place = int(unit_type(units[0]) == NalType.AUD)
                 units[place:place], hidden = sets, []
             is_hidden = access_unit.timestamp in hidden_timestamps
             load = spool.put(units) if is_hidden else units.copy
-            hidden.append(_Picture(load, time, access_unit.order, is_hidden, self._timeline.offset))
+            hidden.append(_Picture(load, time, access_unit.order, is_hidden, self._clock.offset))
             has_shown |= not is_hidden
             self.hides_everything = not has_shown
             if not is_hidden:

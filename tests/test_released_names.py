@@ -6,7 +6,8 @@ from importlib import import_module
 import pytest
 
 MOVED = [
-    ("channel", "channel.link", ["Channel", "Cut", "DamageLog", "Hit", "damage"]),
+    ("channel", "channel.link", ["Channel", "damage"]),
+    ("channel", "channel.log", ["Cut", "DamageLog", "Hit"]),
     ("channel", "channel.loss_trace", ["read_trace"]),
     ("colour", "frames.colour", ["to_rgb"]),
     ("frame", "frames.frame", ["Damage", "DecodedFrame", "Detection", "Frame", "MbType", "Reason", "Status"]),

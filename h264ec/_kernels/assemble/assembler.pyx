@@ -224,6 +224,10 @@ cdef class Assembler:
     cdef bint takes_late(self, HintedSlice arrival) except -1:
         """Whether the slice is of an earlier picture. What was said before it then holds for the next slice."""
         cdef Slice piece = arrival.piece
+        # A copy that follows its primary picture is in its place.
+        if piece.header.redundant_pic_cnt and self.au is None and self.closed is not None and self.closed.has_key_of(
+                piece):
+            return False
         cdef bint is_timed = arrival.hints.has_timestamp and trusts_timestamps(&self.trust)
         piece.timestamp = arrival.timestamp if is_timed else None
         cdef Lateness lateness = lateness_of(piece, self.au or self.check.held, self.sequence, &arrival.hints,

@@ -28,7 +28,8 @@ DEBUG_FLAGS = [] if "CFLAGS" in os.environ else ["-g0"]
 IS_DEBUG = os.environ.get("H264EC_DEBUG") == "1"
 FLAGS += ["-UNDEBUG"] if IS_DEBUG else ["-DNDEBUG", "-DCYTHON_WITHOUT_ASSERTIONS"]
 CORE_FLAGS = ["-O3"]
-CYTHON_FLAGS = ["-O2", "-fno-plt"]
+# Assertions that are compiled out leave their helpers unused.
+CYTHON_FLAGS = ["-O2", "-fno-plt", "-Wno-unused-function", "-Wno-unused-variable"]
 # Only files named *_avx2 get these, and their code runs only after a CPU check.
 AVX2_FLAGS = ["-mavx2", "-mbmi", "-mbmi2", "-mlzcnt", "-mpopcnt", "-mprfchw"]
 IS_X86 = any(name in sysconfig.get_platform() for name in ("x86_64", "amd64"))

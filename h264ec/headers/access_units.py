@@ -45,7 +45,8 @@ def read_access_units(units: Iterable[Unit]) -> Iterator[AccessUnit]:
     try:
         for unit in units:
             # Some recorders put several units, with start codes between them, under one length.
-            for data in split_units(START_CODE + unit.data):
+            parts = split_units(START_CODE + unit.data) if START_CODE in unit.data else [unit.data.rstrip(b"\0")]
+            for data in parts:
                 if ended := reader.push(data, unit.timestamp):
                     yield ended
     except InputError:

@@ -68,7 +68,8 @@ class UnitRouter:
                 self._pass_on(self._erasures.add_slice(received) if self._erasures.is_active else [received])
             else:
                 # Nothing holds this slice back or checks it. In small pictures the short cut counts.
-                self._erasures.note_unlisted(unit, position)
+                if self._erasures.awaits_first_message:
+                    self._erasures.note_unlisted(unit, position)
                 self._assembler.add_slice(Slice(unit, self._sets.table, False, position))
             return
         if kind == _AUD and not (unit[0] & 0x80 or is_truncated):

@@ -15,6 +15,7 @@ from h264ec.syntax.repair import MAX_SOURCE_BYTES, MAX_WINDOW_UNITS, NUMBER_RANG
 from h264ec.syntax.units import is_parameter_set
 
 _MAX_DELAY = 32  # Source units by which a slice is looked for behind its place.
+_EARLY_BYTES = 1 << 20  # Of slices, kept in case a stream's first messages are lost.
 _LONG_GAP = 4  # Source units: more than come out of order together.
 _MOST_FLIPPED = 1 / 8  # Of a slice's bits. Unrelated slices differ in half.
 
@@ -27,6 +28,8 @@ class ErasureDecoder:
         self._arrivals = Arrivals(RepairWindow(1, limits), probe, may_correct)
         self.is_active = False
         """Whether the stream has had a message. Until then `note_unlisted` does all that `add_slice` would."""
+        self.awaits_first_message, self._early_bytes = True, 0
+        """After that, slices need not be noted."""
         self.is_holding = False
         """Whether slices of the latest messages' picture may still come."""
         self._picture = range(0)
@@ -93,6 +96,8 @@ class ErasureDecoder:
 
     def note_unlisted(self, unit: bytes, position: int) -> None:
         self._arrivals.keep_unlisted(unit, position, None)
+        self._early_bytes += max(len(unit), _EARLY_BYTES // MAX_WINDOW_UNITS)
+        self.awaits_first_message = self._early_bytes < _EARLY_BYTES
 
     def add_slice(self, received: Received) -> list[Finding]:
         self._follows_parameter_set = False

@@ -1,6 +1,7 @@
 """The erasure code and late healing, from the encoder to the frames."""
 
 import random
+import tracemalloc
 import zlib
 from dataclasses import replace
 from fractions import Fraction
@@ -319,3 +320,20 @@ def test_damaged_pictures_are_kept_only_where_late_slices_may_come(late_units, b
     stream = stream_of(without(pictures, {(number, 1) for number in range(1, 62)}))
     frames = h264ec.decode(stream, "zero", late_units=late_units)
     assert len({frame.y.ctypes.data for frame in frames}) in buffers
+
+
+def test_a_stream_without_repair_data_is_not_kept_for_it():
+    units = split_units(encode(scene(128, 128, 1, content="noise"), qp=4, preset="ultrafast").stream)
+    decoder = Decoder()
+    tracemalloc.start()
+    for unit in units * 200:
+        decoder.feed_unit(bytearray(unit))
+    kept, _ = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert 200 * len(units[-1]) > 3 << 20 and kept < 3 << 19
+
+
+def test_repair_data_that_starts_late_in_a_stream_restores_its_own_slices():
+    (plain, before), (coded, pictures) = sent(200, fec="off"), sent(fec=0.6)
+    frames = decode(stream_of(before + without(pictures, {(4, 1)})))
+    assert [frame.to_bytes() for frame in frames] == plain.reconstruction + coded.reconstruction

@@ -125,5 +125,5 @@ def open_stream_output(args: argparse.Namespace, session: Session, format: Video
 
 def _why_link_ended(listener: Listener) -> str:
     if listener.silence is None:
-        return "the sender ended the stream"
+        return listener.hang_up or "the sender ended the stream"
     return f"timeout, after {listener.silence:g} s without a packet (see --timeout)"

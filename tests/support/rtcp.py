@@ -15,3 +15,11 @@ def nack(ssrc, *entries):
 
 def pli(ssrc):
     return struct.pack(">BBHII", 0x81, 206, 2, 1, ssrc)
+
+
+def fir(ssrc, number):
+    return struct.pack(">BBHIIIB3x", 0x84, 206, 4, 1, 0, ssrc, number)
+
+
+def bye(ssrc):
+    return struct.pack(">BBHIBBHI", 0x80, 201, 1, ssrc, 0x81, 203, 1, ssrc)

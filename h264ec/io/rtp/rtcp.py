@@ -1,4 +1,4 @@
-"""RTCP: reports (RFC 3550 section 6.4), NACK and PLI (RFC 4585 section 6), and FIR (RFC 5104 section 4.3.1)."""
+"""RTCP: reports and BYE (RFC 3550 section 6), NACK and PLI (RFC 4585 section 6), and FIR (RFC 5104 section 4.3.1)."""
 
 import os
 import struct
@@ -10,10 +10,11 @@ MAX_BYTES = 2048  # Of one datagram. RTCP has to fit the path's MTU.
 MAX_NACKED = 256  # Sequence numbers in one datagram.
 DELAY_RATE = 1 << 16  # Ticks a second of the times in a reception report.
 _VERSION = 2
-_SR, _RR, _SDES, _TRANSPORT_FEEDBACK, _PAYLOAD_FEEDBACK = 200, 201, 202, 205, 206
+_SR, _RR, _SDES, _BYE, _TRANSPORT_FEEDBACK, _PAYLOAD_FEEDBACK = 200, 201, 202, 203, 205, 206
 _NACK, _PLI, _FIR, _CNAME = 1, 1, 4, 1
 _HEADER, _SENDER_INFO, _BLOCK = struct.Struct(">BBHI"), struct.Struct(">QIII"), struct.Struct(">IB3sIIII")
-_NACK_ENTRY, _FIR_ENTRY = struct.Struct(">HH"), struct.Struct(">I4x")
+_NACK_ENTRY, _FIR_ENTRY = struct.Struct(">HH"), struct.Struct(">IB3x")
+_SOURCE = struct.Struct(">I")
 _MASK_BITS = 16
 _MOST_LOST = 2**23 - 1
 
@@ -51,7 +52,18 @@ class PictureLoss(NamedTuple):
     ssrc: int
 
 
-Message = SenderReport | Reception | Nack | PictureLoss
+class IntraRequest(NamedTuple):
+    ssrc: int
+    requester: int
+    number: int
+    """A repetition has the same."""
+
+
+class Goodbye(NamedTuple):
+    ssrc: int
+
+
+Message = SenderReport | Reception | Nack | PictureLoss | IntraRequest | Goodbye
 
 
 def is_rtcp(data: bytes) -> bool:
@@ -99,7 +111,9 @@ def _parse_packet(data: bytes, room: int) -> Iterator[Message]:
     elif (kind, count) == (_PAYLOAD_FEEDBACK, _PLI) and len(body) >= 4:
         yield PictureLoss(int.from_bytes(body[:4]))
     elif (kind, count) == (_PAYLOAD_FEEDBACK, _FIR):
-        yield from (PictureLoss(ssrc) for (ssrc,) in _entries(_FIR_ENTRY, body[4:]))
+        yield from (IntraRequest(ssrc, sender, number) for ssrc, number in _entries(_FIR_ENTRY, body[4:]))
+    elif kind == _BYE:
+        yield from (Goodbye(ssrc) for (ssrc,) in islice(_entries(_SOURCE, data[4:]), count))
 
 
 def _entries(layout: struct.Struct, data: bytes) -> Iterator[tuple[Any, ...]]:
@@ -115,7 +129,7 @@ class Author:
 
     def compound(self, messages: Sequence[Message]) -> bytes:
         """A report, our name, and any requests (RFC 4585 section 3.1). Only the first message may be a report."""
-        match messages[0]:
+        match messages[0] if messages else None:
             case SenderReport() as report:
                 _, ntp_time, *counts = report
                 data = self._packet(_SR, 0, _SENDER_INFO.pack(ntp_time % 2**64, *(count % 2**32 for count in counts)))
@@ -133,6 +147,8 @@ class Author:
                 data += self._packet(_TRANSPORT_FEEDBACK, _NACK, message.ssrc.to_bytes(4) + _masks(message.sequences))
             elif isinstance(message, PictureLoss):
                 data += self._packet(_PAYLOAD_FEEDBACK, _PLI, message.ssrc.to_bytes(4))
+            elif isinstance(message, Goodbye):
+                data += self._packet(_BYE, 1, b"")
         return data
 
     def _packet(self, kind: int, count: int, body: bytes) -> bytes:

@@ -3,6 +3,7 @@
 import base64
 import binascii
 import re
+import warnings
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -23,6 +24,8 @@ class Session(NamedTuple):
     fps: Fraction | None = None
     alternatives: tuple[tuple[int, tuple[bytes, ...]], ...] = ()
     """The other payload types that the stream may use for H.264, each with its parameter sets."""
+    rtcp_port: int | None = None
+    """Where the receiver takes RTCP, if not on the next port (RFC 3605)."""
 
     @property
     def sets_by_type(self) -> dict[int, tuple[bytes, ...]]:
@@ -66,7 +69,8 @@ def parse_parameter_sets(text: str) -> tuple[bytes, ...]:
     return tuple(filter(is_parameter_set, units))
 
 
-def format_session(session: Session) -> str:
+def format_session(session: Session, has_feedback: bool = False) -> str:
+    """Only the AVPF profile may offer feedback (RFC 4585 section 4.1)."""
     address = f"IN IP{6 if ':' in str(session.host) else 4} {session.host}"
     parameters = ["packetization-mode=1"]
     if sps := next((unit for unit in session.parameter_sets if unit_type(unit) == NalType.SPS), None):
@@ -78,7 +82,7 @@ def format_session(session: Session) -> str:
         "s=h264ec",
         f"c={address}",
         "t=0 0",
-        f"m=video {session.port} RTP/AVP {session.payload_type}",
+        f"m=video {session.port} {'RTP/AVPF' if has_feedback else 'RTP/AVP'} {session.payload_type}",
         f"a=rtpmap:{session.payload_type} H264/{CLOCK_RATE}",
         f"a=fmtp:{session.payload_type} {';'.join(parameters)}",
     ]
@@ -94,7 +98,7 @@ def _parse_media(section: str, common: str, payload_types: list[int]) -> Session
     if not media or int(media[1]) > 65535:
         raise InputError(f"the SDP line {'m=' + section.splitlines()[0][:80]!r} gives no port and protocol")
     formats = [
-        (payload_type, parse_parameter_sets(parameters.get("sprop-parameter-sets", "")))
+        (payload_type, _usable_sets(parameters.get("sprop-parameter-sets", "")))
         for payload_type in payload_types
         if (parameters := _format_parameters(section, payload_type)).get("packetization-mode") != "2"
     ]
@@ -104,7 +108,18 @@ def _parse_media(section: str, common: str, payload_types: list[int]) -> Session
     host = _find(connection, section) or _find(connection, common)
     rate = _find(r"a=framerate:\s*([0-9]{1,4}(?:\.[0-9]{1,6})?)\s*$", section)
     fps = Fraction(rate[1]) if rate else None
-    return Session(host[1] if host else None, int(media[1]), *formats[0], fps, tuple(formats[1:]))
+    control = _find(r"a=rtcp:\s*([0-9]{1,5})\b", section)
+    rtcp_port = int(control[1]) if control and 0 < int(control[1]) <= 65535 else None
+    return Session(host[1] if host else None, int(media[1]), *formats[0], fps, tuple(formats[1:]), rtcp_port)
+
+
+def _usable_sets(text: str) -> tuple[bytes, ...]:
+    """Cameras put junk here, and good sets in the stream."""
+    try:
+        return parse_parameter_sets(text)
+    except InputError as error:
+        warnings.warn(f"{error}, so the stream's own parameter sets are awaited", stacklevel=1)
+        return ()
 
 
 def _format_parameters(section: str, payload_type: int) -> dict[str, str]:

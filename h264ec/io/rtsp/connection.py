@@ -4,12 +4,13 @@ import socket
 import threading
 import time
 from collections import deque
+from collections.abc import Container
 
 from h264ec.errors import InputError
 from h264ec.io.rtp.packets import Datagram
 from h264ec.io.rtp.transport.udp import MAX_DATAGRAM_BYTES, readable
 from h264ec.io.rtsp.authentication import Authenticator
-from h264ec.io.rtsp.messages import Location, Reply, parse_reply
+from h264ec.io.rtsp.messages import Location, Reply, answer_to, parse_reply
 from h264ec.io.rtsp.splitter import RtspSplitter
 
 OK, UNAUTHORIZED = 200, 401
@@ -31,7 +32,7 @@ class Connection:
         self._authenticator: Authenticator | None = None
         self._sequence = 0
 
-    def ask(self, method: str, url: str, *headers: str, tolerated: int = OK) -> Reply:
+    def ask(self, method: str, url: str, *headers: str, tolerated: Container[int] = ()) -> Reply:
         reply = self._exchange(method, url, headers)
         if reply.status == UNAUTHORIZED and self.accept_challenge(reply):
             reply = self._exchange(method, url, headers)
@@ -39,7 +40,7 @@ class Connection:
             if self._location.user is None:
                 raise InputError("the server wants a login: give it as rtsp://USER:PASSWORD@HOST/PATH")
             raise InputError("the server refused the user name or the password")
-        if reply.status not in (OK, tolerated):
+        if reply.status != OK and reply.status not in tolerated:
             raise InputError(f"the server answered {method} with {reply.status} {reply.reason}")
         return reply
 
@@ -66,13 +67,17 @@ class Connection:
     def read(self) -> list[Reply | Datagram]:
         """When the socket is readable. Raises EOFError if the server has closed it."""
         if not (data := self.socket.recv(MAX_DATAGRAM_BYTES)):
-            raise EOFError
+            raise EOFError("the server closed the connection")
         now = time.monotonic()
-        items = (
-            parse_reply(item.data) if item.channel is None else Datagram(item.data, now, channel=item.channel)
-            for item in self._splitter.feed(data, follows_gap=False)
-        )
-        return [item for item in items if item]
+        items: list[Reply | Datagram] = []
+        for item in self._splitter.feed(data, follows_gap=False):
+            if item.channel is not None:
+                items.append(Datagram(item.data, now, channel=item.channel))
+            elif reply := parse_reply(item.data):
+                items.append(reply)
+            elif item.method:
+                self.send(answer_to(item.method, item.data))
+        return items
 
     def _exchange(self, method: str, url: str, headers: tuple[str, ...]) -> Reply:
         deadline = time.monotonic() + self._patience

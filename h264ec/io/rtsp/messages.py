@@ -1,5 +1,6 @@
 """URLs, replies, and what a client needs of a description. `RtspSplitter` has bounded a reply's size."""
 
+import ipaddress
 import re
 from contextlib import suppress
 from typing import NamedTuple
@@ -12,6 +13,7 @@ from h264ec.io.rtp import sdp
 _DEFAULT_PORT = 554
 _STATUS = re.compile(r"RTSP/\d\.\d +([0-9]{3})\b *(.*)")
 _CONTROL = re.compile(r"^a=control:[ \t]*(\S+)", re.MULTILINE | re.IGNORECASE)
+_SEQUENCE = re.compile(rb"^cseq:[ \t]*([0-9]{1,9})", re.MULTILINE | re.IGNORECASE)
 _MAX_REASON_CHARACTERS = 80
 
 
@@ -58,26 +60,62 @@ def parse_location(url: str) -> Location:
 def parse_reply(message: bytes) -> Reply | None:
     """None for a request, which a server may send too."""
     header, *body = re.split(r"\r?\n\r?\n", message.decode(errors="replace"), maxsplit=1)
-    first, *lines = map(_printable, header.split("\n"))
+    first, *lines = map(_printable, re.sub(r"\r?\n[ \t]+", " ", header).split("\n"))  # A header may be folded.
     if not (status := _STATUS.match(first)):
         return None
     headers = [(name.strip().lower(), value.strip()) for name, _, value in (line.partition(":") for line in lines)]
     return Reply(int(status[1]), status[2][:_MAX_REASON_CHARACTERS], headers, "".join(body))
 
 
-def control_urls(reply: Reply, url: str) -> tuple[str, str]:
-    """From the reply to DESCRIBE: the URL of the whole presentation, and that of its H.264 (appendix C.1.1)."""
+def answer_to(method: str, request: bytes) -> bytes:
+    """For a server's request. Some ask OPTIONS or GET_PARAMETER to see whether the client is alive."""
+    status = b"200 OK" if method in ("OPTIONS", "GET_PARAMETER") else b"501 Not Implemented"
+    sequence = found[1] if (found := _SEQUENCE.search(request)) else b"0"
+    return b"RTSP/1.0 %s\r\nCSeq: %s\r\nPublic: OPTIONS, GET_PARAMETER\r\n\r\n" % (status, sequence)
+
+
+def media_source(reply: Reply, server: str) -> str:
+    """The address that the reply to SETUP gives for the media (section 12.39), or else the server's.
+
+    We send to it too, so a server must not be able to name one in another kind of network than its own.
+    """
+    found = re.search(r';\s*source\s*=\s*"?\[?([0-9a-f.:]{2,45})', reply.header("transport"), re.IGNORECASE)
+    with suppress(ValueError):
+        source, own = ipaddress.ip_address(found[1] if found else ""), ipaddress.ip_address(server)
+        kinds = ("version", "is_loopback", "is_link_local", "is_private", "is_multicast", "is_unspecified")
+        if all(getattr(source, kind) == getattr(own, kind) for kind in kinds):
+            return str(source)
+    return server
+
+
+def control_urls(reply: Reply, url: str, appends_paths: bool = False) -> tuple[str, str]:
+    """From the reply to DESCRIBE: the URL of the whole presentation, and that of its H.264 (appendix C.1.1).
+
+    `appends_paths` is for servers that write a relative URL with a leading slash.
+    """
     base = reply.header("content-base") or reply.header("content-location") or url
+    if re.match(r"[\w.-]+:[0-9]+(/|$)", base):
+        base = f"//{base}"  # Some cameras leave out the scheme.
+    base = _resolved(base, url, directory=re.sub(r"(?<!/)/[^/]*$", "", url.partition("?")[0]))
+
+    def joined(section: str) -> str:
+        control = _printable(found[1]) if (found := _CONTROL.search(section)) else "*"
+        # Servers expect a relative URL to be appended, even after a query.
+        relative = control.removeprefix("/") if appends_paths else control
+        return base if control == "*" else _resolved(relative, base, directory=base.removesuffix("/"))
+
     common, video = sdp.video_section(reply.body)
-    return _joined(base, common), _joined(base, video)
+    return joined(common), joined(video)
 
 
-def _joined(base: str, section: str) -> str:
-    """Servers expect a relative URL to be appended, even after a query."""
-    control = _printable(found[1]) if (found := _CONTROL.search(section)) else "*"
-    if control == "*":
-        return base
-    return control if "://" in control else f"{base.removesuffix('/')}/{control.removeprefix('/')}"
+def _resolved(reference: str, base: str, directory: str) -> str:
+    if "://" in reference:
+        return reference
+    if reference.startswith("//"):
+        return f"rtsp:{reference}"
+    if reference.startswith("/"):
+        return re.sub(r"(://[^/?]*).*", r"\1", base, count=1) + reference
+    return f"{directory}/{reference}"
 
 
 def _printable(text: str) -> str:

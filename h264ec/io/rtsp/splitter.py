@@ -13,6 +13,8 @@ _MESSAGE_START = re.compile(rb"RTSP/\d\.\d")  # It starts a reply, and ends the 
 _ANY_START = re.compile(_FRAME_START.pattern + b"|" + _MESSAGE_START.pattern, re.DOTALL)
 _START_BYTES = len(b"RTSP/1.0")
 _REQUEST = re.compile(rb"[A-Z_]{4,13} ")
+_METHOD = re.compile(rb"([A-Z_]{4,13}) [^ ]+ \Z")
+_MAX_REQUEST_LINE_BYTES = 1024
 END_OF_HEADER = re.compile(rb"\r?\n\r?\n")
 _CONTENT_LENGTH = re.compile(rb"^content-length:[ \t]*(\d{1,9})", re.IGNORECASE | re.MULTILINE)
 
@@ -24,6 +26,8 @@ class Item:
     channel: int | None
     data: bytes
     truncated: bool = False
+    method: str = ""
+    """Of a request, whose data starts at the version."""
 
 
 class RtspSplitter:
@@ -31,7 +35,7 @@ class RtspSplitter:
 
     def __init__(self) -> None:
         self.has_media = False
-        self._held = b""
+        self._held = self._skipped = b""
         self._is_in_step = False
         self._sources: dict[int, bytes] = {}  # The SSRC on each channel.
 
@@ -50,6 +54,7 @@ class RtspSplitter:
         while match := _ANY_START.search(data, position):
             start = match.start()
             self._is_in_step &= start == position
+            self._skip(data[position:start])
             is_frame = data.startswith(b"$", start)
             end = self._frame_end(data, start, is_last) if is_frame else _message_end(data, start)
             if end is not None and end > len(data) and not is_last:
@@ -62,10 +67,16 @@ class RtspSplitter:
                 self.has_media, self._sources[data[start + 1]] = True, _ssrc_of(data, start)
                 yield Item(data[start + 1], data[start + _FRAME_HEADER_BYTES : end], end > len(data))
             else:
-                yield Item(None, data[start:end])
-            position, self._is_in_step = end, True
+                request = _METHOD.search(self._skipped)
+                yield Item(None, data[start:end], method=request[1].decode() if request else "")
+            position, self._is_in_step, self._skipped = end, True, b""
         self._is_in_step &= len(data) - position <= _START_BYTES
-        self._held = data[max(position, len(data) - _START_BYTES) :]
+        kept = max(position, len(data) - _START_BYTES)
+        self._skip(data[position:kept])
+        self._held = data[kept:]
+
+    def _skip(self, data: bytes) -> None:
+        self._skipped = (self._skipped + data)[-_MAX_REQUEST_LINE_BYTES:]
 
     def _frame_end(self, data: bytes, start: int, is_last: bool) -> int | None:
         """None if it is no frame; beyond the data while more is needed."""

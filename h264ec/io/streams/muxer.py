@@ -21,6 +21,7 @@ from h264ec.syntax.vui import fitted_ratio
 MUXERS = {".mp4": "mp4", ".m4v": "mp4", ".mov": "mov", ".mkv": "matroska", ".ts": "mpegts", ".m2ts": "mpegts"}
 ORIENTING_MUXERS = ("mp4", "mov", "matroska")
 _MP4_MUXERS = ("mp4", "mov")
+_LEAST_PCR_LEAD = 0.2  # Seconds: twice the longest time between two PCRs.
 
 
 def is_mp4_name(path: PathName) -> bool:
@@ -95,6 +96,9 @@ def open_muxer(
     av = libav.load_av("writing a container")
     with open_output(path, recording) as file:
         options = _options(muxer, file.seekable(), recording)
+        if muxer == "mpegts":
+            # The PCR runs this far behind the DTS, so that a picture has arrived when it is due.
+            options["max_delay"] = str(round(1e6 * max(_LEAST_PCR_LEAD, 2 / float(fps))))
         container = av.open(file, "w", format=muxer, container_options=options)
         try:
             yield Muxer(container, format, fps, tracks)

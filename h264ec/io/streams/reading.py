@@ -298,7 +298,7 @@ class _Opener:
         from h264ec.io.rtp.transport.routes import RtcpOptions
         from h264ec.io.rtp.transport.udp import listen
 
-        rtcp = RtcpOptions(self.rtcp or usual_rtcp, self.rtcp_port)
+        rtcp = RtcpOptions(self.rtcp or usual_rtcp, self.rtcp_port, self.session.rtcp_port if self.session else None)
         listener, return_path = self.stack.enter_context(listen(host, port, self.timeout, rtcp))
         return self._receive(listener, listener, return_path=return_path)
 
@@ -319,8 +319,10 @@ class _Opener:
         latency = default_latency if self.latency is None else self.latency
         # JM sets the marker on the first slice of a picture, and counts 1000 ticks a frame at any rate.
         receiver = Receiver(selector, latency, self.limits.max_unit_bytes, self.parameter_sets, has_markers=not is_jm)
-        if return_path:
-            receiver.give_feedback(Requests(return_path.can_lose), return_path, may_wait_longer=self.latency is None)
+        if return_path and listener:
+            requests = Requests(return_path.can_lose)
+            requests.on_goodbye = listener.note_goodbye
+            receiver.give_feedback(requests, return_path, may_wait_longer=self.latency is None)
         fps = self.session.fps if self.session else None
         stream = RtpStream(self.path, self.parameter_sets, self.limits, receiver, datagrams, listener, fps, not is_jm)
         if listener:

@@ -36,7 +36,6 @@ def test_what_we_write_reads_back(host):
         ("h264", "H265", r"no H\.264 stream"),
         ("5004", "99999", "no port"),
         ("mode=1", "mode=2", "interleaved"),
-        ("aM48gA", "aM4!gA", "not base64"),
     ],
 )
 def test_a_bad_description_is_refused_with_its_cause(old, new, cause):

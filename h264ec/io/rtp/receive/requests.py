@@ -1,6 +1,7 @@
 """What a receiver tells its sender: reception reports, NACK for missing packets, and PLI when damage stays."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from h264ec.io.counters import wrapped_difference
@@ -39,6 +40,8 @@ class Requests:
     def __init__(self, may_ask: bool = True) -> None:
         """Without `may_ask` there are only reports."""
         self._author, self._may_ask = rtcp.Author(), may_ask
+        self.on_goodbye: Callable[[float], None] | None = None
+        """Called with the time at which our sender's BYE came."""
         self._trip: float | None = None
         self._last_sent = self._last_pli = -math.inf
         self._next_look = math.inf
@@ -87,11 +90,13 @@ class Requests:
 
     def take_report(self, data: bytes, now: float) -> bool:
         """Returns whether this is RTCP with a report from our sender."""
+        has_report = False
         for message in rtcp.parse(data):
             if isinstance(message, rtcp.SenderReport) and message.ssrc == self._ssrc:
-                self._sender_report = message.short_time, now
-                return True
-        return False
+                self._sender_report, has_report = (message.short_time, now), True
+            elif isinstance(message, rtcp.Goodbye) and message.ssrc == self._ssrc and self.on_goodbye:
+                self.on_goodbye(now)
+        return has_report
 
     def note_first_unit(self) -> None:
         """The decoder starts here, which need not be at a key frame."""

@@ -20,7 +20,8 @@ from h264ec.io.rtp.transport import udp
 from h264ec.io.rtp.transport.routes import LAST_PORT, FeedbackGate, RtcpOptions
 from h264ec.syntax.units import CLOCK_RATE, is_parameter_set
 
-_LINGER_SECONDS = 0.3  # For the NACKs of the last pictures, from a receiver that has sent some before.
+_LINGER_SECONDS = 0.3  # For the NACKs of the last pictures, and so that BYE does not overtake them.
+_FEEDBACK = ("nack", "nack pli", "ccm fir")
 
 
 class UdpSender:
@@ -52,11 +53,13 @@ class Announcement:
         if self.path is None:
             return
         host, port = self.address[:2]
-        lines = [] if self.rtcp.mode == "off" else [f"rtcp-fb:{PAYLOAD_TYPE} nack", f"rtcp-fb:{PAYLOAD_TYPE} nack pli"]
+        feedback = () if self.rtcp.mode == "off" else _FEEDBACK
+        lines = [f"rtcp-fb:{PAYLOAD_TYPE} {kind}" for kind in feedback]
         lines += ["rtcp-mux"] * (self.rtcp.mode == "mux") + [f"rtcp:{self.rtcp.peer_port}"] * bool(self.rtcp.peer_port)
         session = sdp.Session(host, port, PAYLOAD_TYPE, tuple(filter(is_parameter_set, units)))
         with atomic_output(self.path) as file:
-            file.write((sdp.format_session(session) + "".join(f"a={line}\r\n" for line in lines)).encode())
+            text = sdp.format_session(session, has_feedback=bool(feedback))
+            file.write((text + "".join(f"a={line}\r\n" for line in lines)).encode())
 
 
 class _Control:
@@ -73,10 +76,13 @@ class _Control:
 
     def close(self) -> None:
         try:
-            time.sleep(_LINGER_SECONDS * bool(self._source.statistics.resent))
+            time.sleep(_LINGER_SECONDS)
         finally:
             self._is_stopping = True
             self._thread.join()
+            if goodbye := self._source.goodbye():
+                with suppress(OSError):
+                    self._route[0].sendto(goodbye, self._route[1])
 
     def _run(self) -> None:
         while not self._is_stopping:

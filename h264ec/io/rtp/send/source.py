@@ -58,6 +58,7 @@ class RtpSender:
         self._last_picture: tuple[int, float] | None = None
         self._last_report = -math.inf
         self._ntp_offset: float | None = None
+        self._last_intra_request: rtcp.IntraRequest | None = None
 
     def packets(self, access_unit: bytes, timestamp: int, now: float | None = None) -> list[bytes]:
         """The packets of one picture's Annex B bytes. `timestamp` counts at 90 kHz."""
@@ -87,6 +88,13 @@ class RtpSender:
             self._last_report = now
             return self._author.compound([self._sender_report(now)])
 
+    def goodbye(self, now: float | None = None) -> bytes | None:
+        """The BYE that ends the stream, unless nothing was sent (RFC 3550 section 6.3.7)."""
+        with self._lock:
+            if self._last_picture is None:
+                return None
+            return self._author.compound([self._sender_report(or_clock(now)), rtcp.Goodbye(self._author.ssrc)])
+
     def is_feedback(self, data: bytes) -> bool:
         """Whether a datagram is RTCP about this stream."""
         return bool(self._messages(data))
@@ -100,6 +108,9 @@ class RtpSender:
                     self._take_reception(message, now)
                 elif isinstance(message, rtcp.Nack):
                     resends += self._resends(message, now)
+                elif isinstance(message, rtcp.IntraRequest):
+                    self._steering.wants_key_frame |= message != self._last_intra_request
+                    self._last_intra_request = message
                 else:
                     self._steering.wants_key_frame = True
         return resends
@@ -115,7 +126,7 @@ class RtpSender:
 
     def _messages(self, data: bytes) -> list[rtcp.Message]:
         ours = (message for message in rtcp.parse(as_bytes(data)) if message.ssrc == self._author.ssrc)
-        return [message for message in ours if not isinstance(message, rtcp.SenderReport)]
+        return [message for message in ours if not isinstance(message, rtcp.SenderReport | rtcp.Goodbye)]
 
     def _sender_report(self, now: float) -> rtcp.SenderReport:
         if self._ntp_offset is None:

@@ -3,6 +3,7 @@
 import queue
 import threading
 import time
+import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 
@@ -13,16 +14,22 @@ DEFAULT_TIMEOUT = 10.0
 POLL_SECONDS = 0.05  # How soon a thread that waits for a socket notices that it should stop.
 _TICK_SECONDS = 0.01  # Well below the default latency, so that a gap is given up on time.
 _MAX_QUEUED_PACKETS = 16_384  # These hold the bursts of key frames that come while the decoder is busy.
+# After a BYE, packets may straggle (RFC 3550 section 6.2.1). Later ones are those of a sender that has restarted.
+_STRAGGLER_SECONDS, _GOODBYE_SECONDS = 0.5, 2.0
 
 
 class Listener:
     """A thread empties the socket, so that a slow picture does not overflow the kernel's small buffer."""
 
     def __init__(self, receive: Callable[[], Iterable[Datagram]], address: str, timeout: float | None) -> None:
-        """`receive` returns within POLL_SECONDS, and raises EOFError at the end of the stream."""
+        """`receive` returns within POLL_SECONDS, and raises EOFError with the cause if the connection ends."""
         self.address = address
         self.silence: float | None = None
         """The seconds of it that ended the stream, if that is how it ended."""
+        self.hang_up: str | None = None
+        """What ended the connection, if the sender had not ended the stream."""
+        self._goodbye: float | None = None
+        self._end: EOFError | None = None
         self._receive, self._timeout = receive, timeout
         self._queue: queue.Queue[Datagram] = queue.Queue(_MAX_QUEUED_PACKETS)
         self._is_stopping = False
@@ -38,6 +45,9 @@ class Listener:
         """End the stream after the packets already received. Safe in a signal handler or another thread."""
         self._is_stopping = True
 
+    def note_goodbye(self, now: float) -> None:
+        self._goodbye = now
+
     def close(self) -> None:
         self.stop()
         self._thread.join()
@@ -50,14 +60,22 @@ class Listener:
                 datagram = self._queue.get(timeout=_TICK_SECONDS)
                 if not datagram.is_control:
                     patience, last_heard = DEFAULT_TIMEOUT if self._timeout is None else self._timeout, datagram.time
+                    if self._goodbye is not None and last_heard > self._goodbye + _STRAGGLER_SECONDS:
+                        self._goodbye = None
             except queue.Empty:
                 datagram = Datagram(b"", time.monotonic())
-            if patience and datagram.time > last_heard + patience and not self._is_stopping:
+            if patience and self._goodbye is not None:
+                if datagram.time > self._goodbye + min(patience, _GOODBYE_SECONDS):
+                    self.stop()
+            elif patience and datagram.time > last_heard + patience and not self._is_stopping:
                 self.silence = patience
                 self.stop()
             yield datagram
         if self._error:
             raise InputError(f"receiving failed: {self._error}") from self._error
+        if self._end and self._goodbye is None:
+            self.hang_up = str(self._end)
+            warnings.warn(f"{self.hang_up} without ending the stream, so the video may be cut short", stacklevel=1)
 
     def _drain(self) -> None:
         try:
@@ -65,7 +83,7 @@ class Listener:
                 for datagram in self._receive():
                     with suppress(queue.Full):
                         self._queue.put_nowait(datagram)
-        except EOFError:
-            return
+        except EOFError as end:
+            self._end = end
         except Exception as error:
             self._error = error

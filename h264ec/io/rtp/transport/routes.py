@@ -19,6 +19,8 @@ class RtcpOptions:
     mode: str = "next"
     peer_port: int | None = None
     """Where the other end takes RTCP, if that is not the usual place."""
+    own_port: int | None = None
+    """Where a receiver takes it, if an SDP says so."""
 
     def __post_init__(self) -> None:
         if self.mode not in RTCP_MODES:
@@ -48,6 +50,7 @@ class UdpReturnPath:
 
     def __init__(self, sockets: list[socket.socket], peer_port: int | None) -> None:
         self._sockets, self._peer_port = {udp.getsockname()[1]: udp for udp in sockets}, peer_port
+        self._control_socket = sockets[-1]
         self._media_sender: Any = None
         self._route: tuple[socket.socket, Any] | None = None
         self._is_settled = False
@@ -55,7 +58,7 @@ class UdpReturnPath:
     def note_media(self, datagram: Datagram) -> None:
         if datagram.sender != self._media_sender:
             host, port, *rest = self._media_sender = datagram.sender
-            udp = self._sockets[max(self._sockets) if self._peer_port else datagram.port]
+            udp = self._control_socket if self._peer_port else self._sockets[datagram.port]
             self._route, self._is_settled = (udp, (host, self._peer_port or port, *rest)), bool(self._peer_port)
 
     def note_control(self, datagram: Datagram, take_report: Callable[[bytes, float], bool]) -> None:

@@ -96,9 +96,9 @@ def listen(
         raise OptionError(f"{host} is a multicast group, and only unicast can be received")
     with ExitStack() as stack:
         sockets = [stack.enter_context(bind(family, address))]
-        if rtcp.mode == "next" and port < LAST_PORT:
+        if rtcp.mode == "next" and (control_port := rtcp.own_port or port + 1) <= LAST_PORT:
             with suppress(InputError):  # If that port is taken, RTCP is multiplexed.
-                sockets.append(stack.enter_context(bind(family, with_port(address, port + 1))))
+                sockets.append(stack.enter_context(bind(family, with_port(address, control_port))))
 
         def receive() -> Iterator[Datagram]:
             return (read_datagram(udp, is_control=udp is not sockets[0]) for udp in readable(sockets))

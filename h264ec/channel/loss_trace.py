@@ -2,106 +2,161 @@
 
 import os
 import re
-from itertools import pairwise
+from itertools import pairwise, takewhile
+from typing import NamedTuple
 
+from h264ec.channel import trace_table as table
 from h264ec.common.text_files import read_text
 from h264ec.errors import InputError, OptionError
 
-# A failed formula (#REF!, #N/A, #WERT!) looks like a comment, and a missing value (NaN) like a heading.
-_FAILED_FORMULA = re.compile(
-    r"#(?:[¡¿]?[^\W\d_a-z]{2,12}(?:/0)?[!?]|[^\W\d_a-z]/[^\W\d_a-z]|NV)(?=\s*(?:$|[\d\"',;|#]))"
-)
-_NO_HEADING = re.compile(r"n/?a|nan|null|none|true|false|error|[-?]+", re.IGNORECASE)
 _EMPTY_CELL = re.compile(r"(?<=[\d\"']) *[,;] *[,;][,; ]*[\"']?\d|^ *[,;][\"' ]*\d[\"' ]*[,;][\"' ]*\d")
 # Quotes around a digit, and what makes a lone digit 1.0 or 1.00e+00 (but not an empty "" cell).
 _DECORATION = re.compile(r"""["'](?=\w)|(?<=\w)["']|(?<=\b[01])(?:\.0+(?:[eE]\+?0+)?|[eE]\+?0+)\b""")
+_DECIMAL_COMMA = re.compile(r"(?<=\b[01]),0+(?:[eE]\+?0+)?\b")
+_ONE_NUMBER = {(digit, commas) for digit in "01" for commas in (0, 1)}
 _CELL = re.compile(r"[^\s,;|]+")
-_COLUMN_BREAKS = "\t;|,"  # The comma is last, since the others go with a decimal comma.
-_TITLE = re.compile(r"\W*[^\W\d_]{2}")
 _PACKET_NUMBER = re.compile(r"0|[1-9][0-9]{0,6}")
 """A longer word is taken for a pattern, since patterns are often written eight or more packets to a word."""
+_LOST, _RECEIVED = "|".join(table.LOST_NAMES), "|".join(table.RECEIVED_NAMES)
+_SAYS_ZERO_IS_LOST = re.compile(rf"(?<![a-z])(?:{_RECEIVED}|(?:\b0\W+(?:is |means )?|not?[\W_]+)(?:{_LOST}))(?![a-z])")
 _RULE = "a trace holds only a 0 or 1 for each packet"
+_NAME_IT = "head the one to read 'lost' or 'received'"
+
+
+class _Row(NamedTuple):
+    place: str
+    text: str
 
 
 def read_trace(path: str | os.PathLike[str], lost: int = 1) -> tuple[bool, ...]:
     """Read a loss pattern: a 0 or 1 for each packet, where `lost` is the digit that marks a loss.
 
-    Spaces, commas, semicolons, quotes, `#` comments and one heading without digits are ignored. Of several columns,
-    the one headed `lost` is read, and titles above that heading are ignored.
+    Separators, quotes, titles and `#` comments are ignored. Of a table, the column headed `lost` is read, or else the
+    one headed `received`, in which 0 always marks a loss. A file that could be read in two ways is refused.
     """
     if lost not in (0, 1):
         raise OptionError(f"the digit that marks a lost packet is 0 or 1, not {lost!r}")
-    lines = [(f"{path}, line {number}", line) for number, line in enumerate(read_text(path).split("\n"), 1)]
-    rows = _without_heading([(place, text) for place, line in lines if _CELL.search(text := _content(place, line))])
-    words = [word for _, text in rows for word in _CELL.findall(text)]
+    lines = read_text(path, legacy="cp1252").split("\n")
+    column = table.read_column(str(path), lines) or _read_pattern(str(path), lines, lost)
+    return tuple(digit == (0 if column.counts_received else lost) for digit in column.digits)
+
+
+def _read_pattern(path: str, lines: list[str], lost: int) -> table.Column:
+    rows = [_Row(f"{path}, line {number}", line) for number, line in enumerate(lines, 1)]
+    texts = list(map(_without_comment, rows))
+    above = len(list(takewhile(lambda row: table.is_title(row.text), texts)))
+    titles, data = ([row for row in part if _CELL.search(row.text)] for part in (texts[:above], texts[above:]))
+    if not data:
+        raise InputError(f"{path} holds no loss pattern: write a 0 or 1 for each packet, or {_NAME_IT}")
+    data = _without_decimal_commas(_without_column_number(data))
+    for place, text in data:
+        if _EMPTY_CELL.search(text):
+            raise InputError(f"{place}: a cell is empty, but {_RULE}")
+    data = _without_count([_Row(place, _DECORATION.sub("", text)) for place, text in data])
+    _check_one_column(titles[-1] if titles else None, data, of_digits=False)
+    digits = _digits(path, data)
+    _check_one_column(None, data, of_digits=True)
+    return table.Column(digits, _counts_received(rows[:above], titles, lost))
+
+
+def _without_comment(row: _Row) -> _Row:
+    text = row.text.partition("#")[0]
+    if failed := table.FAILED_FORMULA.match(row.text, len(text)):
+        raise InputError(f"{row.place}: found the spreadsheet error {failed[0]}, but {_RULE}")
+    return _Row(row.place, text)
+
+
+def _counts_received(above: list[_Row], titles: list[_Row], lost: int) -> bool:
+    if meanings := [meaning for row in above if (meaning := table.meaning_of(row.text))]:
+        return meanings[-1] == "received"
+    for place, text in titles if lost == 1 else ():
+        if _SAYS_ZERO_IS_LOST.search(text.lower()):
+            raise InputError(
+                f"{place}: {text.strip()!r} suggests that 0 marks a loss; if so, say it with --trace-lost 0, "
+                "and if not, head the digits 'lost'"
+            )
+    return False
+
+
+def _without_column_number(rows: list[_Row]) -> list[_Row]:
+    """pandas heads a column without a name 0, which shows above values such as 1.0."""
+    is_headed = rows[0].text.strip('" ') == "0" and all(re.fullmatch(r'"?[01][.,]0"?', row.text) for row in rows[1:])
+    return rows[1:] if is_headed and rows[1:] else rows
+
+
+def _without_decimal_commas(rows: list[_Row]) -> list[_Row]:
+    text = "\n".join(row.text for row in rows)
+    cells = [_DECIMAL_COMMA.subn("", cell) for cell in re.findall(r"[^\s;|\"']+", text) if cell != ","]
+    if len(cells) < 2 or not any(count for _, count in cells) or set(cells) - _ONE_NUMBER:
+        return rows
+    if not re.search(r"[;\t|\"]|,00", text):
+        raise InputError(
+            f"{rows[0].place}: a comma may be a decimal comma or part two cells; write each packet as a bare 0 or 1, "
+            f"and if there are two columns, {_NAME_IT}"
+        )
+    return [_Row(place, _DECIMAL_COMMA.sub("", text)) for place, text in rows]
+
+
+def _without_count(rows: list[_Row]) -> list[_Row]:
+    """Drops a first line that gives the number of packets."""
+    first, words = rows[0].text.strip(" \t,;|"), [word for row in rows[1:] for word in _CELL.findall(row.text)]
+    if first in "01" or first != str(sum(map(len, words))):
+        return rows
+    if len(first) == len(words[0]) > 1 and not first.strip("01"):
+        raise InputError(f"{rows[0].place}: {first} may be a count or packets; delete it, or join it to the next line")
+    return rows[1:]
+
+
+def _check_one_column(title: _Row | None, rows: list[_Row], of_digits: bool) -> None:
+    """Before the digits are checked, a table shows by its heading or other values; after that, by its shape."""
+    cells = [_CELL.findall(row.text) for row in rows]
+    width = max(map(len, cells))
+    if of_digits:
+        delimiters = {table.delimiter_of(row.text) for row, own in zip(rows, cells, strict=True) if len(own) > 1}
+        is_narrow = width <= table.WIDEST_TABLE and all(len(cell) == 1 for own in cells for cell in own)
+        is_table = len(rows) > 1 and len(delimiters) == 1 and is_narrow
+    else:
+        names = table.split(title.text, table.delimiter_of(title.text)) if title else []
+        is_table = width > 1 and len(names) == width
+    if is_table:
+        raise InputError(
+            f"{(title or rows[0]).place}: this looks like a table of {width} columns, but {_RULE}; {_NAME_IT}, "
+            "or write a pattern on one line"
+        )
+
+
+def _digits(path: str, rows: list[_Row]) -> list[int]:
+    words = [word for row in rows for word in _CELL.findall(row.text)]
     if _are_packet_numbers(words):
         raise InputError(
             f"{path} looks like a list of packet numbers ({', '.join(words[:3])}), but {_RULE}, received or lost; "
             "if these are such digits, put a space between each two"
         )
     for place, text in rows:
-        if other := re.search(r"[^01\s,;|]", text):
-            raise InputError(f"{place}: found {other[0]!r}, but {_RULE}; start a comment with #")
-    if not words:
-        raise InputError(f"{path} holds no loss pattern: write a 0 or 1 for each packet")
-    return tuple(int(digit) == lost for digit in "".join(words))
+        if other := re.search(r"[^\W\d_]+|[^01\s,;|]", text):
+            raise InputError(
+                f"{place}: found {other[0]!r}, but {_RULE}; start a comment with #, and of several columns {_NAME_IT}"
+            )
+    if not _is_wrapped(words):
+        for word in words[:-1] if len(words[-1]) <= len(words[0]) else words:
+            if len(word) > 1 and _PACKET_NUMBER.fullmatch(word):
+                place = next(place for place, text in rows if word in _CELL.findall(text))
+                raise InputError(
+                    f"{place}: {word} may be a number or packets; delete it, or put spaces between its digits"
+                )
+    return list(map(int, "".join(words)))
 
 
-def _content(place: str, line: str) -> str:
-    text = line.partition("#")[0]
-    if failed := _FAILED_FORMULA.match(line, len(text)):
-        raise InputError(f"{place}: found the spreadsheet error {failed[0]}, but {_RULE}")
-    if _EMPTY_CELL.search(text):
-        raise InputError(f"{place}: a cell is empty, but {_RULE}")
-    return _DECORATION.sub("", text)
-
-
-def _cells(text: str, heading: str) -> list[str]:
-    """Split at the heading's separator, or at the row's own if it lacks that."""
-    marks = [mark for mark in _COLUMN_BREAKS if mark in text]
-    return text.split(next((mark for mark in marks if mark in heading), marks[0])) if marks else [text]
-
-
-def _column_names(heading: str) -> list[str]:
-    return [name.strip().lower() for name in _cells(heading, heading)]
-
-
-def _without_titles(rows: list[tuple[str, str]]) -> list[tuple[str, str]]:
-    """Drops lines of words above a heading that has the column 'lost'."""
-    for index, (_, text) in enumerate(rows):
-        if "lost" in _column_names(text):
-            return rows[index:]
-        if not _TITLE.match(text):
-            break
-    return rows
-
-
-def _without_heading(rows: list[tuple[str, str]]) -> list[tuple[str, str]]:
-    rows = _without_titles(rows)
-    if not rows or re.search(r"\d", rows[0][1]):
-        return rows
-    (place, heading), *data = rows
-    names = _column_names(heading)
-    if _NO_HEADING.fullmatch(first := _CELL.findall(heading)[0]):
-        raise InputError(f"{place}: found {first!r}, but {_RULE}")
-    table = [(place, _cells(text, heading)) for place, text in data]
-    if sum(map(bool, names)) < 2 or not any(len(cells) == len(names) for _, cells in table):
-        return data
-    if names.count("lost") != 1:
-        raise InputError(f"{place}: the table has {len(names)} columns, but {_RULE}; head the one to read 'lost'")
-    column = names.index("lost")
-    for place, cells in table:
-        if len(cells) <= column or cells[column].strip() not in ("0", "1"):
-            raise InputError(f"{place}: the column 'lost' needs a 0 or 1 for each packet")
-    return [(place, cells[column]) for place, cells in table]
+def _is_wrapped(words: list[str]) -> bool:
+    widths = list(map(len, words))
+    return len(set(widths[:-1])) <= 1 and widths[-1] <= widths[0]
 
 
 def _are_packet_numbers(words: list[str]) -> bool:
     """10, 11, 101 could be seven packets. A pattern in words has one width, and repeats words in no order."""
     if len(words) < 2 or set(words) <= {"0", "1"} or not all(map(_PACKET_NUMBER.fullmatch, words)):
         return False
-    numbers, widths = list(map(int, words)), list(map(len, words))
-    is_wrapped = len(set(widths[:-1])) == 1 and widths[-1] <= widths[0]
-    if is_wrapped:
+    numbers = list(map(int, words))
+    if _is_wrapped(words):
         return all(a < b for a, b in pairwise(numbers))
     return len(set(numbers)) == len(numbers) or numbers == sorted(numbers)

@@ -15,8 +15,8 @@ _MARKS = [
 ]
 
 
-def read_text(path: str | os.PathLike[str]) -> str:
-    """The file's text, with LF line ends, plain spaces and no byte-order mark."""
+def read_text(path: str | os.PathLike[str], legacy: str | None = None) -> str:
+    """The file's text, with LF line ends, plain spaces and no byte-order mark. `legacy` reads what is not Unicode."""
     try:
         data = Path(path).read_bytes()
     except OSError as error:
@@ -24,8 +24,11 @@ def read_text(path: str | os.PathLike[str]) -> str:
     try:
         text = data.decode(_encoding(data))
     except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path}, line {line}: this is not UTF-8 or UTF-16 text; save the file as UTF-8") from error
+        if legacy is None or error.encoding != "utf-8":
+            line = data.count(b"\n", 0, error.start) + 1
+            message = f"{path}, line {line}: this is not UTF-8 or UTF-16 text; save the file as UTF-8"
+            raise InputError(message) from error
+        text = data.decode(legacy, "replace")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
 
 

@@ -171,7 +171,7 @@ def test_patterns_in_words_are_not_taken_for_numbers(tmp_path, text):
         (b"sent,missed\n1,0\n1,1", "2 columns"),
         (b"seq,lost\n1,0\n2,", "line 3: the column 'lost'"),
         (b"# none\n", "no loss pattern"),
-        (b"0\xe9", "UTF-8"),
+        (b"0\xe9", "found 'é'"),
     ],
 )
 def test_bad_traces_are_refused(tmp_path, content, message):

@@ -42,6 +42,7 @@ class _UserFunction:
 
     def __init__(self, name: str, function: Callable[..., Any], files: list[str]) -> None:
         self.__name__, self.__wrapped__, self.files = name, function, files
+        self.revises = getattr(function, "revises", False)
 
     def __call__(self, context: Context) -> Planes:
         try:

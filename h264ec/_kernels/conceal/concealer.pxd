@@ -7,6 +7,7 @@ from h264ec._kernels.core cimport Picture
 
 cdef class Concealer:
     cdef readonly bint revises
+    cdef bint has_function
     cdef object function, trial_owner
     cdef Chooser chooser
     cdef Method method
@@ -19,3 +20,4 @@ cdef class Concealer:
     cdef int reserve(self, const Picture *picture) except -1
     cdef void fill(self, const ConcealTask *task) noexcept nogil
     cdef void revise(self, const ConcealTask *task) noexcept nogil
+    cdef int revise_by_function(self, ConcealTask *task) except -1

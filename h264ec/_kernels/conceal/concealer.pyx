@@ -11,7 +11,7 @@ from h264ec._kernels.conceal.canvas cimport (
     FILLED, MISSING, RECEIVED, Canvas, ConcealTask, Hole, Method, canvas_bytes, canvas_open, state_at, touches_state,
 )
 from h264ec._kernels.conceal.methods cimport method_named
-from h264ec._kernels.conceal.packing cimport lost_map, motion_map, packed_planes, write_holes
+from h264ec._kernels.conceal.packing cimport block_map, lost_map, packed_planes, packed_references, write_holes
 from h264ec._kernels.conceal.spatial cimport interpolate_linearly
 from h264ec._kernels.core cimport Picture, picture_extend_borders
 
@@ -30,7 +30,8 @@ cdef class Concealer:
             self.chooser.observer, self.chooser.observer_argument = trial.observer, trial.observer_argument
             self.trial_owner, method = method, "auto"
         if callable(method):
-            self.function = method
+            self.has_function = True
+            self.function, self.revises = method, getattr(method, "revises", False) is True
         else:
             self.method = method_named(method)
             self.revises = not self.method.fill
@@ -39,7 +40,7 @@ cdef class Concealer:
         free(self.scratch)
 
     cdef size_t canvas_start(self, const Picture *picture) noexcept nogil:
-        return auto_bytes(picture) if self.revises else 0
+        return auto_bytes(picture) if self.revises and not self.has_function else 0
 
     cdef bint has_room_for(self, const Picture *picture) noexcept:
         return self.canvas_start(picture) + canvas_bytes(picture) <= self.scratch_bytes
@@ -64,7 +65,7 @@ cdef class Concealer:
                 self.fill(task)
             return 0
         canvas_open(&canvas, task, self.scratch)
-        return fill_by_function(&canvas, self.function) if canvas.missing_count else 0
+        return fill_by_function(&canvas, task, self.function) if canvas.missing_count else 0
 
     cdef void fill(self, const ConcealTask *task) noexcept nogil:
         """`conceal` with a built-in method, after `reserve`."""
@@ -84,14 +85,32 @@ cdef class Concealer:
         self.fill(task)
         picture_extend_borders(task.picture, 0, 16 * task.picture.height_mbs)
 
+    cdef int revise_by_function(self, ConcealTask *task) except -1:
+        try:
+            return self.conceal(task)
+        finally:
+            picture_extend_borders(task.picture, 0, 16 * task.picture.height_mbs)
 
-cdef int fill_by_function(Canvas *canvas, function) except -1:
+
+cdef int fill_by_function(Canvas *canvas, const ConcealTask *task, function) except -1:
     cdef int plane
     for plane in range(3):
         write_holes(canvas, plane, NULL)
-    previous = packed_planes(canvas.previous) if canvas.previous else None
-    planes = call_function(function, (canvas.picture.height_mbs, canvas.picture.width_mbs), lost_map(canvas),
-                           packed_planes(canvas.picture), previous, motion_map(canvas), canvas.is_intra_picture)
+    cdef const Picture *picture = canvas.picture
+    cdef const Picture *past = task.history if task.history else canvas.previous
+    if past and (past.width_mbs != picture.width_mbs or past.height_mbs != picture.height_mbs):
+        past = NULL
+    cdef bytearray lost = lost_map(canvas)
+    planes = call_function(
+        function, (picture.height_mbs, picture.width_mbs), lost, packed_planes(picture),
+        references=packed_references(picture),
+        previous_distance=picture.distance[canvas.previous_slot] if canvas.previous else 0,
+        blocks=block_map(picture, lost),
+        past=block_map(past, NULL) if past else None,
+        following=block_map(task.next, task.next_erased) if task.next else None,
+        following_distance=task.next_distance,
+        is_intra_picture=canvas.is_intra_picture,
+    )
     for plane in range(3):
         write_holes(canvas, plane, <bytes>planes[plane])
     return 0

@@ -4,8 +4,14 @@ from libc.stddef cimport ptrdiff_t
 from libc.stdint cimport int16_t, uint8_t
 from libc.string cimport memcpy, memset
 
-from h264ec._kernels.conceal.canvas cimport MISSING, Canvas, has_motion, record_at, state_at
-from h264ec._kernels.core cimport Macroblock, Picture, block_mv, block_slot
+from h264ec._kernels.conceal.canvas cimport MISSING, Canvas, state_at
+from h264ec._kernels.core cimport (
+    MB_P8X8, MB_P8X16, MB_P16X8, SUB_4X4, SUB_4X8, SUB_8X4, Macroblock, Picture, block_mv, block_slot, is_intra,
+    sub_type_of,
+)
+
+cdef enum:
+    BLOCK_FIELDS = 9
 
 
 cdef inline void write_holes(Canvas *canvas, int plane, const uint8_t *source) noexcept:
@@ -46,18 +52,33 @@ cdef inline bytearray lost_map(const Canvas *canvas):
     return lost
 
 
-cdef inline bytearray motion_map(const Canvas *canvas):
-    """(x, y, distance) of each 4x4 block."""
-    cdef const Picture *picture = canvas.picture
-    cdef bytearray memory = bytearray(16 * picture.width_mbs * picture.height_mbs * 3 * sizeof(int16_t))
+cdef inline dict packed_references(const Picture *picture):
+    """By distance."""
+    return {picture.distance[slot]: packed_planes(picture.references[slot]) for slot in range(picture.reference_count)}
+
+
+cdef inline bytearray block_map(const Picture *picture, const uint8_t *unknown):
+    """BLOCK_FIELDS values for each 4x4 block, as plugin.py names them. They are 0 in `unknown` macroblocks, if any."""
+    cdef bytearray memory = bytearray(16 * picture.width_mbs * picture.height_mbs * BLOCK_FIELDS * sizeof(int16_t))
     cdef int16_t *entry = <int16_t *><char *>memory
-    cdef const Macroblock *mb
-    cdef int x, y, block
+    cdef int x, y, address
     for y in range(4 * picture.height_mbs):
         for x in range(4 * picture.width_mbs):
-            if has_motion(canvas, x >> 2, y >> 2):
-                mb, block = record_at(picture, x >> 2, y >> 2), 4 * (y & 3) + (x & 3)
-                entry[0], entry[1] = block_mv(mb, block).x, block_mv(mb, block).y
-                entry[2] = max(-32768, min(picture.distance[block_slot(mb, block)], 32767))
-            entry += 3
+            address = (y >> 2) * picture.width_mbs + (x >> 2)
+            if not (unknown and unknown[address]):
+                describe_block(entry, picture, picture.mbs + address, 4 * (y & 3) + (x & 3))
+            entry += BLOCK_FIELDS
     return memory
+
+
+cdef inline void describe_block(int16_t *entry, const Picture *picture, const Macroblock *mb, int block) noexcept:
+    entry[5], entry[6], entry[7], entry[8] = mb.type, mb.qp, min(mb.bits, 32767), mb.coded_blocks >> block & 1
+    if is_intra(mb):
+        return
+    entry[0], entry[1] = block_mv(mb, block).x, block_mv(mb, block).y
+    entry[2] = max(-32768, min(picture.distance[block_slot(mb, block)], 32767))
+    cdef int sub_type = sub_type_of(mb, 2 * (block >> 3) + (block >> 1 & 1))
+    if mb.type == MB_P8X8:
+        entry[3], entry[4] = 4 if sub_type in (SUB_4X8, SUB_4X4) else 8, 4 if sub_type in (SUB_8X4, SUB_4X4) else 8
+    else:
+        entry[3], entry[4] = 8 if mb.type == MB_P8X16 else 16, 8 if mb.type == MB_P16X8 else 16

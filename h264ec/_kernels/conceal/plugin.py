@@ -1,10 +1,10 @@
 """Concealment by a user's function. It gets copies, so it can keep or change them and harm nothing."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from h264ec._kernels.conceal.context import ConcealFunction, Context, Planes
+from h264ec._kernels.conceal.context import Blocks, ConcealFunction, Context, Planes
 from h264ec.errors import ConcealmentError
 
 _BLOCK_SIZES = (16, 8, 8)
@@ -15,21 +15,45 @@ def call_function(
     shape: tuple[int, int],
     lost: bytearray,
     samples: Sequence[bytearray],
-    previous: Sequence[bytearray] | None,
-    motion: bytearray,
+    *,
+    references: Mapping[int, Sequence[bytearray]],
+    previous_distance: int,
+    blocks: bytearray,
+    past: bytearray | None,
+    following: bytearray | None,
+    following_distance: int,
     is_intra_picture: bool,
 ) -> list[bytes]:
     """Takes what packing.pxd makes of a picture of `shape` macroblocks, and returns the function's planes, packed."""
-    blocks = np.frombuffer(motion, np.int16).reshape(4 * shape[0], -1, 3)
+    own, previous = _blocks(blocks, shape), references.get(previous_distance)
     context = Context(
         *_planes(samples, shape),
         lost=np.frombuffer(lost, np.bool_).reshape(shape),
-        previous=_planes(previous, shape) if previous else None,
-        motion=blocks[..., :2].copy(),
-        distance=blocks[..., 2].copy(),
+        previous=_planes([plane.copy() for plane in previous], shape) if previous else None,
+        motion=own.motion.copy(),
+        distance=own.distance.copy(),
         is_intra_picture=is_intra_picture,
+        references={distance: _planes(planes, shape) for distance, planes in references.items()},
+        previous_distance=previous_distance,
+        blocks=own,
+        past=_blocks(past, shape) if past else None,
+        following=_blocks(following, shape) if following else None,
+        following_distance=following_distance,
     )
     return _checked_planes(function(context), shape)
+
+
+def _blocks(packed: bytearray, shape: tuple[int, int]) -> Blocks:
+    fields = np.frombuffer(packed, np.int16).reshape(4 * shape[0], 4 * shape[1], -1)
+    return Blocks(
+        motion=fields[..., :2].copy(),
+        distance=fields[..., 2].copy(),
+        partition=fields[..., 3:5].astype(np.uint8),
+        mb_type=fields[::4, ::4, 5].astype(np.uint8),
+        qp=fields[::4, ::4, 6].astype(np.uint8),
+        bits=fields[::4, ::4, 7].copy(),
+        has_residual=fields[..., 8] != 0,
+    )
 
 
 def _planes(packed: Sequence[bytearray], shape: tuple[int, int]) -> Planes:

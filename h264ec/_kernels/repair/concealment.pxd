@@ -45,5 +45,6 @@ cdef class Concealment:
     cdef PictureBuffer plan_revision(self, PictureBuffer buffer, bint is_intra_picture, bint is_reference)
     cdef ConcealWork new_work(self)
     cdef ConcealWork work_before(self, AccessUnit following)
+    cdef ConcealWork revisions_before(self, AccessUnit following)
     cdef ConcealWork work_for(self, AccessUnit au)
     cdef int revise(self, AccessUnit following, bytes erased) except -1

@@ -90,6 +90,13 @@ cdef class Concealment:
         return work
 
     cdef ConcealWork work_before(self, AccessUnit following):
+        """The revisions that are left to a picture's rendering, or None. A user's function runs now."""
+        if self.concealer.has_function:
+            self.revise(following, None)
+            return None
+        return self.revisions_before(following)
+
+    cdef ConcealWork revisions_before(self, AccessUnit following):
         """The revisions that a picture allows once it is parsed, or None."""
         revisions, self.revisions = self.revisions, None
         if revisions is None or following.has_only_intra_slices():
@@ -118,14 +125,18 @@ cdef class Concealment:
         return work
 
     cdef int revise(self, AccessUnit following, bytes erased) except -1:
-        """Does `work_before` at once. The picture's `erased` macroblocks count as lost."""
-        cdef ConcealWork work = self.work_before(following)
+        """Does `revisions_before` at once. The picture's `erased` macroblocks count as lost."""
+        cdef ConcealWork work = self.revisions_before(following)
         cdef int index
         if work is None:
             return 0
         self.renderer.settle(0)
         for index in range(0 if erased is None else work.revision_count):
             work.revisions[index].next_erased = erased
-        with nogil:
-            run_revisions(<void *>work)
+        if self.concealer.has_function:
+            for index in range(work.revision_count):
+                self.concealer.revise_by_function(work.revisions + index)
+        else:
+            with nogil:
+                run_revisions(<void *>work)
         return 0

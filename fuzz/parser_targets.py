@@ -31,6 +31,7 @@ from h264ec.io.rtsp.messages import control_urls, parse_reply
 from h264ec.io.rtsp.splitter import RtspSplitter
 from h264ec.io.streams import boxes, containers, length_prefixed
 from h264ec.io.video import y4m
+from h264ec.payload import Unpacker
 from h264ec.syntax import sei
 from h264ec.syntax.nal import UnitSplitter, escape, split_units, unescape
 from h264ec.syntax.pps import Pps
@@ -215,6 +216,14 @@ def copied_headers(data: bytes) -> None:
     assert len(list(with_sample_aspect(map(Unit, units), Fraction(7, 5)))) == len(units)
 
 
+def payload_blocks(data: bytes) -> None:
+    unpacker = Unpacker()
+    for start in range(0, len(data), 7):
+        unpacker.feed([byte >> shift & 1 for byte in data[start : start + 7] for shift in range(7, -1, -1)])
+    if found := unpacker.result():
+        assert sum(map(len, [*found.parts.values(), *found.missing])) == found.size
+
+
 PARSERS: list[Callable[[bytes], None]] = [
     framing,
     sequence_parameter_set,
@@ -236,6 +245,7 @@ PARSERS: list[Callable[[bytes], None]] = [
     rtp_with_feedback,
     rtcp_packets,
     repair_messages,
+    payload_blocks,
 ]
 
 

@@ -9,12 +9,15 @@ from pathlib import Path
 from random import Random
 from unittest import mock
 
+import numpy as np
+
 from fuzz import parser_targets as parsers
 from fuzz.decoder_target import LARGE_ROUTE, OPTION_BYTES
 from h264ec import Frame
 from h264ec.channel import damage
 from h264ec.frames.frame import Plane
 from h264ec.io.rtp import rtcp, sdp
+from h264ec.payload import pack
 from h264ec.syntax import sei
 from h264ec.syntax.nal import annex_b, split_units
 from h264ec.syntax.protection import checksum_unit, read_protection
@@ -191,7 +194,9 @@ def parser_samples() -> Iterator[tuple[Callable[[bytes], None], bytes]]:
         yield parsers.repair_messages, repair_sample(split_units(encoded(0, packet_bytes=300, **options)))
     header = b"YUV4MPEG2 W4 H2 F30000:1001 Ip A1:1 C420mpeg2 XCOLORRANGE=FULL XCICP=1,1,1\n"
     yield parsers.y4m_video, header + (b"FRAME\n" + bytes(12)) * 2
+    yield parsers.payload_blocks, bytes(np.packbits(pack(bytes(range(40)))))
     for encoding in ("utf-8", "utf-16"):
+        yield parsers.loss_trace, 'Flight 3\n# n;note;lost\n1;"a;b";0,0\n2;;1\n'.encode(encoding)
         yield parsers.loss_trace, "lost\n0,1,0 # a comment\n0011\n".encode(encoding)
 
 

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from h264ec import datasets as datasets
     from h264ec import io as io
     from h264ec import lab as lab
+    from h264ec import payload as payload
     from h264ec.decoder import Decoder as Decoder
     from h264ec.decoding import decode as decode
     from h264ec.encoder import Encoder as Encoder

@@ -64,6 +64,7 @@ def add_parser(subparsers: Any) -> None:
     add(
         "--report", action=arguments.Once, metavar="FILE.json", help="write each frame's status, detections and repairs"
     )
+    add("--payload", action=arguments.Once, metavar="FILE", help="write the bytes that encode --payload hid")
     add("--threads", type=arguments.whole_number(1), default=1, metavar="N", help="threads (default 1)")
     add(
         "--max-reorder",
@@ -82,14 +83,20 @@ def run(args: argparse.Namespace) -> int:
 
     conceal, mark = concealment_from(args.conceal), _overlay(args.overlay)
     inputs = [args.input, args.parameter_sets, *files_of(conceal)]
-    check_distinct(inputs, [args.output, args.report])
+    payload = None
+    if args.payload is not None:
+        from h264ec.cli.payload_files import PayloadTarget
+
+        payload = PayloadTarget(args.payload)
+    others = [args.report, *(payload.names if payload else ())]
+    check_distinct(inputs, [args.output, *others])
     options = {"conceal": args.conceal, "repair": args.repair, "strict": args.strict}
     tally = DamageTally()
     with Session() as session, ExitStack() as stack:
         stream = stack.enter_context(open_stream_input(args, session, arguments.limits_from(args)))
         frames = stream.frames(**options | {"conceal": conceal}, threads=args.threads, max_reorder=args.max_reorder)
         writer = stack.enter_context(
-            open_writer(args.output, args.format, protected=[*inputs, args.report], recording=session.recording)
+            open_writer(args.output, args.format, protected=[*inputs, *others], recording=session.recording)
         )
         report = None
         if args.report is not None:
@@ -97,14 +104,22 @@ def run(args: argparse.Namespace) -> int:
             report = stack.enter_context(
                 open_report(args.report, "h264ec-decode", REPORT_VERSION, "frames", session, **heading)
             )
-            report.summarise = lambda: {**tally.to_json(), "packets": stream.packets and vars(stream.packets)}
+            report.summarise = lambda: {
+                **tally.to_json(),
+                "packets": stream.packets and vars(stream.packets),
+                **({"payload": payload.to_json()} if payload else {}),
+            }
         for frame, timestamp in progress(_timed(session.first(args.frames, frames), stream, args), args.frames):
             writer.write(upright(mark(frame)), timestamp)
             tally.add(frame)
+            if payload:
+                payload.add(frame)
             if report:
                 report.add(describe_damage(frame))
             session.end_frame()
     say(_summary(tally))
+    if payload:
+        payload.write()
     return session.status
 
 

@@ -52,6 +52,7 @@ def add_parser(subparsers: Any) -> None:
         help="write the frames that a decoder will give (.y4m, .yuv or .png)",
     )
     add("--report", action=arguments.Once, metavar="FILE.json", help="write each picture's statistics and decisions")
+    add("--payload", metavar="FILE", help="hide these bytes in the motion vectors, in place of --parity mvd")
     add_encoder_options(parser)
 
 
@@ -79,6 +80,7 @@ def encoder_options_from(args: argparse.Namespace) -> dict[str, Any]:
 
 def run(args: argparse.Namespace) -> int:
     from h264ec.cli.feed import Feed
+    from h264ec.cli.payload_files import PayloadSource
     from h264ec.cli.reports import open_report
     from h264ec.cli.session import Session
     from h264ec.encoder import Encoder
@@ -87,7 +89,7 @@ def run(args: argparse.Namespace) -> int:
     from h264ec.io.streams.muxer import MUXERS
 
     options = encoder_options_from(args)
-    check_distinct([args.input], [args.output, args.recon, args.report, args.sdp])
+    check_distinct([args.input, args.payload], [args.output, args.recon, args.report, args.sdp])
     if args.recon is not None and suffix_of(args.recon) in MUXERS:
         raise OptionError(f"--recon is exact, so it is written as .y4m, .yuv or .png, not {suffix_of(args.recon)}")
     with Session() as session, ExitStack() as stack:
@@ -100,6 +102,7 @@ def run(args: argparse.Namespace) -> int:
         if args.live or (file and args.live is None):
             stack.enter_context(session.following(partial(end_input, file) if file else lambda: None, bool(args.live)))
         encoder = Encoder(video.format.width, video.format.height, format=video.format, **options)
+        payload = None if args.payload is None else PayloadSource(args.payload, args.input, encoder)
         _question_bitrate(encoder.bitrate, encoder.format)
         is_protected = any(options.get(name) not in (None, 0, "off") for name in _PROTECTING_OPTIONS)
         if is_protected and not is_url(args.output):
@@ -108,7 +111,7 @@ def run(args: argparse.Namespace) -> int:
         feed = Feed(encoder, output)
         recon = report = None
         if args.recon is not None:
-            protected = [args.input, args.output, args.report, args.sdp]
+            protected = [args.input, args.payload, args.output, args.report, args.sdp]
             recon = stack.enter_context(open_writer(args.recon, protected=protected, recording=session.recording))
         if args.report is not None:
             heading = {"input": args.input, "options": options}
@@ -126,6 +129,8 @@ def run(args: argparse.Namespace) -> int:
             session.end_frame()
             if session.is_stopped and not file:
                 break
+        if payload:
+            payload.check_hidden()
         output.write(encoder.flush())
     if feed.dropped:
         say(f"dropped {plural(feed.dropped, 'frame')} to keep up with the input")

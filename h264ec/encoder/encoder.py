@@ -8,6 +8,9 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from h264ec.common.validation import positive_ratio, whole_number
 from h264ec.encoder.header_values import HeaderValues
 from h264ec.encoder.options import EncoderOptions
@@ -52,6 +55,7 @@ class Encoder:
         self._count = 0
         self._needs_idr = True
         self._values = HeaderValues()
+        self._bits = memoryview(b"")
         self._last: tuple[PictureBuffer, PictureReport] | None = None
 
     def encode(self, frame: Any, keyframe: bool = False, *, format: str | None = None) -> bytes:
@@ -64,13 +68,34 @@ class Encoder:
                 self._apply(self._options)
             # If this picture is interrupted the receiver never gets it, so the next must stand alone.
             force_idr, self._needs_idr = self._needs_idr or bool(keyframe), True
-            data, picture, report = self._pipeline.encode(checked, self._count, self._values, force_idr)
+            bits = bytes(self._bits[: self._pipeline.settings.width_mbs * self._pipeline.settings.height_mbs])
+            data, picture, report = self._pipeline.encode(checked, self._count, self._values, force_idr, bits)
+            self._bits = self._bits[report.hidden_bits :]
             self._values = self._values.following(self._pipeline.parameter_sets.sps, report.is_idr)
             self._last, self._count, self._needs_idr = (picture, report), self._count + 1, False
         settings = self._pipeline.settings
         if report.buffer_bits and report.buffer_bits > settings.buffer_pictures * settings.picture_bits + 1:
             warnings.warn("the rate buffer overflowed at QP 51: raise the bitrate or the buffer", stacklevel=2)
         return data
+
+    def hide(self, bits: ArrayLike) -> None:
+        """Has the next pictures carry these zeros and ones in their vectors, in place of any that still wait.
+
+        They take the place of `parity="mvd"`: the default parity becomes "off", with a key frame if that is a change.
+        """
+        values = np.asarray(bits)
+        if values.ndim != 1 or not ((values == 0) | (values == 1)).all():
+            raise OptionError("bits are a sequence of 0 and 1; h264ec.payload.pack makes them from bytes")
+        if self._options.parity == "mvd":
+            raise OptionError("hidden bits and parity mvd both need the vectors' parity; choose another parity")
+        if self._options.parity is None:
+            self._change(parity="off")
+        self._bits = memoryview(values.astype(np.uint8).tobytes())
+
+    @property
+    def waiting_bits(self) -> int:
+        """How many of the bits given to `hide` no picture has taken yet."""
+        return len(self._bits)
 
     def flush(self) -> bytes:
         """Ends the stream. Always empty, since no picture is held back."""
@@ -133,7 +158,8 @@ class Encoder:
 
     def _apply(self, options: EncoderOptions) -> None:
         wanted = resolve(options, self._format)
-        if settings := self._pipeline.settings.retuned(wanted):
+        keeps_parity = options.parity in (None, self._pipeline.settings.parity)
+        if keeps_parity and (settings := self._pipeline.settings.retuned(wanted)):
             self._pipeline.retune(settings)
         else:
             self._pipeline, self._needs_idr = Pipeline(wanted, ParameterSets.of(wanted)), True

@@ -94,10 +94,11 @@ class Pipeline:
             self._erasure.follow(settings.link.loss_rate, settings.link.burst)
 
     def encode(
-        self, frame: Frame, index: int, values: HeaderValues, force_idr: bool = False
+        self, frame: Frame, index: int, values: HeaderValues, force_idr: bool = False, bits: bytes = b""
     ) -> tuple[bytes, PictureBuffer, PictureReport]:
         """The access unit, its reconstruction and its report. An IDR picture takes `values.as_idr()`."""
         last = self._last_role
+        self._coder.hide(bits)
         role = self._schedule.role_after(last, self._period, force_idr)
         self._begin(frame, role, values)
         if self._stillness and not self._cascade(role)[1]:
@@ -275,6 +276,7 @@ class Pipeline:
             decisions=attempt.chosen.decisions,
             repair_units=len(attempt.erasure_units),
             repair_bytes=sum(_FRAMING_BYTES + len(unit) for unit in attempt.erasure_units),
+            hidden_bits=self._coder.bits_hidden(),
         )
 
 

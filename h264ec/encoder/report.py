@@ -45,3 +45,5 @@ class PictureReport:
     repair_units: int = 0
     """SEI units of the erasure code."""
     repair_bytes: int = 0
+    hidden_bits: int = 0
+    """How many of the bits given to `Encoder.hide` the picture took."""

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from h264ec._kernels.picture.detached import DetachedPicture
+from h264ec._kernels.picture.vector_parities import vector_parities
 from h264ec.common.validation import whole_number
 from h264ec.errors import InputError, OptionError
 from h264ec.frames.pixel_formats import Plane as Plane
@@ -315,6 +316,12 @@ class DecodedFrame(Frame):
         vectors = self._field("mv")
         vectors[self._field("ref")[..., 0] < 0] = 0
         return _tile(vectors, 4)
+
+    @property
+    def vector_parities(self) -> NDArray[np.int8]:
+        """The parity of the sum of each macroblock's vector differences, -1 where it has none, (rows, columns)."""
+        records = self._picture.records()
+        return np.frombuffer(vector_parities(records), np.int8).reshape(records.shape)
 
     @property
     def residuals(self) -> NDArray[np.int16]:

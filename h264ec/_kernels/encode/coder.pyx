@@ -102,7 +102,7 @@ cdef bint coder_run(Coder *coder, const CodingTask *task, CodingResult *result) 
     start_task(coder, task)
     if task.slice_groups or task.mb_count:
         code_slice_groups(coder)
-    elif task.slice_bytes or task.parity == PARITY_FULL:
+    elif task.slice_bytes or task.parity == PARITY_FULL or task.hidden:
         thread_pool_run_rows(coder.pool, code_serial_row, coder, coder.height_mbs)
     else:
         thread_pool_run_rows(coder.pool, code_wavefront_row, coder, coder.height_mbs)
@@ -288,7 +288,7 @@ cdef void code_serial_row(void *context, int thread, int row) noexcept nogil:
     cdef Coder *coder = <Coder *>context
     cdef ThreadState *state = &coder.threads[thread]
     cdef int x, start = row * coder.width_mbs, decided = 0
-    if coder.setup.task.parity == PARITY_FULL:
+    if coder.setup.task.parity == PARITY_FULL or coder.setup.task.hidden:
         await_progress(coder.pool, &coder.written.count, start)
     else:
         decided = decide_ahead(coder, state, row)

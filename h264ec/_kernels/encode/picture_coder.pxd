@@ -4,7 +4,7 @@ from libc.stdint cimport uint8_t
 from h264ec._kernels.core cimport Dsp, Picture
 from h264ec._kernels.encode.coder cimport Coder
 from h264ec._kernels.encode.samples.half_planes cimport HalfPlanes
-from h264ec._kernels.encode.task cimport CodingTask
+from h264ec._kernels.encode.task cimport CodingTask, HiddenBits
 from h264ec._kernels.picture.buffer cimport PictureBuffer, PicturePool
 
 
@@ -23,6 +23,8 @@ cdef class PictureCoder:
     cdef const Dsp *dsp
     cdef Coder *coder
     cdef CodingTask task
+    cdef HiddenBits hidden
+    cdef bytes bits
     cdef PicturePool pool
     cdef int width_mbs, count, capacity
     cdef bint searches_fractions

@@ -86,6 +86,15 @@ cdef class PictureCoder:
         self.task.slice_mbs, self.task.slice_bytes, self.task.parity = slice_mbs, slice_bytes, parity
         self.task.max_vertical_mv, self.task.max_mvs_per_2mb = max_vertical_mv, max_mvs_per_2mb
 
+    def hide(self, bytes bits not None):
+        """Before `begin`: the bits for the primary slices to carry, a byte each."""
+        self.bits, self.hidden.bits, self.hidden.count = bits, <const uint8_t *>bits, len(bits)
+        self.task.hidden = &self.hidden if bits else NULL
+
+    def bits_hidden(self):
+        """How many of them the last `code` took."""
+        return min(self.hidden.carriers, self.hidden.count)
+
     def add_reference(self, tuple planes, int frame_num):
         """Stores a frame that was coded elsewhere, as older than those so far. `planes` are whole macroblocks."""
         cdef StoredPicture stored = StoredPicture.__new__(StoredPicture)
@@ -136,6 +145,7 @@ cdef class PictureCoder:
             for address in range(self.count):
                 self.weights[address] = weight
         self.set_rules(skip)
+        self.hidden.address, self.hidden.carriers = -1, 0
         self.slices = self.run(&self.task)
         self.number_slices()
         return self.slices
@@ -172,7 +182,7 @@ cdef class PictureCoder:
         return &(<StoredPicture>self.stored[slot]).buffer.picture
 
     cdef bint needs_halves(self) noexcept:
-        return self.searches_fractions or self.task.parity == PARITY_FULL
+        return self.searches_fractions or self.task.parity == PARITY_FULL or self.task.hidden != NULL
 
     cdef const HalfPlanes *halves_of(self, StoredPicture stored) except NULL:
         """The effort may have changed since the picture was coded."""
@@ -246,6 +256,7 @@ cdef class PictureCoder:
         task.source.width, task.source.height = 16 * goal.width_mbs, 16 * goal.height_mbs
         task.picture, task.qp, task.weights, task.slice_mbs = target, qp, weights, 0
         task.qp_offsets = NULL
+        task.hidden = NULL
         if age:
             self.set_references(&task, (age,))
         task.header.redundant_pic_cnt = FIRST_COPY

@@ -21,6 +21,14 @@ cdef enum:
     RULE_SKIP = 4  # use P_Skip wherever the other rules allow it; the last resort of rate control
 
 
+# The user's bits. Each macroblock that has vector differences takes the next as the parity of their sum.
+ctypedef struct HiddenBits:
+    const uint8_t *bits  # a byte each
+    int count
+    int address  # the macroblock decided last, which may be decided again for a new slice
+    int before, carriers  # the macroblocks with vector differences before it, and with it
+
+
 ctypedef struct CodingTask:
     SourcePicture source
     Picture *picture  # receives samples and records; `distance` must be set for the slots in use
@@ -48,6 +56,7 @@ ctypedef struct CodingTask:
     const float *weights
 
     int parity  # PARITY_*
+    HiddenBits *hidden  # NULL, or macroblocks are decided one by one; never with PARITY_MVD
     int max_vertical_mv  # Table A-1: vertical components lie in [-this, this) luma samples
     int max_mvs_per_2mb  # Table A-1; 0 for no limit
 

@@ -3,6 +3,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+def record_dtype() -> np.dtype[np.void]: ...
+
 class PicturePool:
     width_mbs: int
     height_mbs: int

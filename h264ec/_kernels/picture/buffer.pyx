@@ -14,17 +14,18 @@ cdef object ndarray = np.ndarray
 cdef object SAMPLE = np.dtype(np.uint8)
 
 
-cdef object record_dtype():
+def record_dtype():
     cdef Macroblock mb
     cdef uint8_t *base = <uint8_t *>&mb
     return np.dtype({
-        "names": ["mv", "ref", "slot", "type", "qp", "cbp", "status", "reason", "damage", "slice", "bits", "tools"],
-        "formats": ["(16,2)i2", "(4,)i1", "(4,)u1", "u1", "u1", "u1", "u1", "u1", "u1", "u4", "u2", "u1"],
+        "names": ["mv", "ref", "slot", "type", "qp", "cbp", "status", "reason", "damage", "slice", "bits", "tools",
+                  "sub_types"],
+        "formats": ["(16,2)i2", "(4,)i1", "(4,)u1", "u1", "u1", "u1", "u1", "u1", "u1", "u4", "u2", "u1", "u1"],
         "offsets": [
             <uint8_t *>block_mvs(&mb) - base, <uint8_t *>quadrant_refs(&mb) - base,
             <uint8_t *>quadrant_slots(&mb) - base, &mb.type - base, &mb.qp - base, &mb.cbp - base, &mb.status - base,
             &mb.reason - base, &mb.damage - base, <uint8_t *>&mb.slice - base, <uint8_t *>&mb.bits - base,
-            &mb.tools - base,
+            &mb.tools - base, &mb.sub_types - base,
         ],
         "itemsize": sizeof(Macroblock),
     })

@@ -63,6 +63,7 @@ ctypedef struct Analysis:
     const Effort *effort
     SlicePlace place  # guessed, unless the macroblocks are written one by one
     int address, mb_x, mb_y, qp, chroma_qp, rules
+    int wrong_parity  # the Motion.odd that this macroblock must not have, or -1
     Cost bit_cost  # lambda
     Cost inherited  # the part of the skip candidate's cost that comes from Reference.propagated
     Samples samples  # where the macroblock goes in the picture

@@ -7,10 +7,11 @@ from libc.string cimport memset
 from h264ec._kernels.bitstream.macroblock_writer cimport MacroblockSyntax, pcm_samples
 from h264ec._kernels.bitstream.parity cimport PARITY_FULL
 from h264ec._kernels.bitstream.written_slice cimport SlicePlace
-from h264ec._kernels.core cimport MB_PCM, MB_SKIP, PCM_BYTES, Macroblock, Picture, iclamp
+from h264ec._kernels.core cimport MB_P8X8, MB_P16X16, MB_PCM, MB_SKIP, PCM_BYTES, Macroblock, Picture, iclamp
 from h264ec._kernels.encode.modes.analysis cimport Analysis, Candidate, Setup, cost_to_beat
 from h264ec._kernels.encode.modes.commit cimport commit_candidate
 from h264ec._kernels.encode.modes.full_parity cimport has_odd_ones
+from h264ec._kernels.encode.modes.hidden_bits cimport note_carrier, wrong_parity_at
 from h264ec._kernels.encode.modes.inter_modes cimport try_inter_modes
 from h264ec._kernels.encode.modes.intra_modes cimport try_intra_modes
 from h264ec._kernels.encode.modes.motion cimport make_mv
@@ -110,6 +111,7 @@ cdef inline void enter_macroblock(Analysis *analysis, int address, SlicePlace pl
     analysis.mb_x = analysis.search.mb_x = mb_x
     analysis.mb_y = analysis.search.mb_y = mb_y
     analysis.rules = task.rules[address] if task.rules else 0
+    analysis.wrong_parity = wrong_parity_at(task, address)
     analysis.search.confined = analysis.rules & RULE_CONFINED != 0
     analysis.samples = macroblock_samples(task.picture, mb_x, mb_y)
     analysis.best.cost = analysis.skip.cost = WORST_COST
@@ -179,4 +181,5 @@ cdef inline const MacroblockSyntax *decide_macroblock(Analysis *analysis, int ad
     cdef const Candidate *chosen = choose_candidate(analysis)
     while not commit_candidate(analysis, chosen):
         chosen = as_pcm(analysis)  # which cannot overflow
+    note_carrier(analysis.task, MB_P16X16 <= chosen.syntax.type <= MB_P8X8)
     return &chosen.syntax

@@ -2,7 +2,6 @@
 
 from libc.string cimport memcpy
 
-from h264ec._kernels.bitstream.parity cimport PARITY_MVD
 from h264ec._kernels.core cimport MB_P8X8, Mv, iclamp
 from h264ec._kernels.encode.modes.analysis cimport Analysis, Motion
 from h264ec._kernels.encode.modes.bit_costs cimport inter_type_bits, ref_bits, sub_type_bits, vector_difference_bits
@@ -47,7 +46,7 @@ cdef inline void copy_motion(Motion *to, const Motion *motion) noexcept nogil:
 
 
 cdef inline bint breaks_parity(const Analysis *analysis, const Motion *motion) noexcept nogil:
-    return motion.odd != 0 and analysis.task.parity == PARITY_MVD
+    return motion.odd == analysis.wrong_parity
 
 
 cdef inline Mv predict_partition_mv(const Analysis *analysis, const Partition *part) noexcept nogil:

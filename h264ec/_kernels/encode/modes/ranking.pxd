@@ -1,4 +1,4 @@
-# The motions that are worth coding on trial, by rising search cost. Under PARITY_MVD, all have an even sum.
+# The motions that are worth coding on trial, by rising search cost. None has the wrong parity, called odd here.
 
 from libc.string cimport memcpy
 

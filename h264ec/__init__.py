@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from h264ec.frames.frame import Status as Status
     from h264ec.frames.overlay import draw_overlay as draw_overlay
     from h264ec.limits import Limits as Limits
+    from h264ec.mending import mend as mend
     from h264ec.syntax.video_format import VideoFormat as VideoFormat
 
 # Loaded on first use, so that `h264ec --help` does not wait for NumPy.
@@ -52,6 +53,7 @@ _EXPORTS = {
     ],
     "frames.frame": ["Cause", "Damage", "DecodedFrame", "Frame", "MbType", "Reason", "Status"],
     "limits": ["Limits"],
+    "mending": ["mend"],
     "frames.overlay": ["draw_overlay"],
     "syntax.video_format": ["VideoFormat"],
 }

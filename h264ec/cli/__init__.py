@@ -21,6 +21,7 @@ COMMANDS = [
     "encode",
     "damage",
     "decode",
+    "mend",
     "inspect",
     "copy",
     "compare",

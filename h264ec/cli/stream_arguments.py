@@ -77,7 +77,9 @@ def ssrc(text: str) -> int:
 
 
 @contextmanager
-def open_stream_input(args: argparse.Namespace, session: Session, limits: Limits | None = None) -> Iterator[Stream]:
+def open_stream_input(
+    args: argparse.Namespace, session: Session, limits: Limits | None = None, keeps_tracks: bool = False
+) -> Iterator[Stream]:
     from h264ec.io import open_stream
     from h264ec.io.files import is_url
     from h264ec.io.streams import RtpStream
@@ -96,7 +98,7 @@ def open_stream_input(args: argparse.Namespace, session: Session, limits: Limits
         try:
             yield stream
         finally:
-            if "output" in args:
+            if "output" in args and not keeps_tracks:
                 warn_of_other_tracks(stream.other_tracks)
         if counts := stream.packets:
             say(

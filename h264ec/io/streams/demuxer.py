@@ -24,11 +24,13 @@ class Demuxer:
     """It reads the start of the stream at once: of a live one, no more than it takes to tell the format.
 
     The name of the `output` says what must go into the stream because its wrapping cannot hold it. `fps` replaces the
-    stream's timing.
+    stream's timing, and `units` its own.
     """
 
-    def __init__(self, stream: Stream, output: PathName, fps: Fraction | None = None) -> None:
-        self._stream, rest = stream, stream.units()
+    def __init__(
+        self, stream: Stream, output: PathName, fps: Fraction | None = None, units: Iterator[Unit] | None = None
+    ) -> None:
+        self._stream, rest = stream, units or stream.units()
         head = read_head(rest, 2 if stream.is_live else WINDOW)
         with naming(stream._path):
             coded = first_format(head, needs_size=not is_annex_b_name(output))

@@ -11,7 +11,8 @@ from h264ec.errors import OptionError
 from h264ec.io import libav
 from h264ec.io.files import PathName, is_url, suffix_of
 from h264ec.io.recording import Recording, open_output
-from h264ec.io.streams.packets import Packet, Track, TrackPacket, VideoPacket
+from h264ec.io.streams.packets import Description, Packet, Track, TrackPacket, VideoPacket
+from h264ec.io.streams.tracks import own_tags
 from h264ec.syntax import sei
 from h264ec.syntax.nal import NalType, annex_b
 from h264ec.syntax.units import CLOCK_RATE, is_parameter_set, unit_type
@@ -22,14 +23,40 @@ MUXERS = {".mp4": "mp4", ".m4v": "mp4", ".mov": "mov", ".mkv": "matroska", ".ts"
 ORIENTING_MUXERS = ("mp4", "mov", "matroska")
 _MP4_MUXERS = ("mp4", "mov")
 _LEAST_PCR_LEAD = 0.2  # Seconds: twice the longest time between two PCRs.
+# FFmpeg puts any other codec into MPEG-TS too, as private data that no player knows.
+_TRANSPORT_CODECS = ("aac", "aac_latm", "ac3", "eac3", "mp2", "mp3", "opus", "dts", "dvb_subtitle", "h264", "hevc")
+# An MP4 has boxes of their own for these. Any other tag needs QuickTime's list of keys, which then takes them all.
+_MP4_TAGS = {"title", "artist", "album", "comment", "date", "genre", "copyright", "description", "location"}
+_MP4_TAGS |= {"location-eng", "encoder", "creation_time"}
 
 
 def is_mp4_name(path: PathName) -> bool:
     return not is_url(path) and MUXERS.get(suffix_of(path)) in _MP4_MUXERS
 
 
+def can_hold(path: PathName, track: Track) -> bool:
+    """Whether an output of this name can take the track, which is tried in memory."""
+    muxer = None if is_url(path) else MUXERS.get(suffix_of(path))
+    if muxer is None or (
+        muxer == "mpegts" and track.template.codec_context.codec.canonical_name not in _TRANSPORT_CODECS
+    ):
+        return False
+    av = libav.load_av("this output")
+    with suppress(av.FFmpegError, ValueError), av.open(io.BytesIO(), "w", format=muxer) as container:
+        container.add_stream_from_template(track.template, opaque=True)
+        container.start_encoding()
+        return True
+    return False
+
+
 class Muxer:
-    def __init__(self, container: Any, format: VideoFormat, fps: Fraction, tracks: Collection[Track]) -> None:
+    def __init__(
+        self, container: Any, format: VideoFormat, fps: Fraction, tracks: Collection[Track], description: Description
+    ) -> None:
+        self._description = description
+        container.metadata.update(description.tags)
+        if description.chapters:
+            container.set_chapters(list(description.chapters))
         self._av = libav.load_av("this output")
         self._container, self._format, self._fps, self._tracks = container, format, fps, tracks
         self._stream: Any = None
@@ -41,7 +68,9 @@ class Muxer:
 
     def _picture(self, picture: VideoPacket) -> Any:
         if self._stream is None:
-            self._stream = self._add_stream(annex_b(filter(is_parameter_set, picture.units)))
+            sets = self._description.parameter_sets or filter(is_parameter_set, picture.units)
+            self._stream = self._add_stream(annex_b(sets))
+            self._stream.metadata.update(self._description.video_tags)
             self._track_streams = {track: self._add_track(track) for track in self._tracks}
         packet = self._av.Packet(annex_b(picture.units))
         packet.stream, packet.time_base = self._stream, Fraction(1, CLOCK_RATE)
@@ -63,15 +92,19 @@ class Muxer:
 
     def _add_track(self, track: Track) -> Any:
         try:
-            return self._container.add_stream_from_template(track.template, opaque=True)
+            stream = self._container.add_stream_from_template(track.template, opaque=True)
         except ValueError as error:
             raise OptionError(f"this container cannot hold {track.description}") from error
+        stream.metadata.update(own_tags(track.template))
+        stream.disposition = track.template.disposition
+        return stream
 
     def _add_stream(self, parameter_sets: bytes) -> Any:
         format = self._format
         size = {name: whole_number(name, getattr(format, name), 0, INT32_MAX) for name in ("width", "height")}
         details = {**size, "time_base": Fraction(1, CLOCK_RATE)}
-        if not parameter_sets or not (format.rotation or format.mirrored or format.sample_aspect):
+        has_shape = format.rotation or format.mirrored or format.sample_aspect
+        if not parameter_sets or not (has_shape or self._description.parameter_sets):
             return self._container.add_mux_stream("h264", self._fps, **details)
         # PyAV takes a shape only for a stream with a codec, which a template gives without opening an encoder.
         with self._av.open(io.BytesIO(parameter_sets), format="h264") as source:
@@ -79,6 +112,8 @@ class Muxer:
         context = stream.codec_context
         context.extradata, context.framerate = parameter_sets, self._fps
         context.sample_aspect_ratio = fitted_ratio(format.sample_aspect or Fraction(1), 16)
+        for name, value in self._description.colour.items():
+            setattr(context, name, value)
         if format.rotation or format.mirrored:
             stream.set_display_rotation(format.rotation, hflip=format.mirrored)
         return stream
@@ -92,6 +127,7 @@ def open_muxer(
     fps: Fraction,
     recording: Recording | None,
     tracks: Collection[Track],
+    description: Description,
 ) -> Iterator[Muxer]:
     av = libav.load_av("writing a container")
     with open_output(path, recording) as file:
@@ -99,9 +135,11 @@ def open_muxer(
         if muxer == "mpegts":
             # The PCR runs this far behind the DTS, so that a picture has arrived when it is due.
             options["max_delay"] = str(round(1e6 * max(_LEAST_PCR_LEAD, 2 / float(fps))))
+        if muxer in _MP4_MUXERS and description.tags.keys() - _MP4_TAGS:
+            options["movflags"] = options.get("movflags", "") + "+use_metadata_tags"
         container = av.open(file, "w", format=muxer, container_options=options)
         try:
-            yield Muxer(container, format, fps, tracks)
+            yield Muxer(container, format, fps, tracks, description)
         except BaseException:
             with suppress(Exception):
                 container.close()

@@ -1,5 +1,6 @@
 """What a demuxer gives and a muxer takes. Times count at 90 kHz, from 0 at the first picture that is shown."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -26,6 +27,18 @@ class Track:
     description: str
     template: Any
     """PyAV's stream, which is valid while the input is open."""
+
+
+class Description(NamedTuple):
+    """What a container says of its video and of itself, outside any packet."""
+
+    parameter_sets: Sequence[bytes] = ()
+    """For the sample description. By default those of the first picture."""
+    tags: Mapping[str, str] = {}
+    video_tags: Mapping[str, str] = {}
+    colour: Mapping[str, int] = {}
+    """By the attributes of PyAV's codec context."""
+    chapters: Sequence[Any] = ()
 
 
 class TrackPacket(NamedTuple):

@@ -9,10 +9,12 @@ from typing import Any
 from h264ec.io import libav
 from h264ec.io.files import PathName
 from h264ec.io.mpegts.pes import TIMESTAMP_BITS
-from h264ec.io.streams.packets import Track, TrackPacket, VideoPacket
+from h264ec.io.streams.packets import Description, Track, TrackPacket, VideoPacket
 from h264ec.syntax.units import CLOCK_RATE
 
 _CLOCK_PERIOD = 1 << TIMESTAMP_BITS
+_COLOUR_ATTRIBUTES = ("color_range", "color_primaries", "color_trc", "colorspace")
+_MUXER_TAGS = ("major_brand", "minor_version", "compatible_brands", "duration")
 
 
 @contextmanager
@@ -22,6 +24,17 @@ def open_tracks(path: PathName) -> Iterator[list[Track]]:
         others = [stream for stream in container.streams if stream.index != video.index]
         described = zip(libav.other_tracks(container, video), others, strict=True)
         yield [Track(name, stream) for name, stream in described if getattr(stream, "codec_context", None)]
+
+
+def describe(path: PathName) -> Description:
+    with open(path, "rb") as file, libav.open_container(file, "metadata") as (container, video):
+        colour = {name: getattr(video.codec_context, name) for name in _COLOUR_ATTRIBUTES}
+        return Description((), own_tags(container), own_tags(video), colour, container.chapters())
+
+
+def own_tags(owner: Any) -> dict[str, str]:
+    """Of a container or a stream, without those that each muxer writes for itself."""
+    return {name: text for name, text in owner.metadata.items() if name.lower() not in _MUXER_TAGS}
 
 
 class TrackReader:

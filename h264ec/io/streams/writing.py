@@ -17,7 +17,7 @@ from h264ec.io.formats import DEFAULT_FPS, OTHER_FORMATS, RAW_SUFFIXES
 from h264ec.io.lifetime import Lifetime
 from h264ec.io.recording import Recording, open_output
 from h264ec.io.streams.muxer import MUXERS, ORIENTING_MUXERS, Muxer, open_muxer
-from h264ec.io.streams.packets import Packet, Track, TrackPacket, VideoPacket
+from h264ec.io.streams.packets import Description, Packet, Track, TrackPacket, VideoPacket
 from h264ec.syntax.nal import annex_b
 from h264ec.syntax.units import CLOCK_RATE, units_of
 from h264ec.syntax.video_format import VideoFormat
@@ -123,12 +123,13 @@ def open_stream_writer(
     local_port: int | None = None,
     recording: Recording | None = None,
     tracks: Collection[Track] = (),
+    description: Description | None = None,
 ) -> Iterator[StreamWriter]:
     """Write to rtp://HOST:PORT, .mp4, .mov, .mkv, .ts, .rtp (JM's format) or, under any other name, Annex B.
 
     RTP goes out in real time, in packets of at most `packet_bytes`, `delay` seconds after `sdp` is written. It
     leaves from `local_port`. `rtcp` is next, mux or off, and `rtcp_port` is the receiver's, if not the usual one.
-    A container also takes the packets of `tracks`.
+    A container also takes the packets of `tracks`, and a `description`.
     """
     if not isinstance(format, VideoFormat):
         raise OptionError(f"format must be a VideoFormat, not {type(format).__name__}")
@@ -151,7 +152,8 @@ def open_stream_writer(
             sender = open_sender(os.fspath(path), float(1 / fps), size, sdp, delay, control, local_port)
             sink = link = stack.enter_context(sender)
         elif suffix in MUXERS:
-            sink = stack.enter_context(open_muxer(path, MUXERS[suffix], format, fps, recording, tracks))
+            muxer = open_muxer(path, MUXERS[suffix], format, fps, recording, tracks, description or Description())
+            sink = stack.enter_context(muxer)
         elif suffix == ".rtp":
             from h264ec.io.captures.jm import FileSender
 

@@ -1,0 +1,3 @@
+import os
+
+collect_ignore = [] if os.environ.get("H264EC_JM") else ["test_jm.py"]

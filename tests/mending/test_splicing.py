@@ -1,0 +1,77 @@
+"""What is copied, what is coded anew, and that the two make one stream."""
+
+import av
+import pytest
+
+import h264ec
+from h264ec.channel import damage
+from h264ec.io.streams.containers import configured_parameter_sets
+from h264ec.syntax.units import is_parameter_set
+from tests.support.encoding import scene
+from tests.support.recordings import FRAMES, HEIGHT, KEYINT, STYLES, WIDTH, played, psnr, record, samples, zeroed
+
+
+@pytest.fixture(scope="module")
+def whole(tmp_path_factory):
+    return record(tmp_path_factory.mktemp("whole") / "whole.mp4")
+
+
+def ours(path):
+    return [frame.to_bytes() for frame in h264ec.decode(path, strict=True)]
+
+
+@pytest.mark.parametrize("style", STYLES)
+@pytest.mark.parametrize("hit", [(0,), (KEYINT + 5,), (KEYINT - 1, KEYINT)])
+def test_the_result_is_one_stream_that_shows_the_concealed_frames(style, hit, tmp_path):
+    whole = record(tmp_path / "whole.mp4", STYLES[style], sound=())
+    broken, mended = zeroed(whole, *hit, keep=0.7), tmp_path / "mended.mp4"
+    h264ec.mend(broken, mended)
+    shown, concealed = played(mended), list(h264ec.decode(broken))
+    assert shown == ours(mended)
+    assert len(shown) == FRAMES
+    assert min(psnr(a, b.to_bytes()) for a, b in zip(shown, concealed, strict=True)) > 35
+    groups = {index // KEYINT for index in hit}
+    for index, (before, after) in enumerate(zip(samples(whole), samples(mended), strict=True)):
+        assert before.time == after.time
+        assert before.data == after.data or index // KEYINT in groups
+
+
+def test_only_the_pictures_from_the_damage_to_the_next_key_frame_change(whole, tmp_path):
+    findings = h264ec.mend(zeroed(whole, KEYINT + 5), mended := tmp_path / "mended.mp4")
+    pairs = zip(samples(whole), samples(mended), strict=True)
+    assert [index for index, (a, b) in enumerate(pairs) if a.data != b.data] == list(range(KEYINT + 5, 2 * KEYINT))
+    assert [frame.index for frame in h264ec.decode(mended) if frame.is_idr] == list(range(0, FRAMES, KEYINT))
+    (stretch,) = findings.stretches
+    assert (stretch.start, stretch.end, stretch.frames, stretch.hit_frames) == (0.567, 0.8, 7, 1)
+
+
+@pytest.mark.parametrize("suffix", [".mp4", ".mkv"])
+def test_the_header_lists_every_parameter_set(whole, suffix, tmp_path):
+    h264ec.mend(zeroed(whole, KEYINT + 5), mended := tmp_path / f"mended{suffix}")
+    with av.open(str(mended)) as file:
+        listed = list(configured_parameter_sets(file.streams.video[0].codec_context.extradata))
+    with h264ec.io.open_stream(mended) as stream:
+        assert [unit.data for unit in stream.units() if is_parameter_set(unit.data)] == listed
+    assert len(played(mended)) == FRAMES
+
+
+@pytest.mark.parametrize("options", [{"slice_mbs": 9}, {"loss_rate": 0.1}, {"checksum": True, "slice_mbs": 9}])
+def test_our_own_checks_do_not_fire_on_recoded_pictures(options, tmp_path):
+    encoder = h264ec.Encoder(WIDTH, HEIGHT, keyint=KEYINT, aud=True, **options)
+    stream = b"".join(map(encoder.encode, scene(WIDTH, HEIGHT, FRAMES)))
+    (broken := tmp_path / "hit.264").write_bytes(damage(stream, loss=0.1, seed=2)[0])
+    findings = h264ec.mend(broken, mended := tmp_path / "mended.264")
+    assert findings.stretches
+    assert ours(mended) == played(mended)
+    assert len(ours(mended)) == FRAMES
+
+
+def test_a_stream_that_changes_size_is_mended_in_both_parts(tmp_path):
+    parts = []
+    for name, size in (("a", (WIDTH, HEIGHT)), ("b", (64, 48))):
+        whole = record(tmp_path / f"{name}.mp4", sound=(), frames=scene(*size, KEYINT))
+        with h264ec.io.open_stream(zeroed(whole, 0, keep=0.9)) as stream:
+            parts.append(stream.read())
+    (broken := tmp_path / "both.264").write_bytes(b"".join(parts))
+    h264ec.mend(broken, mended := tmp_path / "mended.264")
+    assert [frame.width for frame in h264ec.decode(mended, strict=True)] == [WIDTH] * KEYINT + [64] * KEYINT

@@ -21,6 +21,7 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks.bottleneck import HEADER_BYTES
 from benchmarks.measure import print_table
 from h264ec import DecodedFrame, Encoder, Frame
 from h264ec.io import open_stream, open_stream_writer, open_video
@@ -28,7 +29,6 @@ from h264ec.io.feedback import RtpReceiver, RtpSender
 from h264ec.io.rtp.transport import udp
 
 FPS, TICKS = 30, 3000
-HEADER_BYTES = 28  # IPv4 and UDP
 SETTLING_FRAMES = 2 * FPS  # left out of the PSNR, since no feedback has come at the start
 STEPS = 10  # of the simulated clock, in a frame
 RATE_SLOPE_STEP = 1.25  # between the two runs without feedback, whose PSNR is interpolated to the rate with it
@@ -96,7 +96,8 @@ def simulate(call: Call) -> None:
     for step in range((call.length + FPS // 2) * STEPS):
         number, now = step // STEPS, step / STEPS / FPS
         if step % STEPS == 0 and number < call.length:
-            access_unit = call.encoder.encode(call.source(number), sender.steer(call.encoder, now))
+            is_key = call.has_feedback and sender.steer(call.encoder, now)
+            access_unit = call.encoder.encode(call.source(number), is_key)
             link.send(packets := sender.packets(access_unit, number * TICKS, now), True, now)
             call.first_stamp = call.first_stamp or int.from_bytes(packets[0][4:8])
         for is_forward, data in [*link.arrivals(now), (True, b"")]:
@@ -139,7 +140,8 @@ def over_loopback(call: Call) -> None:
         relaying.start()
         for number in range(call.length):
             time.sleep(max(start + number / FPS - time.monotonic(), 0))
-            writer.write(call.encoder.encode(call.source(number), writer.steer(call.encoder)), live=True)
+            is_key = call.has_feedback and writer.steer(call.encoder)
+            writer.write(call.encoder.encode(call.source(number), is_key), live=True)
         relaying.join()
 
 

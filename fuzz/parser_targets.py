@@ -128,6 +128,7 @@ def rtcp_packets(data: bytes) -> None:
     assert set(resent) <= set(sent)
     assert len(resent) <= 4 * len(sent)
     assert 0 <= sender.statistics.loss_rate < 1
+    assert 0 < (sender.target_bitrate(0) or 1) < float("inf")
 
 
 def packet_capture(data: bytes) -> None:

@@ -129,6 +129,8 @@ def transport_samples(units: list[bytes]) -> Iterator[tuple[Callable[[bytes], No
         author = rtcp.Author()
     for report in (rtcp.SenderReport(0, 1, 2, 3, 4), rtcp.Reception(0, 0.25, 1, 2, 3, 4, 5)):
         yield parsers.rtcp_packets, author.compound([report, rtcp.Nack(0, (1, 3, 20)), rtcp.PictureLoss(0)])
+        arrivals = [rtcp.Arrivals(0, first, (0.2, None, 0.1, 0.0), first / 10) for first in (0, 4, 8)]
+        yield parsers.rtcp_packets, author.compound([report, *arrivals, rtcp.Goodbye(0)])
     yield parsers.packet_capture, rtp.capture_of(packets)
     yield parsers.packet_capture, rtp.pcap([rtp.ipv4(rtp.udp(packet)) for packet in packets], link_type=101, order=">")
     frames = [rtp.ethernet(rtp.ipv6(rtp.udp(packet)), b"\x86\xdd") for packet in packets]

@@ -84,6 +84,7 @@ def run(args: argparse.Namespace) -> int:
     from h264ec.cli.reports import open_report
     from h264ec.cli.session import Session
     from h264ec.encoder import Encoder
+    from h264ec.encoder.encoder import REFRESH_SECONDS
     from h264ec.io import check_distinct, open_video, open_writer
     from h264ec.io.files import end_input, is_pipe, is_url, open_input, suffix_of
     from h264ec.io.streams.muxer import MUXERS
@@ -137,7 +138,10 @@ def run(args: argparse.Namespace) -> int:
     totals = "{bytes} bytes, {kbps:.1f} kbit/s at {fps:.5g} frames/s".format_map(feed.summary())
     say(f"encoded {plural(feed.frames, 'frame')}: {totals}")
     if is_protected:
-        say(_protection_summary(repair_size / feed.size, encoder.longest_join))
+        join = encoder.longest_join
+        if join and encoder.refreshes and is_url(args.output):
+            join = min(join, REFRESH_SECONDS)
+        say(_protection_summary(repair_size / feed.size, join))
     return session.status
 
 

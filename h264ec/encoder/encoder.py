@@ -11,13 +11,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from h264ec.common.validation import positive_ratio, whole_number
+from h264ec.common.validation import positive_ratio, real_number, whole_number
 from h264ec.encoder.header_values import HeaderValues
 from h264ec.encoder.options import EncoderOptions
 from h264ec.encoder.parameter_sets import ParameterSets
 from h264ec.encoder.pipeline import Pipeline
 from h264ec.encoder.report import PictureReport
-from h264ec.encoder.settings import DEFAULT_FPS, resolve
+from h264ec.encoder.settings import CASCADE_PERIOD, DEFAULT_FPS, resolve
 from h264ec.errors import H264Error, OptionError
 from h264ec.frames.colour import as_frame, check_size
 from h264ec.frames.frame import Frame
@@ -26,6 +26,7 @@ from h264ec.syntax.video_format import VideoFormat
 if TYPE_CHECKING:
     from h264ec._kernels.picture.buffer import PictureBuffer
 
+REFRESH_SECONDS = 2.0
 _CODE_LIMITS = {"colour_primaries": 255, "transfer_characteristics": 255, "matrix_coefficients": 255}
 
 
@@ -52,8 +53,9 @@ class Encoder:
         settings = resolve(self._options, self._format)
         self._pipeline = Pipeline(settings, ParameterSets.of(settings))
         self._encoding, self._changing = threading.Lock(), threading.Lock()
-        self._count = 0
+        self._count = self._last_key = 0
         self._needs_idr = True
+        self._longest_buffer: float | None = None
         self._values = HeaderValues()
         self._bits = memoryview(b"")
         self._last: tuple[PictureBuffer, PictureReport] | None = None
@@ -72,9 +74,11 @@ class Encoder:
             data, picture, report = self._pipeline.encode(checked, self._count, self._values, force_idr, bits)
             self._bits = self._bits[report.hidden_bits :]
             self._values = self._values.following(self._pipeline.parameter_sets.sps, report.is_idr)
+            self._last_key = self._count if report.is_key else self._last_key
             self._last, self._count, self._needs_idr = (picture, report), self._count + 1, False
         settings = self._pipeline.settings
-        if report.buffer_bits and report.buffer_bits > settings.buffer_pictures * settings.picture_bits + 1:
+        has_overflowed = (report.buffer_bits or 0) > settings.buffer_pictures * settings.picture_bits + 1
+        if has_overflowed and self._longest_buffer is None:
             warnings.warn("the rate buffer overflowed at QP 51: raise the bitrate or the buffer", stacklevel=2)
         return data
 
@@ -124,6 +128,18 @@ class Encoder:
         return float(pictures / (self._format.fps or DEFAULT_FPS)) if settings.keyint else None
 
     @property
+    def refreshes(self) -> bool:
+        """Whether a link without feedback should add key frames: the stream is protected, and no option places them."""
+        settings = self._pipeline.settings
+        is_open = self._options.keyint is None and not self._options.intra_refresh
+        return is_open and (settings.is_lossy or settings.has_fec)
+
+    @property
+    def is_refresh_due(self) -> bool:
+        """Whether it `refreshes`, and its last key frame was REFRESH_SECONDS ago."""
+        return self.refreshes and self._count - self._last_key >= REFRESH_SECONDS * (self._format.fps or DEFAULT_FPS)
+
+    @property
     def bitrate(self) -> float | None:
         """In kbit/s. It can be set from any thread, and holds from the next frame on."""
         return self._options.bitrate
@@ -150,6 +166,12 @@ class Encoder:
     def preset(self, value: str) -> None:
         self._change(preset=value)
 
+    def limit_buffer(self, seconds: float | None) -> None:
+        """Shortens the rate buffer from the next frame on, for a link with no room for bursts. None undoes that."""
+        if seconds != self._longest_buffer:
+            self._longest_buffer = None if seconds is None else real_number("seconds", seconds, 0)
+            self._change()
+
     def _change(self, **changes: Any) -> None:
         with self._changing:
             options = replace(self._options, **changes)
@@ -158,6 +180,11 @@ class Encoder:
 
     def _apply(self, options: EncoderOptions) -> None:
         wanted = resolve(options, self._format)
+        if (seconds := self._longest_buffer) is not None:
+            # Two groups must fit, or there would be no bits for a base picture.
+            groups = 2 * max(wanted.longest_period, CASCADE_PERIOD)
+            pictures = max(seconds * float(self._format.fps or DEFAULT_FPS), groups)
+            wanted = replace(wanted, buffer_pictures=min(wanted.buffer_pictures, pictures))
         keeps_parity = options.parity in (None, self._pipeline.settings.parity)
         if keeps_parity and (settings := self._pipeline.settings.retuned(wanted)):
             self._pipeline.retune(settings)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from h264ec.syntax import sei
 from h264ec.syntax.crc import explaining_flips, flip_bits
-from h264ec.syntax.nal import unescape
+from h264ec.syntax.nal import NalType, unescape
 from h264ec.syntax.repair import Repair, read_repair, write_repair
 
 UUID = bytes.fromhex("7b1de4a9c65f4e3a9d82b6f1358ca7e2")
@@ -47,6 +47,11 @@ def checksum_unit(frame_num: int, slice_units: Sequence[bytes], idr_pic_id: int 
 
 def repair_unit(message: Repair) -> bytes:
     return _unit(_REPAIR, write_repair(message))
+
+
+def is_repair_unit(unit: bytes) -> bool:
+    """By its start alone, for statistics."""
+    return bool(unit) and unit[0] & 31 == NalType.SEI and UUID + bytes([VERSION, _REPAIR]) in unit
 
 
 def picture_number(frame_num: int, idr_pic_id: int | None) -> int:

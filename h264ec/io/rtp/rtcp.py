@@ -1,5 +1,6 @@
-"""RTCP: reports and BYE (RFC 3550 section 6), NACK and PLI (RFC 4585 section 6), and FIR (RFC 5104 section 4.3.1)."""
+"""RTCP: reports and BYE (RFC 3550), NACK and PLI (RFC 4585), FIR (RFC 5104), and arrival times (RFC 8888)."""
 
+import math
 import os
 import struct
 from collections.abc import Iterator, Sequence
@@ -9,12 +10,14 @@ from typing import Any, NamedTuple
 MAX_BYTES = 2048  # Of one datagram. RTCP has to fit the path's MTU.
 MAX_NACKED = 256  # Sequence numbers in one datagram.
 DELAY_RATE = 1 << 16  # Ticks a second of the times in a reception report.
+CLOCK_SECONDS = 2**32 // DELAY_RATE
 _VERSION = 2
 _SR, _RR, _SDES, _BYE, _TRANSPORT_FEEDBACK, _PAYLOAD_FEEDBACK = 200, 201, 202, 203, 205, 206
-_NACK, _PLI, _FIR, _CNAME = 1, 1, 4, 1
+_NACK, _PLI, _FIR, _ARRIVALS, _CNAME = 1, 1, 4, 11, 1
 _HEADER, _SENDER_INFO, _BLOCK = struct.Struct(">BBHI"), struct.Struct(">QIII"), struct.Struct(">IB3sIIII")
 _NACK_ENTRY, _FIR_ENTRY = struct.Struct(">HH"), struct.Struct(">IB3x")
-_SOURCE = struct.Struct(">I")
+_SOURCE, _ARRIVALS_HEADER = struct.Struct(">I"), struct.Struct(">IHH")
+_RECEIVED, _AGE_MASK, _OVER_RANGE, _AGE_RATE = 0x8000, 0x1FFF, 0x1FFE, 1024
 _MASK_BITS = 16
 _MOST_LOST = 2**23 - 1
 
@@ -63,7 +66,16 @@ class Goodbye(NamedTuple):
     ssrc: int
 
 
-Message = SenderReport | Reception | Nack | PictureLoss | IntraRequest | Goodbye
+class Arrivals(NamedTuple):
+    ssrc: int
+    first: int
+    ages: tuple[float | None, ...]
+    """For each packet from `first` on, the seconds since it came: None if it has not, and infinite if unknown."""
+    time: float
+    """On the receiver's clock, in seconds. It wraps at CLOCK_SECONDS."""
+
+
+Message = SenderReport | Reception | Nack | PictureLoss | IntraRequest | Goodbye | Arrivals
 
 
 def is_rtcp(data: bytes) -> bool:
@@ -112,8 +124,33 @@ def _parse_packet(data: bytes, room: int) -> Iterator[Message]:
         yield PictureLoss(int.from_bytes(body[:4]))
     elif (kind, count) == (_PAYLOAD_FEEDBACK, _FIR):
         yield from (IntraRequest(ssrc, sender, number) for ssrc, number in _entries(_FIR_ENTRY, body[4:]))
+    elif (kind, count) == (_TRANSPORT_FEEDBACK, _ARRIVALS):
+        yield from _parse_arrivals(body[:-4], int.from_bytes(body[-4:]) / DELAY_RATE)
     elif kind == _BYE:
         yield from (Goodbye(ssrc) for (ssrc,) in islice(_entries(_SOURCE, data[4:]), count))
+
+
+def _parse_arrivals(blocks: bytes, time: float) -> Iterator[Arrivals]:
+    while len(blocks) >= _ARRIVALS_HEADER.size:
+        (ssrc, first, count), blocks = _ARRIVALS_HEADER.unpack_from(blocks), blocks[_ARRIVALS_HEADER.size :]
+        if 2 * count > len(blocks):
+            return
+        yield Arrivals(ssrc, first, tuple(map(_age, struct.unpack_from(f">{count}H", blocks))), time)
+        blocks = blocks[2 * (count + count % 2) :]
+
+
+def _age(metric: int) -> float | None:
+    if not metric & _RECEIVED:
+        return None
+    return ticks / _AGE_RATE if (ticks := metric & _AGE_MASK) < _OVER_RANGE else math.inf
+
+
+def _arrivals_body(arrivals: Arrivals) -> bytes:
+    ssrc, first, ages, time = arrivals
+    metrics = [0 if age is None else _RECEIVED | round(min(max(age * _AGE_RATE, 0), _OVER_RANGE)) for age in ages]
+    metrics += [0] * (len(ages) % 2)
+    rest = struct.pack(f">{len(metrics)}HI", *metrics, round(time * DELAY_RATE) % 2**32)
+    return _ARRIVALS_HEADER.pack(ssrc, first % 2**16, len(ages)) + rest
 
 
 def _entries(layout: struct.Struct, data: bytes) -> Iterator[tuple[Any, ...]]:
@@ -147,6 +184,8 @@ class Author:
                 data += self._packet(_TRANSPORT_FEEDBACK, _NACK, message.ssrc.to_bytes(4) + _masks(message.sequences))
             elif isinstance(message, PictureLoss):
                 data += self._packet(_PAYLOAD_FEEDBACK, _PLI, message.ssrc.to_bytes(4))
+            elif isinstance(message, Arrivals):
+                data += self._packet(_TRANSPORT_FEEDBACK, _ARRIVALS, _arrivals_body(message))
             elif isinstance(message, Goodbye):
                 data += self._packet(_BYE, 1, b"")
         return data

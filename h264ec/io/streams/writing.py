@@ -52,6 +52,11 @@ class StreamWriter:
         """What an rtp:// receiver has said so far."""
         return self._link.source.statistics if self._link else None
 
+    @property
+    def target_bitrate(self) -> float | None:
+        """The most kbit/s that an rtp:// link takes, for steering another encoder. None if it has shown no limit."""
+        return self._link.source.target_bitrate() if self._link else None
+
     def steer(self, encoder: Encoder) -> bool:
         """Sets the encoder's loss rate and bitrate from any feedback. Returns `keyframe` for its next frame."""
         self._lifetime.check()

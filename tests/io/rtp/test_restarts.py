@@ -273,4 +273,5 @@ def test_frames_that_stay_flagged_bring_requests_for_a_key_frame_until_one_is_ex
 def test_a_restart_is_no_loss_and_asks_for_nothing():
     datagrams = flat(paced(life(0, 30)) + paced(life(1, 60), 2, sequence=300, timestamp=10**9))
     messages = feedback(datagrams)
-    assert {(type(message), message.lost) for _, message in messages} == {(rtcp.Reception, 0)}
+    messages = [message for _, message in messages if not isinstance(message, rtcp.Arrivals)]
+    assert {(type(message), message.lost) for message in messages} == {(rtcp.Reception, 0)}

@@ -1,4 +1,4 @@
-"""What a receiver tells its sender: reception reports, NACK for missing packets, and PLI when damage stays."""
+"""What a receiver tells its sender: reports, NACK for missing packets, and PLI when damage stays."""
 
 import math
 from collections.abc import Callable
@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from h264ec.io.counters import wrapped_difference
 from h264ec.io.rtp import rtcp
 from h264ec.io.rtp.packets import Packet
+from h264ec.io.rtp.receive.arrival_log import ArrivalLog
 from h264ec.io.rtp.recent import remember
 from h264ec.syntax.units import CLOCK_RATE
 
@@ -38,7 +39,7 @@ class _Missing:
 
 class Requests:
     def __init__(self, may_ask: bool = True) -> None:
-        """Without `may_ask` there are only reports."""
+        """Without `may_ask` there are only reception reports."""
         self._author, self._may_ask = rtcp.Author(), may_ask
         self.on_goodbye: Callable[[float], None] | None = None
         """Called with the time at which our sender's BYE came."""
@@ -52,6 +53,7 @@ class Requests:
         self._ssrc, self._first, self._highest = ssrc, number, number - 1
         self._received, self._reported, self._last_report = 0, (0, 0), now
         self._missing: dict[int, _Missing] = {}
+        self._arrivals = ArrivalLog(number, now)
         self._flagged_frames = 0  # In a row, while no resend was awaited.
         self._sender_report: tuple[int, float] | None = None
         self._last_arrival: tuple[float, int] | None = None
@@ -65,6 +67,7 @@ class Requests:
     def note_packet(self, packet: Packet, number: int, now: float) -> bool:
         """Returns whether it was asked for."""
         self._received += 1
+        self._arrivals.note(number, now)
         if number <= self._highest:
             return self._note_answer(self._missing.pop(number, None), now)
         if number - self._highest - 1 > _MAX_MISSING:
@@ -119,6 +122,8 @@ class Requests:
         messages: list[rtcp.Message] = []
         if now >= self._last_report + _REPORT_SECONDS and self._received > self._reported[1]:
             messages.append(self._reception(self._ssrc, now))
+        if self._may_ask and (arrivals := self._arrivals.due(self._ssrc, now)):
+            messages.append(arrivals)
         if self._may_ask and now >= self._next_look and (numbers := self._to_ask_for(now)):
             messages.append(rtcp.Nack(self._ssrc, numbers))
         is_sending = self._last_arrival is not None and self._last_arrival[0] > self._last_pli

@@ -1,5 +1,6 @@
-"""Spreads the packets of a large picture over its interval."""
+"""Spreads the packets of a picture over its interval, if it is large or the link is slow."""
 
+import math
 import queue
 import threading
 import time
@@ -9,13 +10,18 @@ from collections.abc import Callable
 _BURST_PACKETS, _BURST_BYTES = 16, 24_000
 _LONGEST_PAUSE = 0.004  # Seconds: time enough for a receiver to wake and read a burst.
 _INTERVAL_SHARE = 0.75  # The rest is for sleeps that overrun.
+_PACING_FACTOR = 2.5  # Times the link's limit, so that a picture of the usual size takes part of its interval.
 
 
-def split_bursts(packets: list[bytes], interval: float) -> tuple[list[list[bytes]], float]:
-    """The bursts, and the seconds between them."""
-    size = max(min(_BURST_PACKETS, _BURST_BYTES // max(map(len, packets))), 1)
+def split_bursts(packets: list[bytes], interval: float, kbps: float | None = None) -> tuple[list[list[bytes]], float]:
+    """The bursts, and the seconds between them. `kbps` is the link's limit, if it has one."""
+    size, pause = max(min(_BURST_PACKETS, _BURST_BYTES // max(map(len, packets))), 1), _LONGEST_PAUSE
+    if kbps:
+        each = 8 * sum(map(len, packets)) / len(packets) / (1000 * kbps * _PACING_FACTOR)
+        size = min(math.ceil(_LONGEST_PAUSE / each), size)
+        pause = size * each
     bursts = [packets[start : start + size] for start in range(0, len(packets), size)]
-    return bursts, min(_INTERVAL_SHARE * interval / len(bursts), _LONGEST_PAUSE)
+    return bursts, min(_INTERVAL_SHARE * interval / len(bursts), pause)
 
 
 class Pacer:
@@ -28,9 +34,9 @@ class Pacer:
         self._thread = threading.Thread(target=self._run, daemon=True)
         self._thread.start()
 
-    def send_picture(self, packets: list[bytes]) -> None:
+    def send_picture(self, packets: list[bytes], kbps: float | None = None) -> None:
         self._raise_error()
-        bursts, pause = split_bursts(packets, self._interval)
+        bursts, pause = split_bursts(packets, self._interval, kbps)
         if len(bursts) > 1 or self._queue.unfinished_tasks:
             self._queue.put((bursts, pause))
         else:

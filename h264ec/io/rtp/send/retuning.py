@@ -7,10 +7,14 @@ from h264ec.errors import OptionError
 from h264ec.io.rtp.send.steering import Rates, Target
 
 _LOSS_STEP, _RATE_STEP = 0.005, 0.02  # Smaller changes are noise.
+_LIMITED_BUFFER_SECONDS = 0.15  # On a full link, what the rate buffer holds is delay.
 
 
 class Tunable(Protocol):
-    """An `Encoder`, or anything else with these rates. It refuses a value with an `OptionError`."""
+    """An `Encoder`, or anything else with these rates. It refuses a value with an `OptionError`.
+
+    `limit_buffer` and `is_refresh_due` are used too, if it has them.
+    """
 
     @property
     def bitrate(self) -> float | None: ...
@@ -44,4 +48,6 @@ class Retuner:
             with suppress(OptionError):
                 if abs(target.bitrate / encoder.bitrate - 1) > _RATE_STEP * target.is_measured:
                     encoder.bitrate = target.bitrate
+        if limit_buffer := getattr(encoder, "limit_buffer", None):
+            limit_buffer(_LIMITED_BUFFER_SECONDS if target.is_limited else None)
         self._set = Rates(encoder.bitrate, encoder.loss_rate)

@@ -21,7 +21,7 @@ from h264ec.io.rtp.transport.routes import LAST_PORT, FeedbackGate, RtcpOptions
 from h264ec.syntax.units import CLOCK_RATE, is_parameter_set
 
 _LINGER_SECONDS = 0.3  # For the NACKs of the last pictures, and so that BYE does not overtake them.
-_FEEDBACK = ("nack", "nack pli", "ccm fir")
+_FEEDBACK = (*(f"{PAYLOAD_TYPE} {kind}" for kind in ("nack", "nack pli", "ccm fir")), "* ack ccfb")
 
 
 class UdpSender:
@@ -39,7 +39,7 @@ class UdpSender:
             self._announcement.write(units)
             self._start = time.monotonic() + self._announcement.delay - min(decode_time, 0) / CLOCK_RATE
         time.sleep(max(0.0, self._start + decode_time / CLOCK_RATE - time.monotonic()))
-        self._pacer.send_picture(self.source.packets_of_units(units, timestamp))
+        self._pacer.send_picture(self.source.packets_of_units(units, timestamp), self.source.wire_limit())
 
 
 @dataclass
@@ -54,7 +54,7 @@ class Announcement:
             return
         host, port = self.address[:2]
         feedback = () if self.rtcp.mode == "off" else _FEEDBACK
-        lines = [f"rtcp-fb:{PAYLOAD_TYPE} {kind}" for kind in feedback]
+        lines = [f"rtcp-fb:{kind}" for kind in feedback]
         lines += ["rtcp-mux"] * (self.rtcp.mode == "mux") + [f"rtcp:{self.rtcp.peer_port}"] * bool(self.rtcp.peer_port)
         session = sdp.Session(host, port, PAYLOAD_TYPE, tuple(filter(is_parameter_set, units)))
         with atomic_output(self.path) as file:

@@ -10,11 +10,14 @@ from dataclasses import dataclass
 
 from h264ec.common.validation import as_bytes, real_number, whole_number
 from h264ec.io.rtp import rtcp
+from h264ec.io.rtp.meter import Meter
 from h264ec.io.rtp.packets import HEADER, Packet
 from h264ec.io.rtp.payload import packetise
+from h264ec.io.rtp.send.congestion import CongestionControl
 from h264ec.io.rtp.send.history import PacketHistory
+from h264ec.io.rtp.send.path import UDP_HEADER_BYTES, Observation, PathMonitor
 from h264ec.io.rtp.send.retuning import Retuner, Tunable
-from h264ec.io.rtp.send.steering import Steering
+from h264ec.io.rtp.send.steering import SILENCE_SECONDS, Steering
 from h264ec.syntax.units import CLOCK_RATE, units_of
 
 PAYLOAD_TYPE = 96
@@ -23,6 +26,9 @@ _REPORT_SECONDS = 1.0
 _NTP_EPOCH = 2_208_988_800  # Seconds from 1900 to 1970.
 _LONGEST_TRIP = 10.0  # Seconds. A longer one comes of a report that quotes none of ours.
 _LEAST_RESEND_PAUSE = 0.03  # Seconds. It outlasts the echoes of a NACK.
+_LONGEST_RESEND_QUEUE = 0.2  # Seconds. Behind a longer queue, a resend is late and pushes another packet out.
+_LONGEST_RESEND_BURST = 0.05  # Seconds of a limited link's time, for one NACK.
+_ANSWER_SECONDS = 2.0  # A receiver that has been silent for longer cannot be relied on to ask for a key frame.
 
 
 @dataclass
@@ -49,7 +55,10 @@ class RtpSender:
             whole_number("packet_bytes", packet_bytes, _LEAST_PACKET_BYTES, _MOST_PACKET_BYTES) - HEADER.size
         )
         self._author, self._history, self._steering = rtcp.Author(), PacketHistory(), Steering()
-        self._retuner = Retuner()
+        self._retuner, self._meter = Retuner(), Meter()
+        self._path, self._congestion = PathMonitor(), CongestionControl()
+        self._last_arrivals = self._last_request = -math.inf
+        self._last_observation = math.inf
         self._lock = threading.Lock()
         # RFC 3550 asks for random starting values.
         self._sequence, self._first_timestamp = (int.from_bytes(os.urandom(4)) for _ in range(2))
@@ -66,17 +75,21 @@ class RtpSender:
 
     def packets_of_units(self, units: list[bytes], timestamp: int, now: float | None = None) -> list[bytes]:
         now, timestamp = or_clock(now), self._first_timestamp + round(real_number("timestamp", timestamp))
-        payloads, packets = list(packetise([as_bytes(unit) for unit in units], self._payload_bytes)), []
+        units = [as_bytes(unit) for unit in units]
+        payloads, packets = list(packetise(units, self._payload_bytes)), []
         with self._lock:
             for number, payload in enumerate(payloads, 1):
                 is_last = number == len(payloads)
                 data = Packet(self._sequence, timestamp, is_last, payload, PAYLOAD_TYPE, self._author.ssrc).to_bytes()
                 self._history.add(self._sequence, data, now)
+                self._path.note_sent(self._sequence, len(data), now)
                 packets.append(data)
                 self._sequence, self._packet_count = self._sequence + 1, self._packet_count + 1
                 self._byte_count += len(payload)
                 self._unreported_bytes += len(data)
             self._last_picture = timestamp, now
+            self._meter.add_units(now, units)
+            self._note_wire(packets, now)
         return packets
 
     def report(self, now: float | None = None) -> bytes | None:
@@ -106,6 +119,11 @@ class RtpSender:
             for message in self._messages(data):
                 if isinstance(message, rtcp.Reception):
                     self._take_reception(message, now)
+                    continue
+                self._last_request = now
+                if isinstance(message, rtcp.Arrivals):
+                    self._last_arrivals = now
+                    self._observe(self._path.take_arrivals(message, now), now)
                 elif isinstance(message, rtcp.Nack):
                     resends += self._resends(message, now)
                 elif isinstance(message, rtcp.IntraRequest):
@@ -116,13 +134,50 @@ class RtpSender:
         return resends
 
     def steer(self, encoder: Tunable, now: float | None = None) -> bool:
-        """Sets the encoder's loss rate and bitrate from the feedback. Returns `keyframe` for its next frame."""
+        """Sets the encoder's loss rate and bitrate from the feedback. Returns `keyframe` for its next frame.
+
+        That is true on request, and when the encoder's refresh is due while no receiver is heard that could ask.
+        """
         now = or_clock(now)
         with self._lock:
-            self._retuner.apply(self._steering.target(self._retuner.own_rates(encoder), now), encoder)
+            target = self._steering.target(self._retuner.own_rates(encoder), now)
+            self._congestion.ceiling = target.bitrate and 1000 * target.bitrate
+            if target.bitrate and (most := self._most_bitrate(now)) and most < target.bitrate:
+                target = target._replace(bitrate=most, is_measured=True, is_limited=True)
+            self._retuner.apply(target, encoder)
             is_key = self._steering.take_key_frame_request(now)
             self.statistics.key_frames += is_key
-        return is_key
+            is_one_way = now > self._last_request + _ANSWER_SECONDS
+        return is_key or (is_one_way and bool(getattr(encoder, "is_refresh_due", False)))
+
+    def target_bitrate(self, now: float | None = None) -> float | None:
+        """The most kbit/s of H.264 that the link takes, beside headers and resends. None if it has shown no limit."""
+        with self._lock:
+            return self._most_bitrate(or_clock(now))
+
+    def wire_limit(self, now: float | None = None) -> float | None:
+        """The same with the headers of RTP, UDP and IP and the resends, for pacing."""
+        with self._lock:
+            return self._wire_limit(or_clock(now))
+
+    def _wire_limit(self, now: float) -> float | None:
+        if now > self._last_observation + SILENCE_SECONDS:
+            self._congestion, self._last_observation = CongestionControl(), math.inf
+        return self._congestion.limit and self._congestion.limit / 1000
+
+    def _most_bitrate(self, now: float) -> float | None:
+        limit = self._wire_limit(now)
+        return limit and limit * (self._meter.share("unit_bytes", "wire_bytes", now) or 1)
+
+    def _note_wire(self, packets: list[bytes], now: float) -> None:
+        self._meter.add(now, wire_bytes=sum(len(packet) + UDP_HEADER_BYTES for packet in packets))
+
+    def _observe(self, seen: Observation | None, now: float) -> None:
+        if seen:
+            self._last_observation = now
+            self._meter.add(now, reported=seen.packets, lost=seen.lost)
+            if self._congestion.update(seen, now):
+                self._path.forget_least_delay()
 
     def _messages(self, data: bytes) -> list[rtcp.Message]:
         ours = (message for message in rtcp.parse(as_bytes(data)) if message.ssrc == self._author.ssrc)
@@ -141,14 +196,26 @@ class RtpSender:
         trip = (self._sender_report(now).short_time - report.last_report - report.delay) % 2**32 / rtcp.DELAY_RATE
         if report.last_report and trip < _LONGEST_TRIP:
             statistics.round_trip = trip
+        seen = self._path.take_reception(report, statistics.round_trip, now)
+        if now > self._last_arrivals + _ANSWER_SECONDS:
+            self._observe(seen, now)
         if self._unreported_bytes:
-            resent = self._unreported_resends / self._unreported_bytes
-            self._steering.note_report(report.fraction_lost, resent, statistics.round_trip or 0, now)
+            resent, trip = self._unreported_resends / self._unreported_bytes, statistics.round_trip or 0
+            self._steering.note_report(report.fraction_lost, resent, trip, now, self._congestion.is_congested(now))
             self._unreported_bytes = self._unreported_resends = 0
 
     def _resends(self, nack: rtcp.Nack, now: float) -> list[bytes]:
+        if self._congestion.queue > _LONGEST_RESEND_QUEUE:
+            return []
         pause = max((self.statistics.round_trip or 0) / 2, _LEAST_RESEND_PAUSE)
-        packets = [packet for number in nack.sequences if (packet := self._history.resend(number, now, pause))]
+        packets, room = [], (self._congestion.limit or math.inf) / 8 * _LONGEST_RESEND_BURST
+        for number in nack.sequences:
+            if room > 0 and (packet := self._history.resend(number, now, pause)):
+                packets.append(packet)
+                room -= len(packet)
+        for packet in packets:
+            self._path.note_resent(HEADER.unpack_from(packet)[2], len(packet))
+        self._note_wire(packets, now)
         self.statistics.resent += len(packets)
         self._unreported_resends += sum(map(len, packets))
         return packets

@@ -3,7 +3,7 @@
 import io
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from fractions import Fraction
 from itertools import islice
@@ -51,7 +51,7 @@ def translating_errors(av: Any, problem: str) -> Iterator[None]:
         raise InputError(f"{problem} ({error.strerror})") from error
 
 
-def packets(container: Any, stream: Any) -> Iterator[Any]:
+def packets(container: Any, stream: Any, when_short: Callable[[str], None] = warnings.warn) -> Iterator[Any]:
     """The stream's packets. FFmpeg ends a file that is cut short as it ends a whole one, so this warns."""
     is_mp4 = "mp4" in container.format.name
     end, step, tick = 0.0, 0.0, float(stream.time_base or 0)
@@ -65,7 +65,7 @@ def packets(container: Any, stream: Any) -> Iterator[Any]:
                 end = max(end, packet.pts * tick + step)
             yield packet
     if end + _SLACK_FRAMES * step + _SLACK_SECONDS < (declared := _declared_end(stream, is_mp4)):
-        warnings.warn(f"the file is cut short: its video ends at {end:.2f} s of {declared:.2f} s", stacklevel=1)
+        when_short(f"the file is cut short: its video ends at {end:.2f} s of {declared:.2f} s")
 
 
 def new_configuration(packet: Any) -> bytes:

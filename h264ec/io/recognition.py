@@ -1,6 +1,6 @@
 """Tells H.264 from other data, where a wrapping does not say which is which."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -21,6 +21,7 @@ _EXTENSION_TYPES = {14, 15, 20}  # of SVC and MVC
 PLAUSIBLE_HEADERS = bytes(byte for byte in range(0x80) if byte & 31 in {*NalType, *_EXTENSION_TYPES} - _PARTITIONS)
 _PROFILES = frozenset({66, 77, 88, 100, 110, 122, 244})
 _LEVELS = range(9, 63)  # level_idc from 1b to 6.2
+_MAX_GROWTH = 8  # Of a slice over the largest before it, which is seldom less than a key frame's.
 _MAX_UNREAD_SETS = 32 + 256  # Every id.
 _MAX_SET_BYTES = 1 << 16  # The largest legal set, an explicit slice group map at level 6.2, is 52 kB.
 
@@ -57,7 +58,7 @@ class SliceContext:
     """The parameter sets and the last slice of a stream. They are parsed only when a question needs them."""
 
     def __init__(self, parameter_sets: Iterable[bytes] = ()) -> None:
-        self.last_slice = b""
+        self.last_slice, self._largest_slice = b"", 0
         self._unread_sets: dict[bytes, None] = {}
         self._set_types: set[int] = set()
         for unit in parameter_sets:
@@ -69,7 +70,7 @@ class SliceContext:
 
     def take(self, unit: bytes) -> None:
         if is_slice(unit):
-            self.last_slice = unit
+            self.last_slice, self._largest_slice = unit, max(self._largest_slice, len(unit))
         elif is_parameter_set(unit) and len(unit) <= _MAX_SET_BYTES:
             self._set_types.add(unit_type(unit))
             self._unread_sets.pop(unit, None)
@@ -77,16 +78,17 @@ class SliceContext:
             if len(self._unread_sets) > _MAX_UNREAD_SETS:
                 self._read_sets()
 
-    def starts_picture(self, unit: bytes) -> bool:
-        """7.4.1.2.4, where both headers can be read."""
-        piece, last = self._read(unit), self._read(self.last_slice)
+    def starts_picture(self, unit: bytes, after: bytes = b"") -> bool:
+        """7.4.1.2.4, where both headers can be read. `after` stands in for the last slice."""
+        after = after or self.last_slice
+        piece, last = self.read(unit), self.read(after)
         if piece and last:
             return piece.starts_new_picture(last)
-        return not self.last_slice or has_first_macroblock(unit)
+        return not after or has_first_macroblock(unit)
 
     def may_come_next(self, unit: bytes, after_loss: bool) -> bool:
         """Whether the header of this slice can be read, and carries on from the last."""
-        piece, last = self._read(unit), self._read(self.last_slice)
+        piece, last = self.read(unit), self.read(self.last_slice)
         if not piece or not last or after_loss:
             return piece is not None
         if not piece.starts_new_picture(last):
@@ -94,10 +96,35 @@ class SliceContext:
         return piece.first_mb == 0 and piece.frame_num in (0, last.frame_num, last.frame_num + 1)
 
     def parses_whole(self, unit: bytes) -> bool:
-        piece = self._read(unit)
+        piece = self.read(unit)
         return piece is not None and self._parser.score_slices([piece])[0] > 0
 
-    def _read(self, unit: bytes) -> "Slice | None":
+    def fill_picture(self, units: Sequence[bytes]) -> bool:
+        """Whether these slices parse whole, and leave no macroblock out."""
+        pieces = [piece for unit in units if (piece := self.read(unit))]
+        return len(pieces) == len(units) > 0 and self._parser.score_slices(pieces) == (len(units), True)
+
+    def has_header(self, unit: bytes) -> bool:
+        """Whether the header of this slice can be read, in any profile."""
+        return self.read(unit) is not None or self.is_unsupported(unit)
+
+    def is_unsupported(self, unit: bytes) -> bool:
+        """Whether this slice has a sound header, and a coding tool that the decoder lacks."""
+        from h264ec._kernels.decode.picture_finder import PictureFinder
+
+        if self.read(unit):
+            return False
+        return PictureFinder(self._any_headers.table).take_slice(unit) is not None
+
+    def is_proven(self, unit: bytes, follows_unit: bool = True) -> bool:
+        """A slice that the decoder cannot parse has only its header, its place and its size to show."""
+        if self.parses_whole(unit):
+            return True
+        is_likely = has_first_macroblock(unit) and len(unit) <= (_MAX_GROWTH * self._largest_slice or len(unit))
+        return (follows_unit or is_likely) and self.is_unsupported(unit)
+
+    def read(self, unit: bytes) -> "Slice | None":
+        """None unless the decoder can read its header."""
         self._read_sets()
         with suppress(InputError):
             return self._headers.read_slice(unit) if unit else None
@@ -105,8 +132,9 @@ class SliceContext:
 
     def _read_sets(self) -> None:
         for unit in self._unread_sets:
-            with suppress(InputError):
-                (self._headers.read_sps if unit_type(unit) == NalType.SPS else self._headers.read_pps)(unit)
+            for headers in (self._headers, self._any_headers):
+                with suppress(InputError):
+                    headers.take_parameter_set(unit)
         self._unread_sets.clear()
 
     @cached_property
@@ -114,6 +142,12 @@ class SliceContext:
         from h264ec.headers.reader import HeaderReader
 
         return HeaderReader()
+
+    @cached_property
+    def _any_headers(self) -> "HeaderReader":
+        from h264ec.headers.reader import HeaderReader
+
+        return HeaderReader(any_profile=True)
 
     @cached_property
     def _parser(self) -> "SequenceDecoder":

@@ -2,14 +2,18 @@
 
 import io
 import os
+import re
 from collections.abc import Iterator
 from typing import BinaryIO, NamedTuple
+
+from h264ec.io.streams.stored import StoredFile
 
 _HEADER_BYTES, _LARGE_HEADER_BYTES = 8, 16
 _TELLING_TYPES = (b"ftyp", b"styp", b"moov", b"moof", b"mdat")
 _LEADING_TYPES = (b"wide", b"free", b"skip", b"junk", b"pnot", b"uuid", b"sidx")
 _MAX_BOXES = 4096  # Only a fragmented file has more, and its index comes first.
-_MAX_INDEX_SEARCH_BYTES = 1 << 22
+MAX_INDEX_SEARCH_BYTES = 1 << 26  # The index of about a day of video.
+_INDEX = re.compile(rb"moov....(?:mvhd|trak|iods|udta)", re.DOTALL)
 
 
 class Box(NamedTuple):
@@ -17,6 +21,8 @@ class Box(NamedTuple):
     start: int
     """Of its contents."""
     is_whole: bool
+    extent: range
+    """With its header."""
 
 
 def has_box_header(head: bytes) -> bool:
@@ -43,13 +49,19 @@ def unindexed_data(boxes: list[Box]) -> Box | None:
     return next((box for box in boxes if box.type == b"mdat"), None)
 
 
-def configuration_in_cut_index(file: io.BufferedReader, boxes: list[Box]) -> bytes:
-    """The parameter sets stand near the start of the index, so they may have survived."""
-    for box in boxes:
-        if box.type == b"moov":
-            file.seek(box.start)
-            return file.read(_MAX_INDEX_SEARCH_BYTES).partition(b"avcC")[2]
-    return b""
+def find_index(file: StoredFile) -> range | None:
+    """A whole moov box near the end, wherever the sizes of the boxes before it lead."""
+    for position in file.find(_INDEX, max(file.start, file.end - MAX_INDEX_SEARCH_BYTES), file.end):
+        start = position - 4
+        if _HEADER_BYTES < (size := int.from_bytes(file.read(start, 4))) <= file.end - start:
+            return range(start, start + size)
+    return None
+
+
+def with_index_last(file: StoredFile, index: range) -> io.BufferedReader:
+    """A sound file that has the same offsets, and room for samples that the index places beyond the end."""
+    size = 2 * file.end + _LARGE_HEADER_BYTES
+    return file.joined(b"\0\0\0\1mdat" + size.to_bytes(8), range(_LARGE_HEADER_BYTES, size), index)
 
 
 def _walk(file: BinaryIO, position: int, end: int) -> Iterator[Box]:
@@ -60,6 +72,11 @@ def _walk(file: BinaryIO, position: int, end: int) -> Iterator[Box]:
         size, header_bytes = int.from_bytes(header[:4]) or end - position, _HEADER_BYTES
         if size == 1:
             size, header_bytes = int.from_bytes(header[_HEADER_BYTES:]), _LARGE_HEADER_BYTES
-        yield Box(header[4:_HEADER_BYTES], position + header_bytes, position + size <= end)
+        yield Box(
+            header[4:_HEADER_BYTES],
+            position + header_bytes,
+            position + size <= end,
+            range(position, position + min(size, 1 << 62)),
+        )
         if size < header_bytes or (position := position + size) >= end:
             return

@@ -1,14 +1,16 @@
 """H.264 in MP4, Matroska and other containers. PyAV demuxes; it decodes nothing here."""
 
-import io
 import re
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import chain
 from typing import Any
 
 from h264ec.errors import ForeignCodecError
 from h264ec.io import libav
 from h264ec.io.orientation import matrix_of_stream
+from h264ec.io.streams import records
+from h264ec.io.streams.samples import Sample, SampleReader
 from h264ec.syntax.nal import UnitSplitter, split_units
 from h264ec.syntax.units import CLOCK_RATE, Unit
 
@@ -31,10 +33,12 @@ def is_program_stream(head: bytes) -> bool:
 
 
 class ContainerReader:
-    def __init__(self, container: Any, stream: Any, max_unit_bytes: int) -> None:
+    def __init__(self, container: Any, stream: Any, max_unit_bytes: int, reader: SampleReader) -> None:
         if (codec := stream.codec_context.codec.canonical_name) != "h264":
             raise ForeignCodecError.of(codec)
         self._container, self._stream, self._max_unit_bytes = container, stream, max_unit_bytes
+        self._reader, self.record = reader, bytes(stream.codec_context.extradata or b"")
+        self._samples: Iterator[Sample] | None = None
         self.fps, self.sample_aspect = libav.stream_rate(stream), libav.stream_aspect(stream)
         self.hidden_timestamps: set[int | None] = set()
         """Pictures that an edit list cuts out. They are decoded, but not shown."""
@@ -45,28 +49,23 @@ class ContainerReader:
         return matrix_of_stream(self._stream) if can_have_one else None
 
     def units(self) -> Iterator[Unit]:
-        configuration = bytes(self._stream.codec_context.extradata or b"")
-        if _is_record(configuration):
-            yield from self._length_prefixed_units(configuration)
-        else:
-            yield from map(Unit, split_units(configuration))
-            yield from self._annex_b_units()
+        if self._samples is None and not records.is_record(self.record):
+            return chain(map(Unit, split_units(self.record)), self._annex_b_units())
+        return self._reader.units(chain([Sample(record=self.record)], self._samples or self._demuxed_samples()))
 
-    def _length_prefixed_units(self, configuration: bytes) -> Iterator[Unit]:
-        yield from map(Unit, configured_parameter_sets(configuration))
-        for packet in libav.packets(self._container, self._stream):
-            if _is_record(changed := libav.new_configuration(packet)):
-                configuration = changed
-                yield from map(Unit, configured_parameter_sets(configuration))
-            length_bytes = (configuration[4] & 3) + 1
-            timestamp = None if packet.pts is None else round(packet.pts * CLOCK_RATE * self._stream.time_base)
-            if packet.is_discard:
-                self.hidden_timestamps.add(timestamp)
-            sample, end = bytes(packet), 0
-            while (start := end + length_bytes) < len(sample):
-                end = start + int.from_bytes(sample[end:start])
-                if data := sample[start:end].rstrip(b"\0"):
-                    yield Unit(data, timestamp, truncated=end > len(sample))
+    def replace_samples(self, samples: Iterator[Sample]) -> None:
+        """With those of a reader that does not take the container's structure on trust."""
+        self._samples = samples
+
+    def describe(self, packet: Any) -> Sample:
+        """All but its data."""
+        timestamp = None if packet.pts is None else round(packet.pts * CLOCK_RATE * self._stream.time_base)
+        if packet.is_discard:
+            self.hidden_timestamps.add(timestamp)
+        return Sample(b"", timestamp, libav.new_configuration(packet))
+
+    def _demuxed_samples(self) -> Iterator[Sample]:
+        return (self.describe(p)._replace(data=bytes(p)) for p in libav.packets(self._container, self._stream))
 
     def _annex_b_units(self) -> Iterator[Unit]:
         # FFmpeg cuts these packets with a parser that knows no slice groups, so they need not be pictures.
@@ -74,16 +73,3 @@ class ContainerReader:
         for packet in libav.packets(self._container, self._stream):
             yield from map(Unit, splitter.feed(bytes(packet)))
         yield from map(Unit, splitter.flush())
-
-
-def _is_record(configuration: bytes) -> bool:
-    return len(configuration) > 6 and configuration[0] == 1
-
-
-def configured_parameter_sets(record: bytes) -> Iterator[bytes]:
-    """The SPS and PPS lists of an AVCDecoderConfigurationRecord (ISO/IEC 14496-15)."""
-    file = io.BytesIO(record[5:])
-    for count_mask in (31, 255):
-        for _ in range(int.from_bytes(file.read(1)) & count_mask):
-            if unit := file.read(int.from_bytes(file.read(2))):
-                yield unit

@@ -17,7 +17,6 @@ from h264ec.common.passwords import hide_password
 from h264ec.common.text_files import read_text
 from h264ec.common.validation import as_bytes, real_number, whole_number
 from h264ec.errors import ForeignCodecError, InputError, OptionError, UnsupportedError
-from h264ec.io import libav
 from h264ec.io.captures import jm, pcap, rtpdump
 from h264ec.io.files import PathName, end_input, is_url, naming, open_input, peek, suffix_of
 from h264ec.io.formats import Y4M_MAGIC
@@ -26,9 +25,9 @@ from h264ec.io.picture_clock import PictureClock
 from h264ec.io.recognition import SliceContext
 from h264ec.io.rtp import sdp
 from h264ec.io.streams import boxes, containers, length_prefixed
+from h264ec.io.streams.recordings import RecordingOpener
 from h264ec.io.streams.stream import (
     AnnexBStream,
-    ContainerStream,
     LengthPrefixedStream,
     RtpStream,
     Stream,
@@ -36,7 +35,7 @@ from h264ec.io.streams.stream import (
 )
 from h264ec.limits import Limits
 from h264ec.syntax.nal import START_CODE, START_CODES, split_units
-from h264ec.syntax.units import Unit, is_parameter_set
+from h264ec.syntax.units import is_parameter_set
 
 if TYPE_CHECKING:
     from h264ec.io.rtp.packets import Datagram
@@ -204,6 +203,7 @@ class _Opener:
     def unwrap(self, file: io.BufferedReader) -> Stream:
         stream = self._open_by_content(file)
         stream.is_live = not file.seekable()
+        self.suits_ffmpeg &= not isinstance(stream, LengthPrefixedStream)
         return stream
 
     def _open_by_content(self, file: io.BufferedReader) -> Stream:
@@ -212,12 +212,13 @@ class _Opener:
         for reader in (pcap, rtpdump, jm):
             if reader.has_signature(head):
                 return self._receive(reader.read_datagrams(file), is_jm=reader is jm)
+        recordings = RecordingOpener(self.stack, self.path, self.parameter_sets, self.limits)
         if containers.has_signature(head):
-            return self._demux(file)
+            return recordings.open(file, head)
         if boxes.has_box_header(head):
             found, file = _read_boxes(file, head)
             if boxes.has_signature(head, found):
-                return self._open_mp4(file, found)
+                return recordings.open_mp4(file, found)
         if not head.startswith(b"\0" + START_CODE):
             prefix, file = length_prefixed.find_prefix(file)
             if prefix:
@@ -231,7 +232,9 @@ class _Opener:
         if mpegts.holds_video(head) or (not is_framed and mpegts.has_signature(head[: mpegts.SIGNATURE_BYTES])):
             return self._open_transport_stream(file)
         if containers.is_program_stream(head):
-            return self._demux(file, "mpeg")
+            return recordings.open(file, format="mpeg")
+        if not is_framed and file.seekable() and (stream := recordings.open_without_start(file)):
+            return stream
         return AnnexBStream(self.path, self.parameter_sets, self.limits, file)
 
     def _take_session(self, path: PathName) -> sdp.Session:
@@ -241,13 +244,6 @@ class _Opener:
         self.session, self.other_media = sdp.parse_session(text), sdp.other_media(text)
         self.parameter_sets += self.session.parameter_sets
         return self.session
-
-    def _demux(self, file: io.BufferedReader, format: str | None = None) -> Stream:
-        container, stream = self.stack.enter_context(libav.open_container(file, "H.264 in a container", format))
-        demuxer = containers.ContainerReader(container, stream, self.limits.max_unit_bytes)
-        opened = ContainerStream(self.path, self.parameter_sets, self.limits, demuxer)
-        opened._other_tracks = libav.other_tracks(container, stream)
-        return opened
 
     def _open_transport_stream(self, file: io.BufferedReader) -> Stream:
         from h264ec.io.mpegts.demuxer import TransportDemuxer
@@ -259,25 +255,9 @@ class _Opener:
         stream._other_tracks = demuxer.other_tracks
         return stream
 
-    def _open_mp4(self, file: io.BufferedReader, found: list[boxes.Box]) -> Stream:
-        # In a pipe the index may yet come, but too late to be of use.
-        data = boxes.unindexed_data(found)
-        if data is None or not (file.seekable() or self.parameter_sets):
-            return self._demux(file, "mp4")
-        if file.seekable():
-            configuration = boxes.configuration_in_cut_index(file, found)
-            self.parameter_sets += tuple(containers.configured_parameter_sets(configuration))
-            file.seek(data.start)
-        else:
-            file.read(data.start)
-        return self._scan(file, length_prefixed.MP4_PREFIX, is_mp4=True)
-
-    def _scan(self, file: io.BufferedReader, prefix: length_prefixed.Prefix, is_mp4: bool = False) -> Stream:
-        self.suits_ffmpeg = False
-        context = SliceContext(self.parameter_sets)
-        units = length_prefixed.UnitScanner(file, prefix, context, is_interleaved=is_mp4).units()
-        units = _explaining_lost_index(units, context) if is_mp4 else units
-        return LengthPrefixedStream(self.path, self.parameter_sets, self.limits, units)
+    def _scan(self, file: io.BufferedReader, prefix: length_prefixed.Prefix) -> Stream:
+        scanner = length_prefixed.UnitScanner(file, prefix, SliceContext(self.parameter_sets), is_interleaved=False)
+        return LengthPrefixedStream(self.path, self.parameter_sets, self.limits, scanner.units())
 
     def _listen_as_described(self) -> Stream:
         from h264ec.io.rtp.transport.udp import LOOPBACK
@@ -339,18 +319,3 @@ def _read_boxes(file: io.BufferedReader, head: bytes) -> tuple[list[boxes.Box], 
     if boxes.has_signature(head, []) or int.from_bytes(head[:4]) < _PIPED_BOX_BYTES:
         head, file = peek(file, _PIPED_BOX_BYTES)
     return boxes.read_boxes(io.BytesIO(head)), file
-
-
-def _explaining_lost_index(units: Iterator[Unit], context: SliceContext) -> Iterator[Unit]:
-    is_usable = False
-    for unit in units:
-        if not is_usable and (is_usable := context.has_parameter_sets):
-            warnings.warn(
-                "the MP4 has no index, so its video is searched for and its timing is lost, with any sound",
-                stacklevel=1,
-            )
-        yield unit
-    if not is_usable:
-        raise InputError(
-            f"{libav.NO_INDEX}; its video can be read with --parameter-sets, from a whole file of the same source"
-        )

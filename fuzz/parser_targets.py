@@ -1,13 +1,14 @@
 """The other parsers under the fuzzer. An input's first byte picks one. None of them opens a socket."""
 
 import io
+import struct
 import tempfile
 import warnings
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from fractions import Fraction
+from itertools import chain
 from pathlib import Path
-from types import SimpleNamespace
 from unittest import mock
 
 from fuzz.decoder_target import LIMITS
@@ -29,7 +30,10 @@ from h264ec.io.rtp.send.source import RtpSender
 from h264ec.io.rtsp.authentication import Authenticator
 from h264ec.io.rtsp.messages import control_urls, parse_reply
 from h264ec.io.rtsp.splitter import RtspSplitter
-from h264ec.io.streams import boxes, containers, length_prefixed
+from h264ec.io.streams import boxes, flv, length_prefixed, matroska, records, unindexed
+from h264ec.io.streams.sample_table import Entry, SampleTable
+from h264ec.io.streams.samples import Sample, SampleReader
+from h264ec.io.streams.stored import StoredFile
 from h264ec.io.video import y4m
 from h264ec.payload import Unpacker
 from h264ec.syntax import sei
@@ -170,11 +174,13 @@ def transport_stream(data: bytes) -> None:
 def length_prefixed_units(data: bytes) -> None:
     """A dump, or an MP4 with no index."""
     prefix, file = length_prefixed.find_prefix(_file(data))
-    if media := boxes.unindexed_data(found := boxes.read_boxes(file)):
-        list(containers.configured_parameter_sets(boxes.configuration_in_cut_index(file, found)))
+    if index := boxes.find_index(stored := StoredFile(file)):
+        assert boxes.with_index_last(stored, index).read().endswith(data[index.start : index.stop])
+    if media := boxes.unindexed_data(boxes.read_boxes(file)):
+        length_prefixed.holds_h265(data)
         file.seek(media.start)
     scanner = length_prefixed.UnitScanner(file, prefix or length_prefixed.MP4_PREFIX, SliceContext(), prefix is None)
-    assert all(unit.data and unit.data in data for unit in scanner.units())
+    assert all(unit.data and unit.data in data for unit in unindexed.main_track(scanner.units(), ()))
 
 
 def session_description(data: bytes) -> None:
@@ -187,23 +193,35 @@ def loss_trace(data: bytes) -> None:
         assert read_trace(file.name)
 
 
-class _Sample(bytes):
-    pts, is_discard = None, False
-
-
-def _nothing(_: object) -> None:
-    return None
+def _check_samples(reader: SampleReader, samples: Iterable[Sample], data: bytes) -> None:
+    assert all(unit.data in data and (unit.data or unit.pictures_lost) for unit in reader.units(samples))
 
 
 def container_samples(data: bytes) -> None:
-    """avcC and length prefixes. PyAV's part is played by plain objects: its demuxers are FFmpeg's to fuzz."""
-    configuration, *samples = data.split(SEPARATOR)
-    context = SimpleNamespace(codec=SimpleNamespace(canonical_name="h264"), extradata=configuration)
-    libav = SimpleNamespace(packets=lambda *_: map(_Sample, samples), stream_rate=_nothing, stream_aspect=_nothing)
-    libav.new_configuration = bytes  # Any sample may be a new record too.
-    with mock.patch.object(containers, "libav", libav):
-        demuxer = containers.Demuxer(None, SimpleNamespace(codec_context=context), MAX_UNIT_BYTES)
-        assert all(unit.data for unit in demuxer.units())
+    """avcC and length prefixes. Any sample may be a new record too."""
+    _check_samples(SampleReader(), (Sample(piece, None, piece) for piece in data.split(SEPARATOR)), data)
+
+
+def flv_tags(data: bytes) -> None:
+    file, reader = StoredFile(_file(data)), SampleReader()
+    flv.holds_video(file)
+    _check_samples(reader, flv.read_samples(file, reader), data)
+
+
+def matroska_blocks(data: bytes) -> None:
+    file, reader = StoredFile(_file(data)), SampleReader()
+    blocks = matroska.BlockReader(file, reader, b"\x81" if matroska.holds_video(file) else None, True).samples()
+    _check_samples(reader, chain([Sample(record=records.find_record(file, 0, file.end))], blocks), data)
+
+
+def sample_table(data: bytes) -> None:
+    """A position and a size of two bytes each for every entry, and then the file. FFmpeg's part is its own to fuzz."""
+    index, _, media = data.partition(SEPARATOR)
+    file, reader = StoredFile(_file(media)), SampleReader()
+    places = struct.iter_unpack(">HH", index[: len(index) & ~3])
+    entries = (Entry(*place, Sample(timestamp=number)) for number, place in enumerate(places))
+    samples = SampleTable(file, reader, entries, True, is_fragmented=len(data) % 2 == 0).samples(lambda: True)
+    _check_samples(reader, chain([Sample(record=records.find_record(file, 0, file.end))], samples), media)
 
 
 def copied_headers(data: bytes) -> None:
@@ -247,6 +265,9 @@ PARSERS: list[Callable[[bytes], None]] = [
     rtcp_packets,
     repair_messages,
     payload_blocks,
+    flv_tags,
+    matroska_blocks,
+    sample_table,
 ]
 
 

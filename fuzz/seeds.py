@@ -5,6 +5,7 @@ import sys
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from fractions import Fraction
+from itertools import accumulate
 from pathlib import Path
 from random import Random
 from unittest import mock
@@ -164,6 +165,25 @@ def wrapping_samples(units: list[bytes]) -> Iterator[tuple[Callable[[bytes], Non
     yield parsers.length_prefixed_units, b"\0\0\0\0mdat" + dump + b"audio" + dump
 
 
+def container_samples() -> Iterator[tuple[Callable[[bytes], None], bytes]]:
+    """With slices small enough to stay whole, so that a search can prove them."""
+    sps, pps, *slices = x264_units(scene(16, 16, 6), qp=44)
+    record = b"\1" + sps[1:4] + b"\xff\xe1" + len(sps).to_bytes(2) + sps + b"\1" + len(pps).to_bytes(2) + pps
+    samples = [len(unit).to_bytes(4) + unit for unit in slices]
+    bodies = [b"\x17\0\0\0\0" + record, *(b"\x27\1\0\0\0" + sample for sample in samples)]
+    tags = (b"\x09" + len(body).to_bytes(3) + bytes(7) + body + (11 + len(body)).to_bytes(4) for body in bodies)
+    yield parsers.flv_tags, b"FLV\1\1\0\0\0\x09" + bytes(4) + b"".join(tags)
+    blocks = (b"\xa3" + (0x4004 + len(sample)).to_bytes(2) + b"\x81\0\0\0" + sample for sample in samples)
+    info = b"\x15\x49\xa9\x66\x87\x2a\xd7\xb1\x83\x0f\x42\x40"
+    yield parsers.matroska_blocks, record + info + b"\x1f\x43\xb6\x75\xff\xe7\x81\0" + b"".join(blocks)
+    starts = accumulate(map(len, samples), initial=len(record))
+    index = b"".join(
+        start.to_bytes(2) + len(sample).to_bytes(2) for start, sample in zip(starts, samples, strict=False)
+    )
+    for stray in (b"", b"stray"):
+        yield parsers.sample_table, index + parsers.SEPARATOR + record + samples[0] + stray + b"".join(samples[1:])
+
+
 def repair_sample(units: list[bytes]) -> bytes:
     """With every fifth unit lost."""
     pieces = []
@@ -178,6 +198,7 @@ def parser_samples() -> Iterator[tuple[Callable[[bytes], None], bytes]]:
     units = split_units(encoded(0, fps=30))
     yield from transport_samples(units)
     yield from wrapping_samples(units)
+    yield from container_samples()
     yield parsers.framing, annex_b(units[:3])
     yield parsers.sequence_parameter_set, units[0]
     yield parsers.copied_headers, annex_b(units[:5])

@@ -5,7 +5,7 @@ import pytest
 
 import h264ec
 from h264ec.channel import damage
-from h264ec.io.streams.containers import configured_parameter_sets
+from h264ec.io.streams import records
 from h264ec.syntax.units import is_parameter_set
 from tests.support.encoding import scene
 from tests.support.recordings import FRAMES, HEIGHT, KEYINT, STYLES, WIDTH, played, psnr, record, samples, zeroed
@@ -49,7 +49,7 @@ def test_only_the_pictures_from_the_damage_to_the_next_key_frame_change(whole, t
 def test_the_header_lists_every_parameter_set(whole, suffix, tmp_path):
     h264ec.mend(zeroed(whole, KEYINT + 5), mended := tmp_path / f"mended{suffix}")
     with av.open(str(mended)) as file:
-        listed = list(configured_parameter_sets(file.streams.video[0].codec_context.extradata))
+        listed = list(records.parameter_sets(file.streams.video[0].codec_context.extradata))
     with h264ec.io.open_stream(mended) as stream:
         assert [unit.data for unit in stream.units() if is_parameter_set(unit.data)] == listed
     assert len(played(mended)) == FRAMES

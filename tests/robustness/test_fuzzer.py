@@ -26,6 +26,7 @@ def test_a_finding_stays_fixed(path):
     TARGETS[path.name.partition("-")[0]].run(path.read_bytes())
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
 def test_every_parser_has_a_seed_that_it_accepts():
     samples = list(seeds.parser_samples())
     assert {parser for parser, _ in samples} == set(parser_targets.PARSERS)

@@ -92,22 +92,30 @@ class UnitScanner:
             position += size
 
     def units(self) -> Iterator[Unit]:
+        return (unit for _, unit in self.placed_units())
+
+    def placed_units(self, position: int = 0) -> Iterator[tuple[range, Unit]]:
+        """Each with the place of its length and bytes, given the `position` at which the search starts."""
         is_in_step, skipped = True, 0
-        cut: tuple[Unit, int] | None = None  # It runs past the end, or has a wrong length if another unit follows.
+        # It runs past the end, or has a wrong length if another unit follows.
+        cut: tuple[range, Unit, int] | None = None
         while self._has(self._prefix.size + 1):
             unit, size = self._unit_here(is_in_step, follows_unit=is_in_step) or (None, 0)
             if unit and not unit.truncated:
                 self._context.take(unit.data)
                 is_in_step, cut = True, None
-                yield unit
+                yield range(position, position + size), unit
             else:
-                is_in_step, cut = False, (unit, skipped) if unit and not cut else cut
+                if unit and not cut:
+                    cut = range(position, position + len(self._data)), unit, skipped
+                is_in_step = False
                 size = self._distance_to_candidate()
                 skipped += size - self._data.count(0, 0, size)
             del self._data[:size]
+            position += size
         if cut:
-            unit, skipped = cut
-            yield unit
+            place, unit, skipped = cut
+            yield place, unit
         if skipped and not self._is_interleaved:
             warnings.warn(f"about {skipped} bytes belong to no length-prefixed unit, and are left out", stacklevel=1)
 

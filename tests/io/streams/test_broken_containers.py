@@ -1,5 +1,6 @@
 """An index, a length or a header is a hint: whatever is wrong with one, the pictures that are there come out."""
 
+import io
 import random
 import tracemalloc
 import warnings
@@ -13,6 +14,8 @@ from hypothesis import strategies as st
 from h264ec import InputError, UnsupportedError, decode
 from h264ec.errors import ForeignCodecError
 from h264ec.io import open_stream
+from h264ec.io.recognition import SliceContext
+from h264ec.io.streams.length_prefixed import MP4_PREFIX, UnitScanner
 from h264ec.syntax.nal import annex_b
 from h264ec.syntax.units import is_slice
 from tests.support import containers
@@ -180,6 +183,17 @@ def test_no_index_and_a_damaged_picture_is_no_second_track(recording):
 
 def without_index(whole):
     return whole.data[: whole.data.rindex(b"moov") - 4]
+
+
+def test_a_search_tells_where_each_unit_stands(recording):
+    whole = recording("mp4")
+    start, cut = whole.data.index(b"mdat") + 4, whole.pictures[-1].place.stop - 9
+    file = io.BufferedReader(io.BytesIO(whole.data[start:cut]))
+    found = list(UnitScanner(file, MP4_PREFIX, SliceContext(whole.sets), True).placed_units(start))
+    assert all(whole.data[place.start + 4 : place.stop].rstrip(b"\0") == unit.data for place, unit in found)
+    assert [place.stop for place, unit in found if is_slice(unit.data)] == [
+        min(p.place.stop, cut) for p in whole.pictures
+    ]
 
 
 @pytest.mark.parametrize("coding", ["bframes=3:b-adapt=0", "interlaced=1"])

@@ -1,9 +1,11 @@
 """Messages and progress bars, all on standard error."""
 
+import shutil
 import sys
+import threading
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from typing import TypeVar
 
 from h264ec.common.passwords import hide_passwords
@@ -11,6 +13,7 @@ from h264ec.errors import H264Error
 
 T = TypeVar("T")
 _QUIET_SECONDS = 0.5  # A shorter job would only flash its progress bar.
+_has_status_line = threading.Event()
 
 
 def say(message: str) -> None:
@@ -38,11 +41,29 @@ def warn_of_other_tracks(tracks: Sequence[str]) -> None:
 
 def progress(items: Iterable[T], total: int | None = None, unit: str = "frames") -> Iterator[T]:
     """Iterate, with a bar once the work has proved long, if standard error is a terminal."""
-    if sys.stderr is None or not sys.stderr.isatty():
+    if sys.stderr is None or not sys.stderr.isatty() or _has_status_line.is_set():
         return iter(items)
     from tqdm import tqdm
 
     return iter(tqdm(items, total=total, unit=f" {unit}", delay=_QUIET_SECONDS, leave=False, dynamic_ncols=True))
+
+
+@contextmanager
+def status_line() -> Iterator[Callable[[str], None]]:
+    """Yields what shows a status. On a terminal each takes the place of the last, and of a progress bar."""
+
+    def show(text: str) -> None:
+        if sys.stderr is None or not sys.stderr.isatty():
+            say(text)
+            return
+        with suppress(OSError):
+            print(f"\r\x1b[K{text[: shutil.get_terminal_size().columns - 1]}", end="", file=sys.stderr, flush=True)
+
+    _has_status_line.set()
+    try:
+        yield show
+    finally:
+        _has_status_line.clear()
 
 
 def plural(count: int, noun: str) -> str:

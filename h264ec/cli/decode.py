@@ -4,21 +4,24 @@ from __future__ import annotations
 
 import argparse
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from h264ec.cli import arguments
 from h264ec.cli.console import plural, progress, say
-from h264ec.cli.stream_arguments import add_stream_input, open_stream_input
+from h264ec.cli.stream_arguments import add_stream_input, open_stream_input, seconds
 from h264ec.cli.user_function import concealment_from, files_of
+from h264ec.errors import OptionError
 
 if TYPE_CHECKING:
+    from h264ec.cli.session import Session
     from h264ec.frames.frame import DecodedFrame, Frame
     from h264ec.inspection.damage import DamageTally
     from h264ec.io import Stream
 
 REPORT_VERSION = 1
+_WATCHED_TIMEOUT = 60.0  # Seconds. Someone who watches sits through a fade, but a script must come to an end.
 
 _EPILOG = """\
 concealment methods:
@@ -65,6 +68,13 @@ def add_parser(subparsers: Any) -> None:
         "--report", action=arguments.Once, metavar="FILE.json", help="write each frame's status, detections and repairs"
     )
     add("--payload", action=arguments.Once, metavar="FILE", help="write the bytes that encode --payload hid")
+    add(
+        "--steady",
+        type=seconds,
+        metavar="SECONDS",
+        help="give a live link one frame in each picture period, through outages too; wait at most so long for jitter",
+    )
+    add("--record", action=arguments.Once, metavar="FILE.264", help="also write the H.264 that comes by RTP")
     add("--threads", type=arguments.whole_number(1), default=1, metavar="N", help="threads (default 1)")
     add(
         "--max-reorder",
@@ -88,13 +98,14 @@ def run(args: argparse.Namespace) -> int:
         from h264ec.cli.payload_files import PayloadTarget
 
         payload = PayloadTarget(args.payload)
-    others = [args.report, *(payload.names if payload else ())]
+    others = [args.report, args.record, *(payload.names if payload else ())]
     check_distinct(inputs, [args.output, *others])
     options = {"conceal": args.conceal, "repair": args.repair, "strict": args.strict}
     tally = DamageTally()
     with Session() as session, ExitStack() as stack:
         stream = stack.enter_context(open_stream_input(args, session, arguments.limits_from(args)))
-        frames = stream.frames(**options | {"conceal": conceal}, threads=args.threads, max_reorder=args.max_reorder)
+        decoding = options | {"conceal": conceal, "threads": args.threads, "max_reorder": args.max_reorder}
+        frames = _frames(stream, decoding, args, session, stack)
         writer = stack.enter_context(
             open_writer(args.output, args.format, protected=[*inputs, *others], recording=session.recording)
         )
@@ -123,6 +134,26 @@ def run(args: argparse.Namespace) -> int:
     return session.status
 
 
+def _frames(
+    stream: Stream, options: dict[str, Any], args: argparse.Namespace, session: Session, stack: ExitStack
+) -> Iterator[DecodedFrame]:
+    from h264ec.io.files import is_streamed
+    from h264ec.io.recording import open_output
+    from h264ec.io.streams import RtpStream
+    from h264ec.io.streams.writing import check_annex_b_name
+
+    if not isinstance(stream, RtpStream):
+        if (args.steady, args.record) != (None, None):
+            raise OptionError("--steady and --record are for RTP")
+        return stream.frames(**options)
+    if args.record is not None:
+        check_annex_b_name(args.record)
+        stream.record(stack.enter_context(open_output(args.record, session.recording)).write)
+    if stream.listener and is_streamed(args.output):
+        stream.listener.usual_timeout = _WATCHED_TIMEOUT
+    return stack.enter_context(closing(stream.frames(steady=args.steady, **options)))
+
+
 def _timed(
     frames: Iterable[DecodedFrame], stream: Stream, args: argparse.Namespace
 ) -> Iterator[tuple[DecodedFrame, int | None]]:
@@ -131,7 +162,7 @@ def _timed(
     from h264ec.io.output_times import without_strays
     from h264ec.io.streams.muxer import MUXERS
 
-    is_timed, last = stream.has_clock and args.max_reorder is None, None
+    is_timed, last = stream.has_clock and (args.max_reorder, args.steady) == (None, None), None
     is_container = suffix_of(args.output) in MUXERS  # A viewer must not wait for the frame after a jump.
     for frame, timestamp in without_strays(frames) if is_container else ((f, f.timestamp) for f in frames):
         if timestamp is not None:

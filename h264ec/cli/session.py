@@ -7,10 +7,13 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from itertools import islice
-from typing import Any, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 from h264ec.cli.console import describe_error, plural, say
 from h264ec.io.recording import PIPE_SECONDS, Recording
+
+if TYPE_CHECKING:
+    from h264ec.cli.watch import Ends
 
 T = TypeVar("T")
 # A closing terminal and `timeout` each send their signal twice.
@@ -22,6 +25,7 @@ class Session:
 
     def __init__(self) -> None:
         self.recording: Recording | None = None
+        self.watched: Ends | None = None
         self.is_stopped = False
         self.status = 0
         """The exit status, if no error comes."""

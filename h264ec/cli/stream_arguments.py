@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import argparse
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from h264ec.cli.arguments import Once, whole_number
 from h264ec.cli.console import plural, say, warn_of_other_tracks
+from h264ec.errors import OptionError
 
 if TYPE_CHECKING:
     from h264ec.cli.session import Session
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from h264ec.syntax.video_format import VideoFormat
 
 _MAX_SECONDS = 1e6
+_NO_LINK = "--status and --status-json are for a live link"
 
 
 def add_stream_input(parser: argparse.ArgumentParser) -> None:
@@ -64,6 +66,8 @@ def _add_rtcp(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("feedback on a live link").add_argument
     add("--rtcp", choices=("next", "mux", "off"), help="RTCP on the next port (the default), on RTP's own, or none")
     add("--rtcp-port", type=whole_number(1), metavar="N", help="the other end's RTCP port, if it is not the usual one")
+    add("--status", action="store_true", help="show the link's rate, loss, repair share and delay on a status line")
+    add("--status-json", action=Once, metavar="FILE", help="write those figures each second, as JSON lines")
 
 
 def seconds(text: str) -> float:
@@ -93,6 +97,9 @@ def open_stream_input(
             stack.enter_context(session.following(stream.stop, True, partial(_why_link_ended, stream.listener)))
             verb = "playing from" if args.input.lower().startswith("rtsp:") else "listening on"
             say(f"{verb} {stream.listener.address}; Ctrl-C ends the stream")
+            _watch(args, session, stack, "receiver", stream.figures)
+        elif not is_url(vars(args).get("output") or "") and _is_watched(args):
+            raise OptionError(_NO_LINK)
         elif stream.is_live and not vars(args).get("strict"):
             stack.enter_context(session.following(stream.stop, False))
         try:
@@ -101,9 +108,12 @@ def open_stream_input(
             if "output" in args and not keeps_tracks:
                 warn_of_other_tracks(stream.other_tracks)
         if counts := stream.packets:
+            again = f" ({counts.recovered} came again)" if counts.recovered else ""
             say(
-                f"RTP packets: {counts.received} received, {counts.lost} lost, {counts.reordered} reordered, "
-                f"{counts.discarded} duplicate or late" + f", {counts.resent} resent on request" * bool(counts.resent)
+                f"RTP packets: {counts.received} received, {counts.lost + counts.recovered} lost{again}, "
+                f"{counts.reordered} reordered, {counts.discarded} duplicate or late"
+                + f", {counts.resent} resent on request"
+                * bool(counts.resent)
             )
 
 
@@ -115,7 +125,14 @@ def open_stream_output(args: argparse.Namespace, session: Session, format: Video
     options = {name: vars(args)[name] for name in ("packet_bytes", "sdp", "delay", "local_port")}
     if is_url(args.output) or args.command == "encode":  # Otherwise they were for the input.
         options |= {"rtcp": args.rtcp, "rtcp_port": args.rtcp_port}
-    with open_stream_writer(args.output, format, recording=session.recording, **options) as writer:
+    with (
+        open_stream_writer(args.output, format, recording=session.recording, **options) as writer,
+        ExitStack() as stack,
+    ):
+        if is_url(args.output):
+            _watch(args, session, stack, "sender", writer.figures)
+        elif _is_watched(args) and session.watched is None:
+            raise OptionError(_NO_LINK)
         yield writer
     if (heard := writer.feedback) and (heard.reports or heard.resent or heard.key_frames):
         trip = "" if heard.round_trip is None else f", round trip {1000 * heard.round_trip:.0f} ms"
@@ -123,6 +140,21 @@ def open_stream_output(args: argparse.Namespace, session: Session, format: Video
             f"feedback: {plural(heard.reports, 'report')}, the last of {heard.loss_rate:.1%} loss{trip}; "
             f"{plural(heard.resent, 'packet')} resent, {plural(heard.key_frames, 'key frame')} on request"
         )
+
+
+def _is_watched(args: argparse.Namespace) -> bool:
+    return args.status or args.status_json is not None
+
+
+def _watch(
+    args: argparse.Namespace, session: Session, stack: ExitStack, end: str, figures: Callable[[], NamedTuple]
+) -> None:
+    if _is_watched(args):
+        from h264ec.cli.watch import watching
+
+        if session.watched is None:  # A relay has both ends.
+            session.watched = stack.enter_context(watching(args))
+        session.watched[end] = figures
 
 
 def _why_link_ended(listener: Listener) -> str:

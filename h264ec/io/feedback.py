@@ -7,23 +7,28 @@ from h264ec.common.validation import as_bytes, real_number
 from h264ec.decoder import Decoder
 from h264ec.frames.frame import DecodedFrame
 from h264ec.io.rtp.packets import Datagram
+from h264ec.io.rtp.receive.figures import ReceiverFigures
 from h264ec.io.rtp.receive.flows import FlowSelector
 from h264ec.io.rtp.receive.receiver import DEFAULT_LATENCY, Receiver
 from h264ec.io.rtp.receive.reorder import RtpStatistics
 from h264ec.io.rtp.receive.requests import Requests
-from h264ec.io.rtp.send.source import FeedbackStatistics, RtpSender, or_clock
+from h264ec.io.rtp.receive.screen import Screen
+from h264ec.io.rtp.receive.stand_in import StandInFrame
+from h264ec.io.rtp.send.source import FeedbackStatistics, RtpSender, SenderFigures, or_clock
 from h264ec.syntax.units import Unit
 
-__all__ = ["FeedbackStatistics", "RtpReceiver", "RtpSender"]
+__all__ = ["FeedbackStatistics", "ReceiverFigures", "RtpReceiver", "RtpSender", "SenderFigures", "StandInFrame"]
 
 
 class RtpReceiver:
     """Decodes RTP, and says what to tell the sender. `latency` is that of `open_stream`, and the rest `Decoder`'s.
 
+    With `steady`, the most seconds to wait for jitter, `feed` gives one frame in each picture period, in a silence too.
     `now` is in seconds on any one clock, by default `time.monotonic`.
     """
 
-    def __init__(self, latency: float | None = None, **options: Any) -> None:
+    def __init__(self, latency: float | None = None, *, steady: float | None = None, **options: Any) -> None:
+        self._screen, self._now = None if steady is None else Screen(steady), 0.0
         self._decoder, self._requests = Decoder(**{"live": True, "late_units": True, **options}), Requests()
         wait = DEFAULT_LATENCY if latency is None else _checked_latency(latency)
         self._receiver = Receiver(FlowSelector(), wait, self._decoder.limits.max_unit_bytes)
@@ -36,7 +41,16 @@ class RtpReceiver:
 
     def feed(self, datagram: bytes = b"", now: float | None = None) -> list[DecodedFrame]:
         """Takes RTP or RTCP. In a silence, call it with none every 10 ms or so, so that frames come on time."""
-        return self._decode(self._receiver.push(Datagram(as_bytes(datagram), or_clock(now))))
+        now = self._now = or_clock(now)
+        frames = self._decode(self._receiver.push(Datagram(as_bytes(datagram), now)))
+        if self._screen:
+            for frame in frames:
+                self._screen.put(frame, now)
+            frames = [shown] if (shown := self._screen.take(now)) else []
+        return self._counted(frames)
+
+    def figures(self, now: float | None = None) -> ReceiverFigures:
+        return self._receiver.meter.figures(or_clock(now))
 
     def feedback(self, now: float | None = None) -> bytes | None:
         """The RTCP to send back, if any is due. Call it after each `feed`."""
@@ -44,7 +58,13 @@ class RtpReceiver:
 
     def flush(self) -> list[DecodedFrame]:
         """Ends the stream."""
-        return self._decode(self._receiver.finish()) + self._decoder.flush()
+        frames = self._decode(self._receiver.finish()) + self._decoder.flush()
+        return self._counted((self._screen.flush() if self._screen else []) + frames)
+
+    def _counted(self, frames: list[DecodedFrame]) -> list[DecodedFrame]:
+        for frame in frames:
+            self._receiver.meter.add_frame(self._now, frame)
+        return frames
 
     def _decode(self, units: list[Unit]) -> list[DecodedFrame]:
         frames = list(self._decoder.decode_units(units, final=False)) if units else []

@@ -5,6 +5,7 @@ from collections import Counter, deque
 
 from h264ec.syntax.protection import is_repair_unit
 
+UDP_HEADER_BYTES = 28  # With that of IPv4.
 _SECONDS, _SLOT_SECONDS = 1.0, 0.05
 
 
@@ -22,6 +23,9 @@ class Meter:
         for name, amount in amounts.items():
             sums[name] += amount
 
+    def add_datagram(self, now: float, data: bytes) -> None:
+        self.add(now, wire_bytes=len(data) + UDP_HEADER_BYTES)
+
     def add_units(self, now: float, units: list[bytes]) -> None:
         self.add(now, unit_bytes=sum(map(len, units)), repair_bytes=sum(map(len, filter(is_repair_unit, units))))
 
@@ -29,6 +33,12 @@ class Meter:
         """Any thread may ask."""
         end = math.floor(now / _SLOT_SECONDS)
         return sum(sums[name] for slot, sums in self._slots.copy() if 0 < end - slot <= _SECONDS / _SLOT_SECONDS)
+
+    def kbps(self, now: float) -> float:
+        return 8 * self.total("wire_bytes", now) / _SECONDS / 1000
+
+    def repair_share(self, now: float) -> float | None:
+        return self.share("repair_bytes", "unit_bytes", now)
 
     def share(self, part: str, whole: str, now: float) -> float | None:
         return self.total(part, now) / total if (total := self.total(whole, now)) else None

@@ -150,6 +150,6 @@ def play(url: str, transport: str | None, timeout: float | None) -> Iterator[tup
     with ExitStack() as stack:
         client = Client(stack, url, max(timeout or 0, DEFAULT_TIMEOUT))
         client.play(transport)
-        listener = Listener(client.receive, client.address, DEFAULT_TIMEOUT if timeout is None else timeout)
+        listener = Listener(client.receive, client.address, timeout, is_awaited=True)
         stack.callback(listener.close)
         yield client, listener

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import io
+import math
+import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Generator, Iterable, Iterator
+from contextlib import closing
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import lru_cache, partial
 from itertools import chain
 from typing import TYPE_CHECKING, Any
 
-from h264ec.errors import InputError, Missing
+from h264ec.errors import InputError, Missing, OptionError
 from h264ec.io.files import naming
 from h264ec.io.lifetime import Lifetime
 from h264ec.io.orientation import oriented
@@ -25,6 +28,7 @@ if TYPE_CHECKING:
     from h264ec.headers.access_units import SentUnit
     from h264ec.io.picture_clock import PictureClock
     from h264ec.io.rtp.packets import Datagram
+    from h264ec.io.rtp.receive.figures import ReceiverFigures
     from h264ec.io.rtp.receive.receiver import Receiver
     from h264ec.io.rtp.receive.reorder import RtpStatistics
     from h264ec.io.rtp.transport.listener import Listener
@@ -232,6 +236,15 @@ class RtpStream(Stream):
     """The socket, if the stream is live."""
     _announced_fps: Fraction | None
     _has_real_clock: bool
+    _record: Callable[[bytes], object] | None = field(default=None, init=False)
+
+    def record(self, write: Callable[[bytes], object]) -> None:
+        """Gives `write` the stream as Annex B while it is read."""
+        self._record = write
+
+    def figures(self) -> ReceiverFigures:
+        """Those of a live link. Any thread may ask."""
+        return self._receiver.meter.figures(time.monotonic())
 
     @property
     def fps(self) -> Fraction | None:
@@ -252,7 +265,29 @@ class RtpStream(Stream):
     def _own_units(self) -> Iterator[Unit]:
         return _reading_ahead(self._receiver.units(self._datagrams), lambda: not self.is_live)
 
-    def frames(self, **options: Any) -> Iterator[DecodedFrame]:
+    def _all_units(self) -> Iterator[Unit]:
+        for unit in super()._all_units():
+            if self._record and unit.data and not unit.is_late:
+                self._record(annex_b([unit.data]))
+            yield unit
+
+    def frames(self, *, steady: float | None = None, **options: Any) -> Generator[DecodedFrame, None, None]:
+        """With `steady`, the most seconds to wait for jitter, a live link gives one frame in each picture period."""
+        frames = self._decoded_frames(options)
+        if steady is not None:
+            from h264ec.io.rtp.receive.screen import Screen, in_real_time
+
+            if self.listener is None:
+                raise OptionError("a steady screen needs a live link")
+            self.listener.usual_timeout = math.inf
+            frames = in_real_time(frames, Screen(steady), self.stop)
+        with closing(frames):
+            for frame in frames:
+                if self.listener:
+                    self._receiver.meter.add_frame(time.monotonic(), frame)
+                yield frame
+
+    def _decoded_frames(self, options: dict[str, Any]) -> Generator[DecodedFrame, None, None]:
         if self.is_live:
             self._receiver.keep_time(_CLEAN_LINK_WAIT)
         for frame in super().frames(**{"late_units": True, **options}):

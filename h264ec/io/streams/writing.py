@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from h264ec.encoder import Encoder
     from h264ec.headers.access_units import AccessUnit
     from h264ec.io.rtp.send.sender import UdpSender
-    from h264ec.io.rtp.send.source import FeedbackStatistics
+    from h264ec.io.rtp.send.source import FeedbackStatistics, SenderFigures
 
 DEFAULT_PACKET_BYTES = 1400  # Leaves room for IP, UDP and a tunnel in an Ethernet frame.
 _FOREIGN_SUFFIXES = (*RAW_SUFFIXES, *OTHER_FORMATS, ".y4m", ".png", ".pcap", ".pcapng", ".sdp")
@@ -56,6 +56,12 @@ class StreamWriter:
     def target_bitrate(self) -> float | None:
         """The most kbit/s that an rtp:// link takes, for steering another encoder. None if it has shown no limit."""
         return self._link.source.target_bitrate() if self._link else None
+
+    def figures(self) -> SenderFigures:
+        """Those of an rtp:// link. Any thread may ask."""
+        if self._link is None:
+            raise OptionError("only an rtp:// output has running figures")
+        return self._link.source.figures()
 
     def steer(self, encoder: Encoder) -> bool:
         """Sets the encoder's loss rate and bitrate from any feedback. Returns `keyframe` for its next frame."""

@@ -16,6 +16,7 @@ from h264ec.io.rtp.payload import is_continuation, plausible_units
 from h264ec.io.rtp.receive.candidates import Wrapping
 from h264ec.io.rtp.receive.deadline import Deadline
 from h264ec.io.rtp.receive.depacketiser import Depacketiser
+from h264ec.io.rtp.receive.figures import ReceiverMeter
 from h264ec.io.rtp.receive.flows import Delivery, Flow, FlowSelector
 from h264ec.io.rtp.receive.late import LatePackets
 from h264ec.io.rtp.receive.reorder import Ordered, ReorderBuffer, RtpStatistics
@@ -49,7 +50,7 @@ class Receiver:
     ) -> None:
         """`parameter_sets` are those that the decoder already has."""
         self.statistics, self.clock = RtpStatistics(), PictureClock()
-        self.is_plain_udp = False
+        self.meter, self.is_plain_udp = ReceiverMeter(), False
         self.other_tracks: Iterable[str] = ()
         self._selector, self._max_unit_bytes = selector, max_unit_bytes
         self._tracker = SequenceTracker(self.statistics)
@@ -122,6 +123,8 @@ class Receiver:
         deliveries = list(self._selector.push(datagram)) if datagram.data and not datagram.is_control else []
         released = [*self._reorder(deliveries), *self._of_this_flow(self._buffer.release(datagram.time))]
         self._now = datagram.time
+        if datagram.data and not datagram.is_control:
+            self.meter.add_datagram(datagram.time, datagram.data)
         if self._deadline and self._flow and not deliveries:
             released.append(_Released(self._flow, None))
         requests, path = self._requests, self._path
@@ -161,6 +164,7 @@ class Receiver:
         packet, time, number, restarts = numbered
         if restarts:
             yield from self._of_this_flow(self._buffer.flush())
+            self.meter.restart()
             if self._requests:
                 self._requests.start(packet.ssrc, number, time)
         if self._offering and self._offering.source.ssrc == packet.ssrc:
@@ -168,6 +172,7 @@ class Receiver:
         if self._requests and self._requests.note_packet(packet, number, time):
             packet = packet._replace(is_copy=True)
             self.statistics.resent += 1
+        self.meter.add_packet(time, packet, number)
         is_late = bool(packet.payload) and self._buffer.has_passed(number) and self._late.is_late(packet)
         if is_late and self._flow and self._flow.carries(packet):
             self.statistics.discarded += 1
@@ -214,6 +219,7 @@ class Receiver:
         if self._deadline:
             self._deadline.note_packet(self._depacketiser.timestamp, lost > 0, self._now)
         for unit in units:
+            self.meter.add_units(self._now, [unit.data])
             self._context.take(unit.data)
             if self._requests and unit_type(unit.data) == NalType.IDR and self._context.has_parameter_sets:
                 self._requests.note_exact_picture()

@@ -23,6 +23,8 @@ class RtpStatistics:
     """Duplicates and late packets."""
     resent: int = field(default=0, init=False)
     """Came after a NACK, in time or not. A report has it only if any did."""
+    recovered: int = field(default=0, init=False)
+    """Lost on the link, but sent again in time, so not among the `lost`. A report has it only if any were."""
 
 
 class Ordered(NamedTuple):
@@ -60,7 +62,10 @@ class ReorderBuffer:
         elif is_taken or self.has_passed(number) or (packet.is_doubtful and number in self._doubtful):
             self._statistics.discarded += 1
         else:
-            self._statistics.reordered += self._highest is not None and number < self._highest
+            if packet.is_copy:
+                self._statistics.recovered += 1
+            else:
+                self._statistics.reordered += self._highest is not None and number < self._highest
             self._highest = number if self._highest is None else max(self._highest, number)
             self._held[number] = packet, now
         return self.release(now)

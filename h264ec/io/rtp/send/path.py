@@ -8,11 +8,10 @@ from typing import NamedTuple
 
 from h264ec.io.counters import wrapped_difference
 from h264ec.io.rtp import rtcp
-from h264ec.io.rtp.recent import remember
+from h264ec.io.rtp.meter import UDP_HEADER_BYTES
+from h264ec.io.rtp.recent import RecentMinimum, remember
 
-UDP_HEADER_BYTES = 28  # With that of IPv4.
 _KEPT_PACKETS = 8192
-_BASE_PERIOD, _BASE_PERIODS = 5.0, 12  # The least delay is that of the last minute, since the two clocks drift.
 _STANDING_SECONDS = 0.1  # A queue counts if no packet of so long a time missed it. Jitter and one burst do not.
 _EMPTY_QUEUE = 0.005  # Seconds.
 _RATE_SECONDS, _LEAST_RATE_SECONDS = 0.4, 0.02  # Over which the rate that passes is measured.
@@ -47,24 +46,6 @@ class _Arrived(NamedTuple):
     lost_before: int
 
 
-class _Least:
-    """The minimum of recent values."""
-
-    def __init__(self) -> None:
-        self._minima: deque[float] = deque(maxlen=_BASE_PERIODS)
-        self._period_end = -math.inf
-
-    def excess(self, value: float, now: float) -> float:
-        if now >= self._period_end or not self._minima:
-            self._minima.append(value)
-            self._period_end = now + _BASE_PERIOD
-        self._minima[-1] = min(self._minima[-1], value)
-        return value - min(self._minima)
-
-    def clear(self) -> None:
-        self._minima.clear()
-
-
 class PathMonitor:
     def __init__(self) -> None:
         self.total_bits = 0
@@ -73,7 +54,7 @@ class PathMonitor:
         self._reported: int | None = None
         self._arrived: deque[_Arrived] = deque()
         self._lost = 0  # Since the last packet that arrived.
-        self._least_transit, self._least_trip = _Least(), _Least()
+        self._least_transit, self._least_trip = RecentMinimum(), RecentMinimum()
         self._last_report: tuple[rtcp.Reception, float] | None = None
 
     def note_sent(self, number: int, size: int, now: float) -> None:

@@ -7,6 +7,7 @@ import os
 import threading
 import time
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from h264ec.common.validation import as_bytes, real_number, whole_number
 from h264ec.io.rtp import rtcp
@@ -15,7 +16,7 @@ from h264ec.io.rtp.packets import HEADER, Packet
 from h264ec.io.rtp.payload import packetise
 from h264ec.io.rtp.send.congestion import CongestionControl
 from h264ec.io.rtp.send.history import PacketHistory
-from h264ec.io.rtp.send.path import UDP_HEADER_BYTES, Observation, PathMonitor
+from h264ec.io.rtp.send.path import Observation, PathMonitor
 from h264ec.io.rtp.send.retuning import Retuner, Tunable
 from h264ec.io.rtp.send.steering import SILENCE_SECONDS, Steering
 from h264ec.syntax.units import CLOCK_RATE, units_of
@@ -41,6 +42,22 @@ class FeedbackStatistics:
     resent: int = 0
     key_frames: int = 0
     """Coded on request."""
+
+
+class SenderFigures(NamedTuple):
+    """Rates and shares are those of the last second, and None where nothing is known."""
+
+    kbps: float
+    """With resends, and the headers of RTP, UDP and IP."""
+    limit_kbps: float | None
+    loss: float | None
+    """Before resends, if the receiver gives arrival times."""
+    repair_share: float | None
+    resent: int
+    """Packets so far."""
+    round_trip: float | None
+    delay: float | None
+    """The seconds of the queue on the path."""
 
 
 class RtpSender:
@@ -160,6 +177,14 @@ class RtpSender:
         with self._lock:
             return self._wire_limit(or_clock(now))
 
+    def figures(self, now: float | None = None) -> SenderFigures:
+        now, meter, statistics = or_clock(now), self._meter, self.statistics
+        with self._lock:
+            limit, loss = self._wire_limit(now), meter.share("lost", "reported", now)
+            queue = None if loss is None else self._congestion.queue
+        share = meter.repair_share(now)
+        return SenderFigures(meter.kbps(now), limit, loss, share, statistics.resent, statistics.round_trip, queue)
+
     def _wire_limit(self, now: float) -> float | None:
         if now > self._last_observation + SILENCE_SECONDS:
             self._congestion, self._last_observation = CongestionControl(), math.inf
@@ -170,7 +195,8 @@ class RtpSender:
         return limit and limit * (self._meter.share("unit_bytes", "wire_bytes", now) or 1)
 
     def _note_wire(self, packets: list[bytes], now: float) -> None:
-        self._meter.add(now, wire_bytes=sum(len(packet) + UDP_HEADER_BYTES for packet in packets))
+        for packet in packets:
+            self._meter.add_datagram(now, packet)
 
     def _observe(self, seen: Observation | None, now: float) -> None:
         if seen:

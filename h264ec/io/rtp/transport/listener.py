@@ -21,9 +21,16 @@ _STRAGGLER_SECONDS, _GOODBYE_SECONDS = 0.5, 2.0
 class Listener:
     """A thread empties the socket, so that a slow picture does not overflow the kernel's small buffer."""
 
-    def __init__(self, receive: Callable[[], Iterable[Datagram]], address: str, timeout: float | None) -> None:
-        """`receive` returns within POLL_SECONDS, and raises EOFError with the cause if the connection ends."""
-        self.address = address
+    def __init__(
+        self, receive: Callable[[], Iterable[Datagram]], address: str, timeout: float | None, is_awaited: bool = False
+    ) -> None:
+        """`receive` returns within POLL_SECONDS, and raises EOFError with the cause if the connection ends.
+
+        With no timeout given, the first datagram may take any time, unless it `is_awaited` at once.
+        """
+        self.address, self._is_awaited = address, is_awaited
+        self.usual_timeout = DEFAULT_TIMEOUT
+        """It holds if none is given."""
         self.silence: float | None = None
         """The seconds of it that ended the stream, if that is how it ended."""
         self.hang_up: str | None = None
@@ -53,13 +60,14 @@ class Listener:
         self._thread.join()
 
     def __iter__(self) -> Iterator[Datagram]:
-        """Datagrams, and an empty one at each tick of silence. With no timeout given, the first may take any time."""
-        patience, last_heard = self._timeout, time.monotonic()
+        """Datagrams, and an empty one at each tick of silence."""
+        timeout = self.usual_timeout if self._timeout is None else self._timeout
+        patience, last_heard = timeout if self._is_awaited else self._timeout, time.monotonic()
         while self.is_listening or not self._queue.empty():
             try:
                 datagram = self._queue.get(timeout=_TICK_SECONDS)
                 if not datagram.is_control:
-                    patience, last_heard = DEFAULT_TIMEOUT if self._timeout is None else self._timeout, datagram.time
+                    patience, last_heard = timeout, datagram.time
                     if self._goodbye is not None and last_heard > self._goodbye + _STRAGGLER_SECONDS:
                         self._goodbye = None
             except queue.Empty:

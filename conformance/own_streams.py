@@ -20,6 +20,11 @@ from tests.support.reference_decoders import jm_output, plain_sequences
 
 RTP_SOURCE, RTP_FILE = "two_idr_pictures.264", "two_idr_pictures.rtp"
 DRAWN_SEEDS = range(24)
+HIGH_OPTIONS: dict[str, dict[str, Any]] = {
+    "best": {"qp": 33, "preset": "best"},
+    "protected": {"bitrate": 150, "slice_bytes": 120, "fec": 0.2, "intra_refresh": True, "keyint": 3},
+    "zero words": {"qp": 8},
+}
 
 
 @dataclass(frozen=True)
@@ -39,6 +44,12 @@ class OwnStream:
 
 def _encoded(**options: Any) -> OwnStream:
     coded = encode(scene(96, 80, 6), qp=41, slice_mbs=9, **options)
+    return OwnStream(coded.stream, len(coded.reports), b"".join(coded.reconstruction))
+
+
+def _high(name: str) -> OwnStream:
+    frames = scene(64, 64, 2) if name == "zero words" else scene(80, 64, 6)
+    coded = encode(frames, profile="high", **HIGH_OPTIONS[name])
     return OwnStream(coded.stream, len(coded.reports), b"".join(coded.reconstruction))
 
 
@@ -89,6 +100,7 @@ OWN_STREAMS: dict[str, Callable[[], OwnStream]] = {
     "aso_fmo.264": partial(_shuffled, slice_groups="dispersed:3"),
     **{file_name("redundant", name): partial(_redundant, name, True) for name in STRATEGIES},
     **{file_name("primaries_lost", name): partial(_redundant, name, False) for name in STRATEGIES},
+    **{file_name("high", name): partial(_high, name) for name in HIGH_OPTIONS},
     RTP_SOURCE: partial(_encoded, keyint=4),
     RTP_FILE: _in_rtp_file,
     **{file_name("references", name): partial(_known_answer, name) for name in reference_cases.CASES},

@@ -29,7 +29,7 @@ examples:
 
 
 def add_parser(subparsers: Any) -> None:
-    summary = "encode video as H.264 Baseline, protected against loss and bit errors"
+    summary = "encode video as H.264, protected against loss and bit errors"
     parser = arguments.add_command(subparsers, "encode", summary, "IN -o OUT", _EPILOG)
     add = parser.add_argument
     add("input", metavar="IN", help="Y4M, raw I420 or any other video; - is standard input")

@@ -25,8 +25,6 @@ def check_parameter_sets(settings: Settings, sets: ParameterSets) -> None:
     unwritten = {
         sps.unsupported_tool: bool(sps.unsupported_tool),
         "interlace": not sps.frame_mbs_only_flag or pps.bottom_field_pic_order_in_frame_present_flag,
-        "CABAC": pps.entropy_coding_mode_flag,
-        "the 8x8 transform": pps.transform_8x8_mode_flag,
         "scaling lists": bool(pps.scaling_lists_in_force(sps)),
         "weighted prediction": pps.weighted_pred_flag,
         "a second chroma QP offset": len(set(pps.chroma_qp_offsets)) > 1,
@@ -39,6 +37,9 @@ def check_parameter_sets(settings: Settings, sets: ParameterSets) -> None:
     needs_full_baseline = pps.num_slice_groups > 1 or pps.redundant_pic_cnt_present_flag
     misfits = {
         "the profile has no slice groups or redundant slices": needs_full_baseline and not is_full_baseline,
+        "CABAC goes with profile high": pps.entropy_coding_mode_flag != settings.is_high,
+        "the 8x8 transform goes with profile high": pps.transform_8x8_mode_flag != settings.is_high,
+        "the SPS is not of a High profile": settings.is_high and not sps.has_high_profile_fields,
         "the PPS names another SPS": pps.seq_parameter_set_id != sps.seq_parameter_set_id,
         "the picture size differs": size != (settings.width_mbs, settings.height_mbs),
         "max_num_ref_frames is too low": sps.max_num_ref_frames < settings.stored_pictures,

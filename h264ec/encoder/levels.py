@@ -5,7 +5,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from h264ec.errors import OptionError
-from h264ec.syntax.nal import annex_b
+from h264ec.syntax.nal import NalType, annex_b, split_units
 from h264ec.syntax.sps import Sps
 
 MAX_REFERENCE_FRAMES = 16
@@ -38,13 +38,21 @@ class Level(NamedTuple):
         """1 / fR (A.3)."""
         return 300 if self.level_idc >= 60 else 172
 
+    @property
+    def slice_rate(self) -> int:
+        """SliceRate (Table A-4), which Baseline does not have; 0 for no limit."""
+        return 0 if self.level_idc < 30 else 22 if self.level_idc == 30 else 60 if self.level_idc <= 40 else 24
+
     def reference_frames(self, macroblocks: int) -> int:
         return min(self.max_dpb_mbs // macroblocks, MAX_REFERENCE_FRAMES)
 
+    def decodable(self, macroblocks: int, fps: float, is_first: bool) -> float:
+        """The macroblocks that a decoder has time for in one access unit."""
+        return max(macroblocks, self.max_mbps / self.max_fps) if is_first else self.max_mbps / fps
+
     def picture_bytes(self, macroblocks: int, fps: float, is_first: bool) -> float:
         """The most that the NAL units of an access unit may hold (A.3.1 c and d)."""
-        decodable = max(macroblocks, self.max_mbps / self.max_fps) if is_first else self.max_mbps / fps
-        return _RAW_MACROBLOCK_BYTES * decodable / self.min_cr
+        return _RAW_MACROBLOCK_BYTES * self.decodable(macroblocks, fps, is_first) / self.min_cr
 
 
 # Level 1b is left out: it is signalled apart, and 1.1 holds all that it does.
@@ -97,11 +105,16 @@ def lowest_level(
 
 
 class LevelKeeper:
-    """Holds each access unit against the level's MinCR, and against its coded picture buffer filled at MaxBR (C.1)."""
+    """Holds each access unit against the level's MinCR, and against its coded picture buffer filled at MaxBR (C.1).
 
-    def __init__(self, level: Level, macroblocks: int, fps: Fraction, starts_stream: bool = True) -> None:
+    High streams are held to the same, though they may have a quarter more, and also to SliceRate (A.3.3).
+    """
+
+    def __init__(
+        self, level: Level, macroblocks: int, fps: Fraction, starts_stream: bool = True, counts_slices: bool = False
+    ) -> None:
         self.level, self._macroblocks, self._fps = level, macroblocks, float(fps)
-        self._backlog_bits = 0.0
+        self._backlog_bits, self._counts_slices = 0.0, counts_slices
         self._is_first, self._has_warned = starts_stream, False
         if fps > level.max_fps:
             self._warn(f"no level of H.264 allows more than {level.max_fps} frames/s")
@@ -109,6 +122,9 @@ class LevelKeeper:
     def load(self, access_unit: bytes) -> float:
         """Its size over the most that the level allows next."""
         return self._load(self.level, access_unit, self._is_first)
+
+    def holds(self, access_unit: bytes) -> bool:
+        return self.load(access_unit) <= 1 and self._holds_slices(self.level, access_unit, self._is_first)
 
     def allow_for(self, key_frame: bytes, pictures_alike: bool, copies: int) -> None:
         """At a fixed QP, takes the level that the first picture suggests. Each slice may be sent `copies` times."""
@@ -131,6 +147,8 @@ class LevelKeeper:
         if self.load(access_unit) > 1:
             highest = ", the highest of H.264," if self.level == LEVELS[-1] else ""
             self._warn(f"the pictures are too large for level {self.level.level_idc / 10:g}{highest} at this QP")
+        elif not self._holds_slices(self.level, access_unit, self._is_first):
+            self._warn(f"the pictures have too many slices for level {self.level.level_idc / 10:g} of the High profile")
         drained = 1000 * self.level.max_br / self._fps
         self._backlog_bits, self._is_first = max(self._backlog_bits + 8 * len(access_unit) - drained, 0), False
 
@@ -139,7 +157,8 @@ class LevelKeeper:
 
         def holds(level: Level) -> bool:
             expected = rate * (common_share if level.level_idc in _COMMON_LEVELS else share)
-            return expected <= level.max_br and self._load(level, key_frame, True) <= 1
+            fits = self._load(level, key_frame, True) <= 1 and self._holds_slices(level, key_frame, True)
+            return expected <= level.max_br and fits
 
         self.level = next(filter(holds, levels), LEVELS[-1])
 
@@ -148,6 +167,12 @@ class LevelKeeper:
         # Every byte counts against the VCL limit, which is the tighter of the two buffers (A.3.1 i and j).
         buffered = (self._backlog_bits + 8 * len(access_unit)) / (1000 * level.max_cpb)
         return max(unit_bytes / level.picture_bytes(self._macroblocks, self._fps, is_first), buffered)
+
+    def _holds_slices(self, level: Level, access_unit: bytes, is_first: bool) -> bool:
+        if not self._counts_slices:
+            return True
+        slices = sum(unit[0] & 31 in (NalType.SLICE, NalType.IDR) for unit in split_units(access_unit))
+        return slices * level.slice_rate <= level.decodable(self._macroblocks, self._fps, is_first)
 
     def _warn(self, problem: str) -> None:
         if not self._has_warned:

@@ -19,6 +19,8 @@ DEFAULT_PACKET_BYTES = 1400  # leaves room for IP, UDP and a tunnel in an Ethern
 MOST_REPAIR_SHARE = 0.8
 PUBLISHED_STRATEGIES = ("all", "hrp", "lardo")
 PRESETS = ("ultrafast", "fast", "medium", "best")
+PROFILES = ("baseline", "high")
+CAVLC_PARITIES = ("full", "few", "rbw")
 PARITIES = ("mvd", "full", "few", "rbw", "off")
 REDUNDANCIES = ("off", "all", "hrp", "lardo", "adaptive")
 
@@ -42,6 +44,9 @@ class EncoderOptions:
         None, float, "rate buffer in kbit (default: one second of the bitrate)", metavar="KBIT", range=(1, 800_000)
     )
     preset: str = _option("medium", str, "speed against compression (default medium)", choices=PRESETS)
+    profile: str = _option(
+        "baseline", str, "high adds CABAC and the 8x8 tools, for fewer bits (default baseline)", choices=PROFILES
+    )
     refs: int | None = _option(None, int, "reference pictures (default: by preset)", metavar="N", range=(1, 16))
     keyint: int | None = _option(
         None,
@@ -122,6 +127,8 @@ class EncoderOptions:
         if self.fec not in (None, "auto", "off"):
             object.__setattr__(self, "fec", _repair_share(self.fec))
         self._check_combinations()
+        if self.profile == "high":
+            self._refuse_baseline_tools()
 
     @classmethod
     def from_mapping(cls, values: Mapping[str, Any]) -> EncoderOptions:
@@ -132,6 +139,17 @@ class EncoderOptions:
                 hint = "".join(f"; did you mean {match}?" for match in get_close_matches(name, known, 1))
                 raise OptionError(f"the encoder has no option {name!r}{hint}")
         return cls(**values)
+
+    def _refuse_baseline_tools(self) -> None:
+        if self.slice_groups is not None:
+            raise OptionError("profile high has no slice groups: leave out slice_groups, or use profile baseline")
+        if self.redundancy not in (None, "off"):
+            raise OptionError(
+                f"profile high has no redundant slices, which redundancy {self.redundancy} sends: "
+                "use fec, or profile baseline"
+            )
+        if self.parity in CAVLC_PARITIES:
+            raise OptionError(f"parity {self.parity} rests on CAVLC, and profile high writes CABAC: use mvd or off")
 
     def _check_combinations(self) -> None:
         if self.qp is not None and self.bitrate is not None:

@@ -6,7 +6,14 @@ from dataclasses import dataclass, replace
 
 from h264ec.encoder.settings import Settings
 from h264ec.syntax.pps import Pps
-from h264ec.syntax.sps import CONSTRAINT_SET0, CONSTRAINT_SET1, Sps
+from h264ec.syntax.sps import (
+    BASELINE_PROFILE,
+    CONSTRAINED_HIGH_FLAGS,
+    CONSTRAINT_SET0,
+    CONSTRAINT_SET1,
+    HIGH_PROFILE,
+    Sps,
+)
 from h264ec.syntax.vui import Vui, fitted_ratio
 
 _MIDDLE_QP = 28
@@ -45,10 +52,12 @@ class ParameterSets:
 
 def make_sps(settings: Settings) -> Sps:
     is_constrained = settings.slice_groups is None and not settings.has_copies
+    baseline_flags = CONSTRAINT_SET0 | (CONSTRAINT_SET1 if is_constrained else 0)
     return Sps(
         pic_width_in_mbs=settings.width_mbs,
         pic_height_in_mbs=settings.height_mbs,
-        constraint_flags=CONSTRAINT_SET0 | (CONSTRAINT_SET1 if is_constrained else 0),
+        profile_idc=HIGH_PROFILE if settings.is_high else BASELINE_PROFILE,
+        constraint_flags=CONSTRAINED_HIGH_FLAGS if settings.is_high else baseline_flags,
         level_idc=settings.level.level_idc,
         log2_max_frame_num=settings.log2_max_frame_num,
         max_num_ref_frames=settings.stored_pictures,
@@ -61,6 +70,8 @@ def make_sps(settings: Settings) -> Sps:
 def make_pps(settings: Settings) -> Pps:
     groups = settings.slice_groups
     return Pps(
+        entropy_coding_mode_flag=settings.is_high,
+        transform_8x8_mode_flag=settings.is_high,
         num_ref_idx_l0_default_active=settings.refs if settings.longest_period == 1 else min(settings.refs, 2),
         pic_init_qp=_MIDDLE_QP if settings.qp is None else settings.qp,
         constrained_intra_pred_flag=settings.constrained_intra,

@@ -68,7 +68,8 @@ class Pipeline:
         self._last_role = role_of_newest(len(references)) if references else None
         self._values = HeaderValues()
         macroblocks, level = settings.width_mbs * settings.height_mbs, level_of(sets.sps)
-        self._keeper = LevelKeeper(level, macroblocks, settings.format.fps or DEFAULT_FPS, not references)
+        fps = settings.format.fps or DEFAULT_FPS
+        self._keeper = LevelKeeper(level, macroblocks, fps, not references, counts_slices=settings.is_high)
         self._max_vertical_mv = level.max_vertical_mv
         self._awaits_level = settings.qp is not None and not sets.is_foreign and not references
         self._copies = CopyPlanner(settings, self._coder) if settings.models_drift or settings.has_copies else None
@@ -111,7 +112,7 @@ class Pipeline:
             attempt = self._first_attempt(role)
         attempt = self._within_limits(role, attempt)
         can_rise = self._keeper.level < LEVELS[-1] and not self.parameter_sets.is_foreign
-        if can_rise and self._keeper.load(attempt.data) > 1:
+        if can_rise and not self._keeper.holds(attempt.data):
             if not role.is_idr:
                 role = self._schedule.role_after(last, self._period, force_idr=True)
                 self._begin(frame, role, values)
@@ -301,6 +302,7 @@ def _make_coder(settings: Settings, sets: ParameterSets) -> PictureCoder:
         change_cycle_bits=pps.change_cycle_bits(settings.width_mbs * settings.height_mbs),
         chroma_qp_offset=pps.chroma_qp_index_offset,
         constrained_intra=pps.constrained_intra_pred_flag,
+        is_cabac=pps.entropy_coding_mode_flag,
     )
     return coder
 

@@ -65,6 +65,7 @@ class Settings:
     buffer_pictures: float
     """The rate buffer, in such shares."""
     preset: str
+    profile: str
     refs: int
     stored_pictures: int
     """max_num_ref_frames, which layers and hrp raise above `refs`."""
@@ -93,6 +94,10 @@ class Settings:
     loss_aware: bool
     link: Link
     threads: int
+
+    @property
+    def is_high(self) -> bool:
+        return self.profile == "high"
 
     @property
     def has_copies(self) -> bool:
@@ -197,6 +202,7 @@ def resolve(options: EncoderOptions, format: VideoFormat) -> Settings:
         picture_bits=picture_bits,
         buffer_pictures=buffer_pictures,
         preset=options.preset,
+        profile=options.profile,
         refs=refs,
         stored_pictures=stored,
         longest_period=period,
@@ -241,7 +247,7 @@ def _has_fec(options: EncoderOptions, picture_bits: float) -> bool:
 
 
 def _redundancy(options: EncoderOptions, has_fec: bool) -> str:
-    if options.loss_rate == 0 and not options.ber:
+    if options.profile == "high" or (options.loss_rate == 0 and not options.ber):
         return "off"
     return options.redundancy or ("adaptive" if options.loss_rate and not has_fec else "off")
 

@@ -11,8 +11,9 @@ from h264ec.syntax.scaling_lists import LISTS, SentLists, read_lists, write_list
 from h264ec.syntax.video_format import VideoFormat
 from h264ec.syntax.vui import Vui
 
-BASELINE_PROFILE, EXTENDED_PROFILE = 66, 88
+BASELINE_PROFILE, EXTENDED_PROFILE, HIGH_PROFILE = 66, 88, 100
 CONSTRAINT_SET0, CONSTRAINT_SET1 = 0x80, 0x40
+CONSTRAINED_HIGH_FLAGS = 0x0C  # constraint_set4_flag and constraint_set5_flag: frames only, and no B slices
 _PROFILES_WITH_CHROMA_FORMAT = {44, 83, 86, 100, 110, 118, 122, 128, 134, 135, 138, 139, 244}
 _CHROMA_TOOLS = {0: "monochrome (4:0:0) pictures", 2: "4:2:2 chroma", 3: "4:4:4 chroma"}
 # MaxDpbMbs by level_idc (Table A-1).

@@ -4,6 +4,7 @@ import os
 
 import pytest
 from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import h264ec
 from conformance.freeze import freeze
@@ -11,6 +12,8 @@ from conformance.own_streams import OWN_STREAMS
 from conformance.run import cases_in, check
 from h264ec.testing import valid_streams
 from tests.support.built_streams import decode_cleanly, samples
+from tests.support.encoder_options import contents, high_option_sets
+from tests.support.encoding import encode, scene
 from tests.support.reference_decoders import jm_output, plain_sequences
 
 
@@ -32,6 +35,13 @@ def test_jm_gives_our_frames_and_the_reconstruction(jm, name):
 def test_jm_agrees_on_drawn_streams(jm, stream):
     expected = b"".join(jm_output(jm, sequence) for sequence in plain_sequences(stream))
     assert b"".join(samples(decode_cleanly(stream.data))) == expected
+
+
+@pytest.mark.filterwarnings("ignore:the rate buffer overflowed", "ignore:the pictures outgrew")
+@given(st.integers(0, 999), contents, high_option_sets())
+def test_jm_gives_the_reconstruction_of_drawn_high_streams(jm, seed, content, options):
+    coded = encode(scene(92, 70, 6, seed, content), **options)
+    assert jm_output(jm, coded.stream) == b"".join(coded.reconstruction)
 
 
 def test_a_new_frozen_set_passes_the_runner(jm, tmp_path):

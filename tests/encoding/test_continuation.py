@@ -126,6 +126,7 @@ def test_references_need_not_be_the_newest_or_adjacent():
     [
         ({"frame_mbs_only_flag": False}, {}, {}, "interlace"),
         ({}, {"entropy_coding_mode_flag": True}, {}, "CABAC"),
+        ({"profile_idc": 77}, {}, {"profile": "high"}, "not of a High profile"),
         ({}, {"seq_parameter_set_id": 1}, {}, "another SPS"),
         ({"pic_width_in_mbs": 7}, {}, {}, "picture size"),
         ({"max_num_ref_frames": 1}, {}, {"refs": 2}, "max_num_ref_frames"),

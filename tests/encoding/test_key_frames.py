@@ -56,6 +56,8 @@ def test_noise_is_not_a_cut_in_every_picture():
         (12, {"preset": "fast"}),
         (4, {"loss_rate": 0.1, "redundancy": "all", "loss_aware": True}),
         (7, {"slice_mbs": 5}),
+        (7, {"profile": "high"}),
+        (3, {"profile": "high", "preset": "best", "qp": 36}),
     ],
 )
 def test_a_receiver_that_joins_at_a_recovery_point_becomes_exact(keyint, options):

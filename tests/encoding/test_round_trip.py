@@ -43,14 +43,16 @@ def test_slice_groups_are_cut_into_slices(groups):
     assert_decodes_cleanly(coded)
 
 
-@pytest.mark.parametrize("options", [*({"preset": name} for name in PRESETS), {"loss_rate": 0.1}, {"qp": 8}])
+@pytest.mark.parametrize(
+    "options", [*({"preset": name} for name in PRESETS), {"loss_rate": 0.1}, {"qp": 8}, {"profile": "high"}]
+)
 def test_vector_differences_have_an_even_sum(options):
     def odd_and_all(parity):
         sums = [
             sum(entry.value for entry in frame.trace(address) if entry.name.startswith("mvd"))
             for frame in decode(encode(scene(96, 80, 8), parity=parity, **options).stream, keep_syntax=True)
             for address, kind in enumerate(frame.mb_type.flat)
-            if kind > MbType.P_SKIP
+            if MbType.P_SKIP < kind < MbType.I_8X8
         ]
         return sum(total % 2 for total in sums), len(sums)
 

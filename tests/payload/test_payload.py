@@ -87,6 +87,7 @@ def test_blocks_of_two_payloads_are_not_mixed():
 @pytest.mark.parametrize(
     "options",
     [{"preset": "fast"}, {"parity": "full"}, {"slice_bytes": 60, "threads": 2}, {"qp": 10, "preset": "best", "refs": 3}]
+    + [{"profile": "high"}, {"profile": "high", "slice_bytes": 60, "preset": "fast"}]
     + [{"slice_groups": groups} for groups in SLICE_GROUP_MAPS[2::3]],
     ids=str,
 )

@@ -1,4 +1,4 @@
-"""The level limits of A.3.1, checked on a finished stream. It shares no table or arithmetic with the encoder."""
+"""The level limits of A.3, checked on a finished stream. It shares no table or arithmetic with the encoder."""
 
 import re
 from fractions import Fraction
@@ -32,6 +32,8 @@ _TABLE = """
 62 16711680 139264 696320 800000 800000 8192 2 16
 """
 _LIMITS = {level: limits for level, *limits in (map(int, row.split()) for row in _TABLE.strip().splitlines())}
+# Table A-4, for the High profile.
+_SLICE_RATES = {30: 22, 31: 60, 32: 60, 40: 60} | dict.fromkeys((41, 42, 50, 51, 52, 60, 61, 62), 24)
 
 
 def violations(access_units, default_fps=30):
@@ -54,11 +56,16 @@ def violations(access_units, default_fps=30):
             "MinCR": sum(map(len, units)) * min_cr <= 384 * decodable,
             "MaxFS": size <= max_fs and max(sides) ** 2 <= 8 * max_fs,
             "MaxDpbMbs": sps.max_num_ref_frames <= sps.vui.max_dec_frame_buffering <= min(max_dpb_mbs // size, 16),
-            "pcm_sample 0": not _has_zero_pcm_sample(frame, [unit for unit in units if unit[0] & 31 in (1, 5)]),
             **_macroblock_limits(frame, max_vmv, max_mvs),
         }
+        slices = [unit for unit in units if unit[0] & 31 in (1, 5)]
+        slice_bytes = sum(map(len, slices))
+        if sps.profile_idc == 100:
+            holds["SliceRate"] = len(slices) * _SLICE_RATES.get(sps.level_idc, 0) <= decodable
+            holds["bins"] = _level_bins(frame) <= Fraction(32, 3) * slice_bytes + 96 * size  # 7.4.2.10
+        else:
+            holds["pcm_sample 0"] = not _has_zero_pcm_sample(frame, slices)
         # C.1.1 with the longest initial delay: a picture must arrive within it, counted from its earliest start.
-        slice_bytes = sum(len(unit) for unit in units if unit[0] & 31 in (1, 5))
         for kind, factor, count in (("VCL", 1000, slice_bytes), ("NAL", 1200, len(data))):
             lateness[kind] = max(lateness[kind] - interval, 0) + Fraction(8 * count, factor * max_br)
             holds[f"{kind} buffer"] = lateness[kind] <= Fraction(max_cpb, max_br)
@@ -76,6 +83,18 @@ def _macroblock_limits(frame, max_vmv, max_mvs):
         "MaxMvsPer2Mb": (vectors[1:] + vectors[:-1] <= max_mvs).all(),
         "3200 bits": frame.bits.max() <= 3200,
     }
+
+
+def _level_bins(frame):
+    """Most of a picture's bins: each level's own, and its two flags, which one level in a block may lack."""
+    total = 0
+    for address in range(frame.mb_type.size):
+        for entry in frame.trace(address):
+            if entry.name == "level":
+                size = abs(entry.value)
+                total += 3 + (size if size < 15 else 13 + 2 * (size - 14).bit_length())
+            total -= 2 * (entry.name == "significance_map")
+    return total
 
 
 def _has_zero_pcm_sample(frame, slices):

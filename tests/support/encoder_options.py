@@ -47,3 +47,9 @@ def option_sets(draw):
         "threads": st.integers(1, 3),
     }
     return options | draw(st.fixed_dictionaries({}, optional=optional))
+
+
+@st.composite
+def high_option_sets(draw):
+    options = {name: value for name, value in draw(option_sets()).items() if name not in ("parity", "redundancy")}
+    return options | draw(either(parity=st.sampled_from(["mvd", "off"]), fec=st.just(0.3))) | {"profile": "high"}

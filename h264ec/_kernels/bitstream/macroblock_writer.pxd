@@ -1,4 +1,4 @@
-# Writes macroblock_layer (7.3.5). A reference_count of 0 means an I slice.
+# Writes macroblock_layer (7.3.5) with CAVLC. A reference_count of 0 means an I slice.
 
 from libc.stdint cimport int8_t, uint8_t
 
@@ -22,6 +22,7 @@ cdef enum:
 
 ctypedef struct MacroblockSyntax:
     uint8_t type, sub_types, cbp, intra16x16_mode, chroma_mode, mvd_count
+    uint8_t transform_8x8  # transform_size_8x8_flag, which makes MB_I4X4 Intra 8x8; only with CABAC
     int8_t ref[4]
     Mv mvd[16]
     int8_t rem_intra4x4_pred_mode[16]  # in coding order; -1 for the predicted mode

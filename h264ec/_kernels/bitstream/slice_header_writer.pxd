@@ -31,12 +31,19 @@ ctypedef struct HeaderFields:
     int redundant_pic_cnt
     int reference_count, default_reference_count  # 0 references make I slices
     int pic_num_ages[16]  # of RefPicList0: how far each PicNum lies below CurrPicNum; they rise
+    bint is_cabac
+    int cabac_init_idc
     int pic_init_qp
     int change_cycle, change_cycle_bits
 
 
 cdef inline uint8_t nal_header(const HeaderFields *fields) noexcept nogil:
     return fields.nal_ref_idc << 5 | (IDR_UNIT if fields.is_idr else NON_IDR_UNIT)
+
+
+cdef inline int context_table(const HeaderFields *fields) noexcept nogil:
+    """The index into context_init."""
+    return fields.cabac_init_idc + 1 if fields.reference_count else 0
 
 
 cdef inline void put_picture_identity(BitWriter *writer, const HeaderFields *fields) noexcept nogil:
@@ -83,5 +90,7 @@ cdef inline void write_slice_header(BitWriter *writer, const HeaderFields *field
     if fields.reference_count:
         put_reference_list(writer, fields)
     put_bits(writer, 0, 2 if fields.is_idr else 1)  # dec_ref_pic_marking
+    if fields.is_cabac and fields.reference_count:
+        put_ue(writer, fields.cabac_init_idc)
     put_se(writer, qp - fields.pic_init_qp)
     put_bits(writer, fields.change_cycle, fields.change_cycle_bits)

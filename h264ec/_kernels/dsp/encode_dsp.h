@@ -60,6 +60,9 @@ typedef struct {
                               ptrdiff_t stride, const int16_t limits[16]);
     unsigned (*transform_4x4)(int16_t coefficients[16], const uint8_t *source, const uint8_t prediction[16],
                               const int16_t limits[16]);
+    /* The same for one 8x8 transform block. Coefficients, limits and the result's bits go column by column. */
+    uint64_t (*transform_block_8x8)(int16_t coefficients[64], const uint8_t *source, const uint8_t *prediction,
+                                    ptrdiff_t stride, const int16_t limits[64]);
 
     /* The edge comes as two words, since bytes stored one by one are slow to load together. */
     void (*try_intra4x4)(Intra4x4Trials *trials, const uint8_t *source, uint64_t edge_low, uint64_t edge_high);

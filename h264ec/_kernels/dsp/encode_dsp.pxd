@@ -17,6 +17,8 @@ cdef extern from "dsp/encode_dsp.h" nogil:
                                   ptrdiff_t stride, const int16_t *limits) noexcept nogil
         unsigned (*transform_4x4)(int16_t *coefficients, const uint8_t *source, const uint8_t *prediction,
                                   const int16_t *limits) noexcept nogil
+        uint64_t (*transform_block_8x8)(int16_t *coefficients, const uint8_t *source, const uint8_t *prediction,
+                                        ptrdiff_t stride, const int16_t *limits) noexcept nogil
 
     int mvd_bits(int x, int y)
     void encode_dsp_init(EncodeDsp *dsp, int level)

@@ -1,5 +1,6 @@
 /* The encoder's kernels in plain C, with loops that compilers vectorise. */
 #include "dsp/encode_dsp.h"
+#include "dsp/forward_8_tmpl.h"
 #include "dsp/scan.h"
 
 INLINE int strip_satd(int16_t difference[4][16], int width)
@@ -99,6 +100,30 @@ static uint64_t transform_8x8(int16_t coefficients[64], const uint8_t *source, c
     return large;
 }
 
+DEFINE_FORWARD_EIGHT(int16_t)
+
+static uint64_t transform_block_8x8(int16_t coefficients[64], const uint8_t *source, const uint8_t *prediction,
+                                    ptrdiff_t stride, const int16_t limits[64])
+{
+    int16_t column[8], rows[8][8];
+    uint64_t large = 0;
+    for (int x = 0; x < 8; x++) {
+        for (int y = 0; y < 8; y++)
+            column[y] = source[MB_STRIDE * y + x] - prediction[stride * y + x];
+        forward_eight(column);
+        for (int y = 0; y < 8; y++)
+            rows[y][x] = column[y];
+    }
+    for (int y = 0; y < 8; y++) {
+        forward_eight(rows[y]);
+        for (int x = 0; x < 8; x++) {
+            coefficients[8 * x + y] = rows[y][x];
+            large |= (uint64_t)(abs(rows[y][x]) > limits[8 * x + y]) << (8 * x + y);
+        }
+    }
+    return large;
+}
+
 static void try_intra4x4(Intra4x4Trials *trials, const uint8_t *source, uint64_t edge_low, uint64_t edge_high)
 {
     uint8_t taps[48] = {0};
@@ -149,6 +174,7 @@ void encode_dsp_init(EncodeDsp *dsp, int level)
         .average = {average_16, average_8, average_4},
         .transform_8x8 = transform_8x8,
         .transform_4x4 = transform_4x4,
+        .transform_block_8x8 = transform_block_8x8,
         .try_intra4x4 = try_intra4x4,
         .block_errors = block_errors,
         .interpolate_row = interpolate_row,

@@ -5,6 +5,7 @@
 #if defined(HAVE_VECTOR_LEVEL)
 #include "dsp/lanes_vector.h"
 
+#include "dsp/forward_8_tmpl.h"
 #include "dsp/forward_transform_tmpl.h"
 
 INLINE int total(Words words)
@@ -60,16 +61,21 @@ INLINE int block_sad(const uint8_t *source, const uint8_t *other, ptrdiff_t stri
 
 #include "dsp/encode_probes_tmpl.h"
 
-INLINE unsigned scan_block(int16_t coefficients[16], const Words columns[2], const int16_t limits[16])
+/* Returns a bit for each coefficient that exceeds its limit. */
+INLINE unsigned store_sixteen(int16_t coefficients[16], Words early, Words late, const int16_t limits[16])
 {
     const Words bits = {1, 2, 4, 8, 16, 32, 64, 128};
-    Words early = PICK(Words, columns[0], columns[1], 0, 4, 1, 2, 5, 8, 12, 9);
-    Words late = PICK(Words, columns[0], columns[1], 6, 3, 7, 10, 13, 14, 11, 15);
     store_piece(coefficients, (Bytes)early, 16, 0);
     store_piece(coefficients + 8, (Bytes)late, 16, 0);
     Words large = ((abs_words(early) > (Words)load_piece(limits, 16)) & bits) |
                   ((abs_words(late) > (Words)load_piece(limits + 8, 16)) & bits) << 8;
     return (uint16_t)total(large);
+}
+
+INLINE unsigned scan_block(int16_t coefficients[16], const Words columns[2], const int16_t limits[16])
+{
+    return store_sixteen(coefficients, PICK(Words, columns[0], columns[1], 0, 4, 1, 2, 5, 8, 12, 9),
+                         PICK(Words, columns[0], columns[1], 6, 3, 7, 10, 13, 14, 11, 15), limits);
 }
 
 static uint64_t transform_8x8(int16_t coefficients[64], const uint8_t *source, const uint8_t *prediction,
@@ -87,10 +93,38 @@ static uint64_t transform_8x8(int16_t coefficients[64], const uint8_t *source, c
     return large;
 }
 
+DEFINE_FORWARD_EIGHT(Words)
+
+INLINE void transpose_8x8(Words v[8])
+{
+    transpose_4x4_pairs(v);
+    transpose_4x4_pairs(v + 4);
+    UNROLLED for (int i = 0; i < 4; i++) {
+        Words upper = v[i];
+        v[i] = zip64_low(upper, v[i + 4]), v[i + 4] = zip64_high(upper, v[i + 4]);
+    }
+}
+
+static uint64_t transform_block_8x8(int16_t coefficients[64], const uint8_t *source, const uint8_t *prediction,
+                                    ptrdiff_t stride, const int16_t limits[64])
+{
+    Words v[8];
+    uint64_t large = 0;
+    UNROLLED for (int y = 0; y < 8; y++)
+        v[y] = load_widened(source + MB_STRIDE * y, 8) - load_widened(prediction + stride * y, 8);
+    forward_eight(v);
+    transpose_8x8(v);
+    forward_eight(v);
+    UNROLLED for (int x = 0; x < 8; x += 2)
+        large |= (uint64_t)store_sixteen(coefficients + 8 * x, v[x], v[x + 1], limits + 8 * x) << 8 * x;
+    return large;
+}
+
 void encode_dsp_use_vector(EncodeDsp *dsp)
 {
     EACH_BLOCK_SIZE(SET_PROBES)
     dsp->transform_8x8 = transform_8x8;
+    dsp->transform_block_8x8 = transform_block_8x8;
 }
 
 #else

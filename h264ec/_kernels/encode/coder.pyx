@@ -25,11 +25,13 @@ from h264ec._kernels.dsp.encode_dsp cimport encode_dsp_init
 from h264ec._kernels.encode.finishing cimport finish_row
 from h264ec._kernels.encode.modes.analysis cimport Analysis, Setup
 from h264ec._kernels.encode.modes.block_parity cimport luma_constraint
-from h264ec._kernels.encode.modes.decide cimport decide_macroblock, planned_qp, start_analysis
+from h264ec._kernels.encode.modes.decide cimport PCM_BITS, decide_macroblock, planned_qp, start_analysis
 from h264ec._kernels.encode.modes.effort cimport Effort
 from h264ec._kernels.encode.samples.half_planes cimport HALF_BORDER, HalfPlanes, interpolate_rows, pair_planes
 from h264ec._kernels.encode.samples.motion_search cimport Reference
-from h264ec._kernels.encode.samples.quantise cimport QUANTISE_METHODS, make_quantisers, prepare_block_prices
+from h264ec._kernels.encode.samples.quantise cimport (
+    QUANTISE_METHODS, make_quantiser_8x8, make_quantisers, prepare_block_prices,
+)
 from h264ec._kernels.encode.task cimport MAX_QP, CodingResult, CodingTask
 from h264ec._kernels.picture.thread_pool cimport (
     Job, Progress, ThreadPool, announce_progress, await_progress, get_progress, set_progress, thread_pool_run_rows,
@@ -99,6 +101,18 @@ cdef void coder_set_effort(Coder *coder, Effort effort) noexcept nogil:
 cdef bint coder_run(Coder *coder, const CodingTask *task, CodingResult *result) noexcept nogil:
     """Returns false when memory runs out. Nothing is kept, so a task can be repeated with other settings."""
     cdef SliceWriter *writer = &coder.writer
+    coder.setup.pcm_bits = PCM_BITS
+    code_picture(coder, task)
+    # CABAC's bits are only estimated when a macroblock is decided. Too many are rare, and call for I_PCM sooner.
+    while writer.has_oversized:
+        coder.setup.pcm_bits -= PCM_BITS // 8
+        code_picture(coder, task)
+    result.units, result.slices, result.slice_count = writer.units, writer.slices, writer.slice_count
+    result.tally = &writer.contexts.tally
+    return not writer.out_of_memory
+
+
+cdef void code_picture(Coder *coder, const CodingTask *task) noexcept nogil:
     start_task(coder, task)
     if task.slice_groups or task.mb_count:
         code_slice_groups(coder)
@@ -106,9 +120,7 @@ cdef bint coder_run(Coder *coder, const CodingTask *task, CodingResult *result) 
         thread_pool_run_rows(coder.pool, code_serial_row, coder, coder.height_mbs)
     else:
         thread_pool_run_rows(coder.pool, code_wavefront_row, coder, coder.height_mbs)
-    close_slice(writer)
-    result.units, result.slices, result.slice_count = writer.units, writer.slices, writer.slice_count
-    return not writer.out_of_memory
+    close_slice(&coder.writer)
 
 
 cdef void coder_deblock(Coder *coder, Picture *picture) noexcept nogil:
@@ -138,6 +150,7 @@ cdef void make_setup(Setup *setup, const Dsp *dsp) noexcept nogil:
         for method in range(QUANTISE_METHODS):
             for intra in range(2):
                 make_quantisers(&setup.quantisers[qp][method][intra], qp, method, intra)
+                make_quantiser_8x8(&setup.quantisers_8x8[qp][method][intra], qp, method, intra)
     prepare_block_prices()
 
 
@@ -162,7 +175,7 @@ cdef bint allocate_parts(Coder *coder) noexcept nogil:
         state.row = <MacroblockSyntax *>allocate_zeros(coder.width_mbs * sizeof(MacroblockSyntax))
         if not (state.analysis and state.row):
             return False
-    return slice_writer_allocate(&coder.writer, coder.width_mbs * coder.height_mbs)
+    return slice_writer_allocate(&coder.writer, coder.width_mbs, coder.height_mbs)
 
 
 cdef void start_task(Coder *coder, const CodingTask *task) noexcept nogil:
@@ -170,6 +183,8 @@ cdef void start_task(Coder *coder, const CodingTask *task) noexcept nogil:
     cdef const Reference *reference
     cdef int i, distance
     setup.task, setup.luma_constraint = task, luma_constraint(task.parity)
+    if task.hidden:
+        task.hidden.address, task.hidden.carriers = -1, 0
     setup.max_vectors = imin(task.max_mvs_per_2mb // 2, 16) if task.max_mvs_per_2mb else 16
     for i in range(task.header.reference_count):
         reference = &task.references[i]

@@ -1,10 +1,11 @@
 cimport cython
 from libc.stdint cimport uint8_t
 
+from h264ec._kernels.bitstream.written_slice cimport BinTally
 from h264ec._kernels.core cimport Dsp, Picture
 from h264ec._kernels.encode.coder cimport Coder
 from h264ec._kernels.encode.samples.half_planes cimport HalfPlanes
-from h264ec._kernels.encode.task cimport CodingTask, HiddenBits
+from h264ec._kernels.encode.task cimport CabacPrices, CodingTask, HiddenBits
 from h264ec._kernels.picture.buffer cimport PictureBuffer, PicturePool
 
 
@@ -25,6 +26,9 @@ cdef class PictureCoder:
     cdef CodingTask task
     cdef HiddenBits hidden
     cdef bytes bits
+    cdef CabacPrices prices
+    cdef BinTally bin_history[2]  # of I and of P pictures
+    cdef const BinTally *last_bins
     cdef PicturePool pool
     cdef int width_mbs, count, capacity
     cdef bint searches_fractions
@@ -45,6 +49,8 @@ cdef class PictureCoder:
     cdef void link(self, Picture *picture)
     cdef void set_references(self, CodingTask *task, tuple ages)
     cdef void set_rules(self, bint skip)
+    cdef BinTally *history_of_type(self) noexcept
+    cdef void set_prices(self) noexcept
     cdef list run(self, CodingTask *task)
     cdef void number_slices(self)
     cdef list code_copies(self, Picture *target, int qp, int age, const float *weights)

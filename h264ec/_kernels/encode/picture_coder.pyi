@@ -42,6 +42,7 @@ class PictureCoder:
         change_cycle_bits: int,
         chroma_qp_offset: int,
         constrained_intra: bool,
+        is_cabac: bool,
     ) -> None: ...
     def set_limits(
         self, *, slice_mbs: int, slice_bytes: int, parity: int, max_vertical_mv: int, max_mvs_per_2mb: int

@@ -8,10 +8,11 @@ from libc.stdlib cimport calloc, free
 from libc.string cimport memset
 
 from h264ec._kernels.bitstream.parity cimport PARITY_FULL
-from h264ec._kernels.bitstream.slice_header_writer cimport HeaderFields, redundant_pic_cnt_position
+from h264ec._kernels.bitstream.slice_header_writer cimport HeaderFields, context_table, redundant_pic_cnt_position
 from h264ec._kernels.bitstream.written_slice cimport WrittenSlice
 from h264ec._kernels.core cimport MB_PCM, Macroblock, is_intra, mark_intra, picture_extend_borders
 from h264ec._kernels.dsp.table cimport current_dsp
+from h264ec._kernels.encode.bin_prices cimport cheapest_init_idc, derive_prices, learn_bins
 from h264ec._kernels.encode.coder cimport (
     coder_create, coder_deblock, coder_destroy, coder_interpolate, coder_run, coder_set_effort
 )
@@ -71,14 +72,15 @@ cdef class PictureCoder:
 
     def set_syntax(self, *, int pic_parameter_set_id, int frame_num_bits, int pic_order_cnt_lsb_bits,
                    bint has_delta_pic_order_cnt, bint has_redundant_pic_cnt, int default_reference_count,
-                   int pic_init_qp, int change_cycle_bits, int chroma_qp_offset, bint constrained_intra):
-        """What the parameter sets say."""
+                   int pic_init_qp, int change_cycle_bits, int chroma_qp_offset, bint constrained_intra,
+                   bint is_cabac):
+        """What the parameter sets say. CABAC comes with the 8x8 transform."""
         cdef HeaderFields *header = &self.task.header
         header.pic_parameter_set_id = pic_parameter_set_id
         header.pic_order_cnt_lsb_bits, header.has_delta_pic_order_cnt = pic_order_cnt_lsb_bits, has_delta_pic_order_cnt
         header.frame_num_bits, header.has_redundant_pic_cnt = frame_num_bits, has_redundant_pic_cnt
         header.default_reference_count, header.pic_init_qp = default_reference_count, pic_init_qp
-        header.change_cycle_bits = change_cycle_bits
+        header.change_cycle_bits, header.is_cabac = change_cycle_bits, is_cabac
         self.task.chroma_qp_offset, self.task.constrained_intra = chroma_qp_offset, constrained_intra
 
     def set_limits(self, *, int slice_mbs, int slice_bytes, int parity, int max_vertical_mv, int max_mvs_per_2mb):
@@ -145,7 +147,8 @@ cdef class PictureCoder:
             for address in range(self.count):
                 self.weights[address] = weight
         self.set_rules(skip)
-        self.hidden.address, self.hidden.carriers = -1, 0
+        if self.task.header.is_cabac:
+            self.set_prices()
         self.slices = self.run(&self.task)
         self.number_slices()
         return self.slices
@@ -171,6 +174,8 @@ cdef class PictureCoder:
     def commit(self):
         """Makes the picture a reference, and returns its buffer."""
         buffer = self.current.buffer
+        if self.task.prices:
+            learn_bins(self.history_of_type(), self.last_bins)
         self.stored.insert(0, self.current)
         self.current = self.stored.pop() if len(self.stored) > self.capacity else None
         if self.current is not None:
@@ -222,6 +227,14 @@ cdef class PictureCoder:
             memset(self.rules + row, RULE_CONFINED | (RULE_SKIP if skip else 0), first)
             memset(self.rules + row + first, RULE_CONFINED | RULE_INTRA, end - first)
 
+    cdef BinTally *history_of_type(self) noexcept:
+        return &self.bin_history[self.task.header.reference_count != 0]
+
+    cdef void set_prices(self) noexcept:
+        self.task.header.cabac_init_idc = cheapest_init_idc(self.history_of_type(), self.task.qp)
+        derive_prices(&self.prices, self.history_of_type(), context_table(&self.task.header), self.task.qp)
+        self.task.prices = &self.prices
+
     cdef list run(self, CodingTask *task):
         cdef CodingResult result
         cdef const WrittenSlice *coded
@@ -230,6 +243,7 @@ cdef class PictureCoder:
             is_done = coder_run(self.coder, task, &result)
         if not is_done:
             raise MemoryError("no memory for a coded picture")
+        self.last_bins = result.tally
         slices = []
         for index in range(result.slice_count):
             coded = &result.slices[index]

@@ -1,13 +1,15 @@
 # What the macroblock level of the encoder is asked to do, and what it gives back.
 
-from libc.stdint cimport int8_t, uint8_t
+from libc.stdint cimport int8_t, uint8_t, uint16_t
 
+from h264ec._kernels.bitstream.cabac_tables cimport CONTEXTS
 from h264ec._kernels.bitstream.slice_header_writer cimport HeaderFields
-from h264ec._kernels.bitstream.written_slice cimport WrittenSlice
+from h264ec._kernels.bitstream.written_slice cimport BinTally, WrittenSlice
 from h264ec._kernels.core cimport Picture
 from h264ec._kernels.encode.samples.half_planes cimport HalfPlanes
 from h264ec._kernels.encode.samples.macroblock_copy cimport SourcePicture
 from h264ec._kernels.encode.samples.motion_search cimport MAX_REFERENCES, Reference
+from h264ec._kernels.encode.samples.quantise cimport BlockPrices
 
 
 cdef enum:
@@ -29,6 +31,12 @@ ctypedef struct HiddenBits:
     int before, carriers  # the macroblocks with vector differences before it, and with it
 
 
+# In units of PRICE_OF_BIT.
+ctypedef struct CabacPrices:
+    uint16_t bins[CONTEXTS][2]
+    BlockPrices blocks[6]  # by ctxBlockCat
+
+
 ctypedef struct CodingTask:
     SourcePicture source
     Picture *picture  # receives samples and records; `distance` must be set for the slots in use
@@ -41,6 +49,7 @@ ctypedef struct CodingTask:
     Reference references[MAX_REFERENCES]  # RefPicList0, of header.reference_count entries
     int chroma_qp_offset
     bint constrained_intra
+    const CabacPrices *prices  # NULL unless header.is_cabac, which brings the 8x8 transform too
 
     const uint8_t *slice_groups  # NULL, or the group of each macroblock; groups are coded in rising order
     int slice_mbs  # 0, or the most macroblocks in a slice
@@ -66,3 +75,4 @@ ctypedef struct CodingResult:
     const uint8_t *units
     const WrittenSlice *slices
     int slice_count
+    const BinTally *tally  # with CABAC

@@ -38,7 +38,7 @@ CHECK(average, "16 8 4")
 
 static void make_limits(Workspace *work, int variant)
 {
-    for (int index = 0; index < 16; index++)
+    for (int index = 0; index < 64; index++)
         work->words[1][index] = (int16_t)random_below(1 << random_below(14));
 }
 
@@ -46,6 +46,12 @@ CHECK(transform_8x8, .prepare = make_limits)
 {
     store64(work->plane[3], kernels(dsp)->transform_8x8(work->words[0], work->plane[0], work->plane[1] + ORIGIN, STRIDE,
                                                         work->words[1]));
+}
+
+CHECK(transform_block_8x8, .prepare = make_limits)
+{
+    store64(work->plane[3], kernels(dsp)->transform_block_8x8(work->words[0], work->plane[0], work->plane[1] + ORIGIN,
+                                                              STRIDE, work->words[1]));
 }
 
 CHECK(transform_4x4, .prepare = make_limits)

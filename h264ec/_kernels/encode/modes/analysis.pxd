@@ -13,8 +13,8 @@ from h264ec._kernels.encode.samples.macroblock_copy cimport (
     MacroblockCopy, Samples, chroma_error, luma_error, samples_of_copy,
 )
 from h264ec._kernels.encode.samples.motion_search cimport MAX_REFERENCES, MotionSearch, Partition
-from h264ec._kernels.encode.samples.quantise cimport QUANTISE_METHODS, LevelConstraint, QuantiserPair
-from h264ec._kernels.encode.task cimport MAX_QP, CodingTask
+from h264ec._kernels.encode.samples.quantise cimport QUANTISE_METHODS, LevelConstraint, Quantiser8x8, QuantiserPair
+from h264ec._kernels.encode.task cimport MAX_QP, CabacPrices, CodingTask
 from h264ec._kernels.picture.neighbours cimport CountCache, MotionCache, Neighbours
 
 
@@ -49,7 +49,9 @@ ctypedef struct Setup:
     QuarterPlanes planes[MAX_REFERENCES]
     int distances[MAX_REFERENCES]
     int max_vectors  # in one macroblock
+    int pcm_bits  # I_PCM replaces a candidate that costs more than so many bits
     LevelConstraint luma_constraint
+    Quantiser8x8 quantisers_8x8[MAX_QP + 1][QUANTISE_METHODS][2]
 
 
 ctypedef struct Analysis:
@@ -61,6 +63,7 @@ ctypedef struct Analysis:
     const Setup *setup
     const CodingTask *task
     const Effort *effort
+    const CabacPrices *prices  # the task's
     SlicePlace place  # guessed, unless the macroblocks are written one by one
     int address, mb_x, mb_y, qp, chroma_qp, rules
     int wrong_parity  # the Motion.odd that this macroblock must not have, or -1

@@ -3,15 +3,21 @@
 from libc.stdint cimport uint32_t
 from libc.string cimport memcpy, memset
 
+from h264ec._kernels.bitstream.cabac_macroblock_writer cimport MvdSizes, derive_mvd_sizes
 from h264ec._kernels.bitstream.macroblock_writer cimport MacroblockSyntax, has_qp_delta, pcm_samples
+from h264ec._kernels.bitstream.residual_blocks cimport BLOCK_CHROMA_AC, BLOCK_LUMA_DC
 from h264ec._kernels.core cimport (
-    MB_I4X4, MB_I16X16, MB_PCM, MB_SKIP, MV_BYTES, PCM_BYTES, Dsp, Macroblock, clear_mvs, fill_mvs, is_intra, load32,
-    mark_intra, reconstruct_macroblock, set_block_mv, set_packed_refs, set_quadrant_slot, store32
+    MB_I4X4, MB_I8X8, MB_I16X16, MB_PCM, MB_SKIP, MV_BYTES, PCM_BYTES, TOOL_TRANSFORM_8X8, Dsp, Macroblock, clear_mvs,
+    fill_mvs, is_intra, load32, mark_intra, reconstruct_macroblock, set_block_mv, set_packed_refs, set_quadrant_slot,
+    store32
 )
 from h264ec._kernels.encode.modes.analysis cimport Analysis, Candidate, Motion
+from h264ec._kernels.encode.modes.bit_costs cimport uses_cabac
 from h264ec._kernels.encode.samples.macroblock_copy cimport store_macroblock
 from h264ec._kernels.encode.samples.motion_search cimport Partition
-from h264ec._kernels.encode.samples.packed_levels cimport PackedLevels, add_inter_residual, pack_levels
+from h264ec._kernels.encode.samples.packed_levels cimport (
+    LUMA_BY_4X4, LUMA_BY_8X8, LUMA_WITH_DC_BLOCK, PackedLevels, add_inter_residual, pack_levels,
+)
 from h264ec._kernels.picture.neighbours cimport CELL, CHROMA_CELL, CountCache, filter_flags, intra_neighbour_flags
 
 
@@ -62,6 +68,28 @@ cdef inline void record_counts(Macroblock *mb, const CountCache *counts) noexcep
     mb.coded_blocks = coded
 
 
+cdef inline void record_for_cabac(Macroblock *mb, const Analysis *analysis,
+                                  const MacroblockSyntax *syntax) noexcept nogil:
+    """Adds the transform size, and puts what CABAC's contexts need in the place of total_coeff."""
+    cdef MvdSizes sizes
+    cdef int i
+    if syntax.transform_8x8:
+        mb.tools = TOOL_TRANSFORM_8X8
+        mb.type = MB_I8X8 if syntax.type == MB_I4X4 else syntax.type
+    memset(mb.total_coeff, 0, sizeof(mb.total_coeff))
+    if syntax.type > MB_SKIP:
+        derive_mvd_sizes(&sizes, syntax, &analysis.near)
+        memcpy(mb.right_mvd_sizes, sizes.right, sizeof(sizes.right))
+        memcpy(mb.bottom_mvd_sizes, sizes.bottom, sizeof(sizes.bottom))
+    if syntax.type == MB_PCM:
+        mb.coded_chroma_blocks = mb.coded_dc_blocks = 0xFF
+    elif has_qp_delta(syntax):
+        for i in range(8):
+            mb.coded_chroma_blocks |= (syntax.residual.nonzero[BLOCK_CHROMA_AC + i] != 0) << i
+        for i in range(3):
+            mb.coded_dc_blocks |= (syntax.residual.nonzero[BLOCK_LUMA_DC + i] != 0) << i
+
+
 cdef inline void fill_record(Macroblock *mb, const Analysis *analysis, const Candidate *candidate) noexcept nogil:
     cdef const MacroblockSyntax *syntax = &candidate.syntax
     # In halves, as compilers clear a whole record with a string instruction that is slow to start.
@@ -77,6 +105,8 @@ cdef inline void fill_record(Macroblock *mb, const Analysis *analysis, const Can
         record_intra(mb, analysis, candidate)
     if syntax.cbp:
         record_counts(mb, &syntax.counts)
+    if uses_cabac(analysis):
+        record_for_cabac(mb, analysis, syntax)
 
 
 cdef inline bint commit_candidate(const Analysis *analysis, const Candidate *candidate) noexcept nogil:
@@ -85,16 +115,17 @@ cdef inline bint commit_candidate(const Analysis *analysis, const Candidate *can
     cdef const Dsp *dsp = analysis.setup.dsp
     cdef Macroblock *mb = &analysis.task.picture.mbs[analysis.address]
     cdef PackedLevels packed
+    cdef int transform = (
+        LUMA_WITH_DC_BLOCK if syntax.type == MB_I16X16 else LUMA_BY_8X8 if syntax.transform_8x8 else LUMA_BY_4X4)
     if syntax.type == MB_PCM:
         memcpy(packed.levels, pcm_samples(syntax), PCM_BYTES)
     elif has_qp_delta(syntax):
-        if not pack_levels(&packed, &syntax.residual, syntax.type == MB_I16X16, syntax.cbp, analysis.qp,
-                           analysis.chroma_qp):
+        if not pack_levels(&packed, &syntax.residual, transform, syntax.cbp, analysis.qp, analysis.chroma_qp):
             return False
     fill_record(mb, analysis, candidate)
     if is_intra(mb):
         reconstruct_macroblock(dsp, analysis.task.picture, analysis.mb_x, analysis.mb_y, packed.levels)
     else:
         store_macroblock(analysis.samples, &candidate.prediction)
-        add_inter_residual(dsp, &analysis.samples, &packed, syntax.cbp, analysis.qp, analysis.chroma_qp)
+        add_inter_residual(dsp, &analysis.samples, &packed, transform, syntax.cbp, analysis.qp, analysis.chroma_qp)
     return True

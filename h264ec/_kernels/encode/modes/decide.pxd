@@ -9,6 +9,7 @@ from h264ec._kernels.bitstream.parity cimport PARITY_FULL
 from h264ec._kernels.bitstream.written_slice cimport SlicePlace
 from h264ec._kernels.core cimport MB_P8X8, MB_P16X16, MB_PCM, MB_SKIP, PCM_BYTES, Macroblock, Picture, iclamp
 from h264ec._kernels.encode.modes.analysis cimport Analysis, Candidate, Setup, cost_to_beat
+from h264ec._kernels.encode.modes.bit_costs cimport uses_cabac
 from h264ec._kernels.encode.modes.commit cimport commit_candidate
 from h264ec._kernels.encode.modes.full_parity cimport has_odd_ones
 from h264ec._kernels.encode.modes.hidden_bits cimport note_carrier, wrong_parity_at
@@ -26,12 +27,14 @@ from h264ec._kernels.encode.samples.motion_search cimport (
 )
 from h264ec._kernels.encode.samples.quantise cimport chroma_qp
 from h264ec._kernels.encode.task cimport MAX_QP, RULE_CONFINED, RULE_INTRA, CodingTask
-from h264ec._kernels.picture.neighbours cimport load_count_cache
+from h264ec._kernels.picture.neighbours cimport (
+    CELL, CHROMA_CELL, COUNT_UNAVAILABLE, CountCache, Neighbours, load_count_cache,
+)
 
 
 cdef enum:
-    # I_PCM with its header. A candidate that beats it has fewer bits than this, give or take one a block, and so stays
-    # below MAX_MACROBLOCK_BITS.
+    # I_PCM with its header. Under CAVLC a candidate that beats it has fewer bits than this, give or take one a block,
+    # and so stays below MAX_MACROBLOCK_BITS.
     PCM_BITS = 8 * 384 + 16
     # Search costs understate inherited error, so above this much of it intra modes are coded on trial regardless.
     HEAVY_INHERITANCE_BITS = 30
@@ -50,7 +53,7 @@ cdef inline void start_analysis(Analysis *analysis, const Setup *setup) noexcept
     analysis.setup, analysis.task, analysis.effort = setup, setup.task, &setup.effort
     analysis.best, analysis.trial = &analysis.candidates[0], &analysis.candidates[1]
     analysis.skip = &analysis.candidates[2]
-    analysis.qp = -1
+    analysis.prices, analysis.qp = setup.task.prices, -1
     search.kernels = &setup.kernels
     search.references = &setup.task.references[0]
     search.planes = &setup.planes[0]
@@ -75,6 +78,20 @@ cdef inline void locate_neighbours(Analysis *analysis, int width_mbs) noexcept n
     analysis.near.top = if_in_slice(analysis, True, above)
     analysis.near.top_right = if_in_slice(analysis, analysis.mb_x + 1 < width_mbs, above + 1)
     analysis.near.top_left = if_in_slice(analysis, analysis.mb_x > 0, above - 1)
+
+
+cdef inline void load_coded_flags(CountCache *cache, const Neighbours *near) noexcept nogil:
+    """As load_count_cache, with coded_block_flag for each count."""
+    cdef int i, plane, side
+    memset(cache, 0, sizeof(CountCache))
+    for i in range(4):
+        plane, side = i >> 1, i & 1
+        cache.count[CELL(-1, i)] = near.left.coded_blocks >> (4 * i + 3) & 1 if near.left else COUNT_UNAVAILABLE
+        cache.count[CELL(i, -1)] = near.top.coded_blocks >> (12 + i) & 1 if near.top else COUNT_UNAVAILABLE
+        cache.count[CHROMA_CELL(plane, -1, side)] = (
+            near.left.coded_chroma_blocks >> (2 * i + 1) & 1 if near.left else COUNT_UNAVAILABLE)
+        cache.count[CHROMA_CELL(plane, side, -1)] = (
+            near.top.coded_chroma_blocks >> (4 * plane + 2 + side) & 1 if near.top else COUNT_UNAVAILABLE)
 
 
 cdef inline int coded_block_count(const Macroblock *mb) noexcept nogil:
@@ -120,7 +137,10 @@ cdef inline void enter_macroblock(Analysis *analysis, int address, SlicePlace pl
     prefetch_picture(task.picture, mb_x, mb_y, make_mv(0, 0))
     prefetch_records(task.picture, address)
     locate_neighbours(analysis, width_mbs)
-    load_count_cache(&analysis.counts, &analysis.near)
+    if uses_cabac(analysis):
+        load_coded_flags(&analysis.counts, &analysis.near)
+    else:
+        load_count_cache(&analysis.counts, &analysis.near)
     if qp != analysis.qp or task.weights or analysis.effort.lambda_share_rise:
         set_quality(analysis, qp)
 
@@ -129,7 +149,7 @@ cdef inline Candidate *as_pcm(Analysis *analysis) noexcept nogil:
     cdef MacroblockSyntax *syntax = &analysis.trial.syntax
     cdef uint8_t *samples = pcm_samples(syntax)
     cdef int i
-    syntax.type, syntax.cbp = MB_PCM, 0
+    syntax.type, syntax.cbp, syntax.transform_8x8 = MB_PCM, 0, False
     store_pcm_samples(samples, &analysis.source)
     # Earlier editions of the standard forbid a sample of 0 in Baseline, and decoders built to them may refuse one.
     for i in range(PCM_BYTES):
@@ -141,7 +161,7 @@ cdef inline Candidate *as_pcm(Analysis *analysis) noexcept nogil:
 
 cdef inline Candidate *as_skip(Analysis *analysis) noexcept nogil:
     cdef MacroblockSyntax *syntax = &analysis.skip.syntax
-    syntax.type, syntax.cbp, syntax.sub_types = MB_SKIP, 0, 0
+    syntax.type, syntax.cbp, syntax.sub_types, syntax.transform_8x8 = MB_SKIP, 0, 0, False
     memset(syntax.ref, 0, sizeof(syntax.ref))
     return analysis.skip
 
@@ -169,7 +189,7 @@ cdef inline Candidate *choose_candidate(Analysis *analysis) noexcept nogil:
             if may_pay_to_refresh(analysis):
                 inter_cost = WORST_SEARCH_COST
     try_intra_modes(analysis, inter_cost)
-    if cost_to_beat(analysis) > analysis.bit_cost * PCM_BITS:
+    if cost_to_beat(analysis) > analysis.bit_cost * analysis.setup.pcm_bits:
         return as_pcm(analysis)
     return as_skip(analysis) if analysis.skip.cost <= analysis.best.cost else analysis.best
 

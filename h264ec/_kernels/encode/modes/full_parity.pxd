@@ -12,7 +12,7 @@ from h264ec._kernels.bitstream.residual_blocks cimport (
 )
 from h264ec._kernels.core cimport MB_I4X4, MB_I16X16, count_ones32, imin
 from h264ec._kernels.encode.modes.analysis cimport Analysis, Candidate, cost_to_beat, qp_delta_of
-from h264ec._kernels.encode.modes.levels cimport header_cost
+from h264ec._kernels.encode.modes.bit_costs cimport header_cost
 from h264ec._kernels.encode.samples.cost cimport Cost
 from h264ec._kernels.encode.samples.quantise cimport (
     SHAPE_AC, SHAPE_CHROMA_DC, SHAPE_WHOLE, Quantiser, QuantiserPair, block_bits, level_gain,

@@ -7,8 +7,10 @@ from h264ec._kernels.bitstream.macroblock_writer cimport MacroblockSyntax
 from h264ec._kernels.bitstream.parity cimport PARITY_FULL
 from h264ec._kernels.core cimport SIZE_8X8, Mv, imax
 from h264ec._kernels.encode.modes.analysis cimport Analysis, Candidate, Motion, cost_to_beat, prediction_error
+from h264ec._kernels.encode.modes.bit_costs cimport header_cost, motion_cost, uses_cabac
 from h264ec._kernels.encode.modes.effort cimport Effort, with_margin
-from h264ec._kernels.encode.modes.levels cimport clear_residual, code_chroma, code_inter_luma, header_cost
+from h264ec._kernels.encode.modes.levels cimport clear_residual, code_chroma, code_inter_luma
+from h264ec._kernels.encode.modes.levels_8x8 cimport code_inter_luma_8x8
 from h264ec._kernels.encode.modes.motion cimport breaks_parity, copy_motion, derive_differences, predicted_mv_of
 from h264ec._kernels.encode.modes.partitions cimport MAX_MOTIONS, search_motions
 from h264ec._kernels.encode.modes.ranking cimport MAX_RANKED, Ranking, rank_motion, rank_variants, start_ranking
@@ -50,12 +52,31 @@ cdef inline Cost predict_motion(const Analysis *analysis, Candidate *candidate) 
     return cost
 
 
-cdef inline void choose_residual(const Analysis *analysis, Candidate *candidate, int method) noexcept nogil:
+cdef inline Cost code_luma_by_either_transform(const Analysis *analysis, Candidate *candidate, int method,
+                                               bint is_final) noexcept nogil:
+    """While candidates are compared, the 8x8 transform stands for both."""
+    cdef MacroblockSyntax *syntax = &candidate.syntax
+    if not is_final:
+        return code_inter_luma_8x8(analysis, syntax, candidate.prediction.samples, method)
+    cdef MacroblockSyntax other = syntax[0]
+    cdef Cost cost_8x8 = code_inter_luma_8x8(analysis, &other, candidate.prediction.samples, method)
+    cdef Cost cost_4x4 = code_inter_luma(analysis, candidate, method)
+    if cost_4x4 + header_cost(analysis, syntax) <= cost_8x8 + header_cost(analysis, &other):
+        return cost_4x4
+    syntax[0] = other
+    return cost_8x8
+
+
+cdef inline void choose_residual(const Analysis *analysis, Candidate *candidate, int method,
+                                 bint is_final) noexcept nogil:
     cdef MacroblockSyntax *syntax = &candidate.syntax
     cdef Samples samples = samples_of_copy(&candidate.prediction)
     clear_residual(analysis, syntax)
-    cdef Cost bare = header_cost(analysis, syntax)
-    cdef Cost coded = code_inter_luma(analysis, candidate, method)
+    cdef Cost coded, bare = header_cost(analysis, syntax)
+    if uses_cabac(analysis) and not syntax.sub_types:
+        coded = code_luma_by_either_transform(analysis, candidate, method, is_final)
+    else:
+        coded = code_inter_luma(analysis, candidate, method)
     coded += code_chroma(analysis, candidate, &samples, method, intra=False)
     coded += header_cost(analysis, syntax)
     if syntax.cbp and coded >= bare:
@@ -83,8 +104,8 @@ cdef inline Cost code_motion(Analysis *analysis, const Motion *motion) noexcept 
     cdef Candidate *trial = analysis.trial
     copy_motion(&trial.motion, motion)
     describe_motion(&trial.syntax, motion)
-    trial.bare_cost = predict_motion(analysis, trial) + analysis.bit_cost * motion.bits
-    choose_residual(analysis, trial, decision_quantiser(analysis))
+    trial.bare_cost = predict_motion(analysis, trial) + motion_cost(analysis, trial)
+    choose_residual(analysis, trial, decision_quantiser(analysis), is_final=False)
     return trial.cost
 
 
@@ -208,6 +229,7 @@ cdef inline int try_inter_modes(Analysis *analysis) noexcept nogil:
         try_variants(analysis, &cheapest, motions, count)
     if effort.refine_passes and cheapest.cost + TOLERABLE_BITS * analysis.bit_cost < cost_to_beat(analysis):
         refine_best_candidate(analysis)
-    if decision_quantiser(analysis) != effort.final_quantiser and analysis.best.cost < WORST_COST:
-        choose_residual(analysis, analysis.best, effort.final_quantiser)
+    cdef bint has_more_to_try = decision_quantiser(analysis) != effort.final_quantiser or uses_cabac(analysis)
+    if has_more_to_try and analysis.best.cost < WORST_COST:
+        choose_residual(analysis, analysis.best, effort.final_quantiser, is_final=True)
     return motions[first].cost

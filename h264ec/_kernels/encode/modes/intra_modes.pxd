@@ -3,10 +3,13 @@
 from h264ec._kernels.bitstream.macroblock_writer cimport MacroblockSyntax
 from h264ec._kernels.core cimport MB_I16X16, imin
 from h264ec._kernels.encode.modes.analysis cimport Analysis, Candidate, cost_to_beat
-from h264ec._kernels.encode.modes.bit_costs cimport chroma_mode_bits, intra16x16_type_bits
+from h264ec._kernels.encode.modes.bit_costs cimport (
+    chroma_mode_bits, chroma_mode_cost, header_cost, intra16x16_type_bits, uses_cabac,
+)
 from h264ec._kernels.encode.modes.effort cimport Effort, within
 from h264ec._kernels.encode.modes.intra4x4_modes cimport code_intra4x4_luma
-from h264ec._kernels.encode.modes.levels cimport clear_residual, code_chroma, code_intra16x16_luma, header_cost
+from h264ec._kernels.encode.modes.intra8x8_modes cimport code_intra8x8_luma
+from h264ec._kernels.encode.modes.levels cimport clear_residual, code_chroma, code_intra16x16_luma
 from h264ec._kernels.encode.modes.selection cimport keep_trial_if_better
 from h264ec._kernels.encode.samples.cost cimport COST_OF_ERROR, Cost
 from h264ec._kernels.encode.samples.macroblock_copy cimport Samples, chroma_error, chroma_satd, luma_error, luma_satd
@@ -64,7 +67,7 @@ cdef inline void finish_intra_trial(IntraContext *intra, Cost luma_cost) noexcep
         choose_chroma_mode(intra)
     trial.syntax.chroma_mode = intra.chroma_mode
     trial.cost = luma_cost + <Cost>intra.chroma_error * COST_OF_ERROR
-    trial.cost += analysis.bit_cost * chroma_mode_bits(analysis, intra.chroma_mode)
+    trial.cost += chroma_mode_cost(analysis, intra.chroma_mode)
     trial.cost += code_chroma(analysis, trial, &analysis.samples, analysis.effort.final_quantiser, intra=True)
     trial.cost += header_cost(analysis, &trial.syntax)
     keep_trial_if_better(analysis)
@@ -113,6 +116,9 @@ cdef inline void try_intra_modes(Analysis *analysis, int inter_cost) noexcept no
         for mode in range(4):
             if within(costs[mode], lowest, effort.intra_mode_margin // INTRA16X16_MARGIN_DIVISOR):
                 try_intra16x16(&intra, mode)
-    if (within(lowest, inter_cost, effort.intra4x4_margin)
-            and cost_to_beat(analysis) > analysis.bit_cost * LEAST_INTRA4X4_BITS):
+    if not within(lowest, inter_cost, effort.intra4x4_margin):
+        return
+    if uses_cabac(analysis):
+        finish_intra_trial(&intra, code_intra8x8_luma(analysis, flags))
+    if cost_to_beat(analysis) > analysis.bit_cost * LEAST_INTRA4X4_BITS:
         finish_intra_trial(&intra, code_intra4x4_luma(analysis, flags))

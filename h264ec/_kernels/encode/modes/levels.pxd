@@ -1,23 +1,26 @@
 # Chooses the residual of a candidate. Each `code_` function returns what its part adds to the candidate's cost.
 
 from libc.stddef cimport ptrdiff_t
-from libc.stdint cimport uint8_t, uint16_t, uint64_t
+from libc.stdint cimport int16_t, uint8_t, uint16_t, uint64_t
 from libc.string cimport memset
 
+from h264ec._kernels.bitstream.cabac_residual cimport CHROMA_AC, CHROMA_DC, LUMA_4X4, LUMA_AC, LUMA_DC
 from h264ec._kernels.bitstream.macroblock_writer cimport MacroblockSyntax
 from h264ec._kernels.bitstream.residual_blocks cimport BLOCK_CHROMA_AC, BLOCK_CHROMA_DC, BLOCK_LUMA_DC, Residual
-from h264ec._kernels.core cimport store16, store64, trailing_zeros32
+from h264ec._kernels.core cimport RARELY, store16, store64, trailing_zeros32
 from h264ec._kernels.dsp.encode_dsp cimport MB_STRIDE
 from h264ec._kernels.encode.modes.analysis cimport Analysis, Candidate
 from h264ec._kernels.encode.modes.bit_costs cimport (
-    ac_block_context, block_context, empty_block_bits, macroblock_header_bits,
+    ac_block_context, block_context, block_prices, empty_block_cost, quadrant_flag_cost, uses_cabac,
 )
+from h264ec._kernels.encode.modes.levels_8x8 cimport code_inter_luma_8x8
 from h264ec._kernels.encode.samples.cost cimport Cost
 from h264ec._kernels.encode.samples.macroblock_copy cimport CB_START, Samples, samples_of_copy
 from h264ec._kernels.encode.samples.quantise cimport (
     SHAPE_AC, SHAPE_CHROMA_DC, SHAPE_WHOLE, BlockResult, BlockRules, Quantiser, QuantiserPair, quantise_block,
     transform_chroma_dc, transform_luma_dc,
 )
+from h264ec._kernels.encode.samples.trellis cimport quantise_cabac_block
 from h264ec._kernels.picture.neighbours cimport CACHE_STRIDE, block_cell
 
 
@@ -29,23 +32,29 @@ cdef enum:
 
 
 cdef inline void clear_residual(const Analysis *analysis, MacroblockSyntax *syntax) noexcept nogil:
-    syntax.cbp = 0
+    syntax.cbp = syntax.transform_8x8 = 0
     syntax.counts = analysis.counts
     memset(syntax.residual.nonzero, 0, sizeof(syntax.residual.nonzero))
 
 
-cdef inline Cost header_cost(const Analysis *analysis, const MacroblockSyntax *syntax) noexcept nogil:
-    return analysis.bit_cost * macroblock_header_bits(analysis, syntax)
+cdef inline BlockResult choose_levels(const BlockRules *rules, int16_t *levels, const int16_t *coefficients,
+                                      unsigned large, int context) noexcept nogil:
+    if RARELY(rules.prices != NULL):
+        return quantise_cabac_block(rules, levels, coefficients, large, context)
+    return quantise_block(rules, levels, coefficients, large, context)
 
 
 cdef inline BlockRules luma_rules(const Analysis *analysis, int method, bint intra) noexcept nogil:
     return BlockRules(quantiser=&analysis.setup.quantisers[analysis.qp][method][intra].ac, bit_cost=analysis.bit_cost,
-                      shape=SHAPE_WHOLE, constraint=analysis.setup.luma_constraint)
+                      shape=SHAPE_WHOLE, constraint=analysis.setup.luma_constraint,
+                      prices=block_prices(analysis, LUMA_4X4))
 
 
-cdef inline BlockRules free_rules(const Analysis *analysis, const Quantiser *quantiser, int shape) noexcept nogil:
+cdef inline BlockRules free_rules(const Analysis *analysis, const Quantiser *quantiser, int shape,
+                                  int category) noexcept nogil:
     """For the blocks that carry no parity."""
-    return BlockRules(quantiser=quantiser, bit_cost=analysis.bit_cost, shape=shape, constraint=NULL)
+    return BlockRules(quantiser=quantiser, bit_cost=analysis.bit_cost, shape=shape, constraint=NULL,
+                      prices=block_prices(analysis, category))
 
 
 cdef inline void keep_block(MacroblockSyntax *syntax, int block, BlockResult result) noexcept nogil:
@@ -71,12 +80,12 @@ cdef inline Cost code_four_blocks(const Analysis *analysis, const BlockRules *ru
         block = first + i
         context = ac_block_context(analysis, syntax, block)
         if <uint16_t>large:
-            result = quantise_block(rules, syntax.residual.levels[block], candidate.coefficients[block],
-                                    <uint16_t>large, context)
+            result = choose_levels(rules, syntax.residual.levels[block], candidate.coefficients[block],
+                                   <uint16_t>large, context)
             keep_block(syntax, block, result)
             cost += result.cost
         else:
-            cost += rules.bit_cost * empty_block_bits(analysis, context)
+            cost += empty_block_cost(rules, context)
         large >>= 16
     return cost
 
@@ -103,7 +112,7 @@ cdef inline Cost code_inter_luma(const Analysis *analysis, Candidate *candidate,
         quadrant = trailing_zeros32(busy)
         busy &= busy - 1
         cost = code_four_blocks(analysis, &rules, candidate, 4 * quadrant, large[quadrant])
-        if cost < 0:
+        if cost + quadrant_flag_cost(analysis, candidate.syntax.cbp, quadrant) < 0 and cost < 0:
             candidate.syntax.cbp |= 1 << quadrant
             total += cost
         else:
@@ -134,9 +143,9 @@ cdef inline Cost code_dc_block(const Analysis *analysis, const BlockRules *rules
     cdef Residual *residual = &candidate.syntax.residual
     cdef int context = block_context(analysis, &candidate.syntax, block)
     if not large:
-        return rules.bit_cost * empty_block_bits(analysis, context)
-    cdef BlockResult result = quantise_block(rules, residual.levels[block], candidate.coefficients[block], large,
-                                             context)
+        return empty_block_cost(rules, context)
+    cdef BlockResult result = choose_levels(rules, residual.levels[block], candidate.coefficients[block], large,
+                                            context)
     residual.nonzero[block] = result.nonzero
     return result.cost
 
@@ -144,11 +153,12 @@ cdef inline Cost code_dc_block(const Analysis *analysis, const BlockRules *rules
 cdef inline Cost code_intra16x16_luma(const Analysis *analysis, Candidate *candidate, int method) noexcept nogil:
     """The prediction is in the picture."""
     cdef BlockRules ac = luma_rules(analysis, method, intra=True)
-    cdef BlockRules dc = free_rules(analysis, &analysis.setup.quantisers[analysis.qp][method][1].dc, SHAPE_WHOLE)
+    cdef BlockRules dc = free_rules(analysis, &analysis.setup.quantisers[analysis.qp][method][1].dc, SHAPE_WHOLE,
+                                    LUMA_DC)
     cdef uint64_t large[4]
     cdef int quadrant, dc_block = BLOCK_LUMA_DC
     cdef Cost cost = 0
-    ac.shape = SHAPE_AC
+    ac.shape, ac.prices = SHAPE_AC, block_prices(analysis, LUMA_AC)
     for quadrant in range(4):
         large[quadrant] = transform_quadrant(analysis, candidate, analysis.samples.luma, analysis.samples.luma_stride,
                                              quadrant, ac.quantiser)
@@ -180,8 +190,8 @@ cdef inline Cost code_chroma(const Analysis *analysis, Candidate *candidate, con
     if not large_ac | large_dc[0] | large_dc[1]:
         return 0
 
-    cdef BlockRules ac = free_rules(analysis, &quantisers.ac, SHAPE_AC)
-    cdef BlockRules dc = free_rules(analysis, &quantisers.dc, SHAPE_CHROMA_DC)
+    cdef BlockRules ac = free_rules(analysis, &quantisers.ac, SHAPE_AC, CHROMA_AC)
+    cdef BlockRules dc = free_rules(analysis, &quantisers.dc, SHAPE_CHROMA_DC, CHROMA_DC)
     cdef Cost ac_cost = 0
     if large_ac:
         ac_cost = code_ac_blocks(analysis, &ac, candidate, BLOCK_CHROMA_AC, large, 2, CHROMA_AC_FLAG_BITS)
@@ -205,6 +215,8 @@ cdef inline bint has_inter_residual(const Analysis *analysis, Candidate *candida
     cdef uint64_t large
     cdef int quadrant
     clear_residual(analysis, &candidate.syntax)
+    if uses_cabac(analysis) and code_inter_luma_8x8(analysis, &candidate.syntax, samples.luma, method) < 0:
+        return True
     for quadrant in range(4):
         large = transform_quadrant(analysis, candidate, samples.luma, MB_STRIDE, quadrant, rules.quantiser)
         if large:

@@ -2,6 +2,7 @@
 
 from h264ec._kernels.core cimport RARELY, SIZE_16X16
 from h264ec._kernels.encode.modes.analysis cimport Analysis, Candidate, prediction_error
+from h264ec._kernels.encode.modes.bit_costs cimport skip_cost
 from h264ec._kernels.encode.modes.levels cimport has_inter_residual
 from h264ec._kernels.encode.modes.motion cimport make_partition
 from h264ec._kernels.encode.samples.cost cimport Cost
@@ -34,7 +35,7 @@ cdef inline int try_skip(Analysis *analysis) noexcept nogil:
     predict_partition(analysis.setup.dsp, &analysis.search, &skip.prediction, part)
     cdef Cost error = prediction_error(analysis, skip)
     skip.bare_cost = error + analysis.inherited
-    skip.cost = skip.bare_cost + analysis.bit_cost // 2  # its share of mb_skip_run
+    skip.cost = skip.bare_cost + skip_cost(analysis)
     if analysis.rules & RULE_SKIP or skip.bare_cost < sure_cost:
         return NO_RIVALS
     # Another reference may hold less drift, but another vector into the same one seldom does.

@@ -6,9 +6,11 @@ from h264ec._kernels.encode.samples.macroblock_copy cimport Samples
 
 
 cdef extern from "encode/samples/packed_levels.h" nogil:
+    enum: LUMA_BY_4X4, LUMA_WITH_DC_BLOCK, LUMA_BY_8X8
+
     ctypedef struct PackedLevels:
         int16_t levels[MAX_MACROBLOCK_LEVELS]
 
-    bint pack_levels(PackedLevels *packed, const Residual *residual, bint intra16x16, int cbp, int qp, int chroma_qp)
-    void add_inter_residual(const Dsp *dsp, const Samples *to, const PackedLevels *packed, int cbp, int qp,
-                            int chroma_qp)
+    bint pack_levels(PackedLevels *packed, const Residual *residual, int transform, int cbp, int qp, int chroma_qp)
+    void add_inter_residual(const Dsp *dsp, const Samples *to, const PackedLevels *packed, int transform, int cbp,
+                            int qp, int chroma_qp)

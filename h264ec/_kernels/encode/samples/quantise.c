@@ -12,22 +12,27 @@ typedef struct { int threshold, rounding; } DeadZone;
 static const DeadZone RDO_ZONE = {150, 128}, INTRA_ZONE = {156, 100}, INTER_ZONE = {188, 80};
 static const DeadZone SPARSE_ZONE = {240, 64};
 
-static void make_quantiser(Quantiser *quantiser, int qp, bool dc, int method, bool intra)
+/* Returns the limit. */
+static int16_t set_step(Quantiser *quantiser, int index, int step, int weight, int method, bool intra)
 {
     DeadZone inter_zone = method == QUANTISE_SPARSE ? SPARSE_ZONE : INTER_ZONE;
     DeadZone zone = method == QUANTISE_RDO ? RDO_ZONE : intra ? INTRA_ZONE : inter_zone;
     quantiser->rounding = zone.rounding;
     quantiser->lowers_levels = method == QUANTISE_RDO;
+    quantiser->step[index] = step;
+    quantiser->weight[index] = weight;
+    quantiser->reciprocal[index] = (1 << 30) / step;
+    return quantiser->limits[index] = (int16_t)(step * zone.threshold >> 14);
+}
 
+static void make_quantiser(Quantiser *quantiser, int qp, bool dc, int method, bool intra)
+{
     /* By how many of a position's coordinates are odd: the transform's gain, and 4 * that / its squared norm. */
     static const int gain[3] = {16, 20, 25}, weight[3] = {4, 2, 1};
     for (int index = 0; index < 16; index++) {
         int position = dc ? 0 : zigzag[index], odd = (position & 1) + (position >> 2 & 1);
-        int scale = level_scale[qp][position], step = scale * gain[odd] << dc;
-        quantiser->step[index] = step;
-        quantiser->weight[index] = scale * weight[odd] >> dc;
-        quantiser->reciprocal[index] = (1 << 30) / step;
-        quantiser->limits[index] = (int16_t)(step * zone.threshold >> 14);
+        int scale = level_scale[qp][position];
+        set_step(quantiser, index, scale * gain[odd] << dc, scale * weight[odd] >> dc, method, intra);
     }
 }
 
@@ -35,6 +40,17 @@ void make_quantisers(QuantiserPair *pair, int qp, int method, bool intra)
 {
     make_quantiser(&pair->ac, qp, false, method, intra);
     make_quantiser(&pair->dc, qp, true, method, intra);
+}
+
+void make_quantiser_8x8(Quantiser8x8 *quantiser, int qp, int method, bool intra)
+{
+    static const int64_t norms[4] = {256, 289, 160, 289}; /* of the transform's rows, squared, in 32nds */
+    for (int index = 0; index < 64; index++) {
+        int position = zigzag_8x8[index], scale = level_scale_8x8[qp][position & 31];
+        int step = (int)((scale * norms[position & 3] * norms[position >> 3 & 3] + 2048) >> 12);
+        quantiser->limits[position] = set_step(&quantiser->parts[index >> 4], index & 15, step, scale, method, intra);
+        quantiser->energies[position] = (int32_t)(((int64_t)scale << 28) / step);
+    }
 }
 
 void prepare_block_prices(void)
@@ -124,8 +140,7 @@ BlockResult quantise_block(const BlockRules *rules, int16_t levels[16], const in
     QuantisedBlock block = {rules, coefficients, levels, .nonzero = large, .context = context};
     do {
         int index = __builtin_ctz(large), coefficient = coefficients[index];
-        int steps = (int)((int64_t)abs(coefficient) * quantiser->reciprocal[index] >> 16);
-        int level = iclamp((steps + quantiser->rounding) >> 8, 1, MAX_LEVEL);
+        int level = iclamp(level_of(quantiser, index, coefficient), 1, MAX_LEVEL);
         levels[index] = (int16_t)(coefficient < 0 ? -level : level);
         block.big |= (unsigned)(level > 1) << index;
         block.gain += level_gain(quantiser, index, coefficient, level);

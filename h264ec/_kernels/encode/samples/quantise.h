@@ -24,6 +24,28 @@ typedef struct {
 typedef struct { Quantiser ac, dc; } QuantiserPair;
 void make_quantisers(QuantiserPair *pair, int qp, int method, bool intra);
 
+typedef struct {
+    int16_t limits[64] ALIGNED(32); /* column by column, as transform_block_8x8 takes them */
+    int32_t energies[64];           /* likewise: the Cost of a coefficient of 1, times 2^16 */
+    Quantiser parts[4];             /* 16 scan indices each */
+} Quantiser8x8;
+void make_quantiser_8x8(Quantiser8x8 *quantiser, int qp, int method, bool intra);
+
+/* The error of a block without levels, as level_gain sees it. */
+INLINE Cost energy_8x8(const Quantiser8x8 *quantiser, const int16_t coefficients[64])
+{
+    Cost sum = 0;
+    for (int position = 0; position < 64; position++)
+        sum += (Cost)(coefficients[position] * coefficients[position]) * quantiser->energies[position];
+    return sum >> 16;
+}
+
+/* The magnitude, rounded as the dead zone asks. */
+INLINE int level_of(const Quantiser *quantiser, int index, int coefficient)
+{
+    return ((int)((int64_t)abs(coefficient) * quantiser->reciprocal[index] >> 16) + quantiser->rounding) >> 8;
+}
+
 /* How much of the error a level of this magnitude removes; a negative one stands for the wrong sign. */
 INLINE Cost level_gain(const Quantiser *quantiser, int index, int coefficient, int level)
 {
@@ -32,6 +54,7 @@ INLINE Cost level_gain(const Quantiser *quantiser, int index, int coefficient, i
 
 enum { SHAPE_WHOLE, SHAPE_AC, SHAPE_CHROMA_DC };
 
+typedef struct BlockPrices BlockPrices;
 typedef struct QuantisedBlock QuantisedBlock;
 /* Makes levels obey a rule, through change_level. */
 typedef void (*LevelConstraint)(QuantisedBlock *block);
@@ -41,6 +64,7 @@ typedef struct {
     Cost bit_cost;              /* lambda */
     int shape;
     LevelConstraint constraint; /* or NULL */
+    const BlockPrices *prices;  /* CABAC's, for the functions of trellis.h; NULL for those below */
 } BlockRules;
 
 /* A block's levels while they are being chosen. */

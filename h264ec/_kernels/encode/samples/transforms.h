@@ -58,3 +58,14 @@ INLINE int unscan_levels(int16_t raster[16], const int16_t levels[16], unsigned 
     }
     return sum;
 }
+
+/* The same for an 8x8 transform block, which goes column by column. */
+INLINE int unscan_levels_8x8(int16_t columns[64], const int16_t *levels, uint64_t nonzero)
+{
+    int sum = 0;
+    for (; nonzero; nonzero &= nonzero - 1) {
+        int index = __builtin_ctzll(nonzero);
+        sum += abs(columns[zigzag_8x8[index]] = levels[index]);
+    }
+    return sum;
+}

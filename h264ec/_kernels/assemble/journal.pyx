@@ -5,14 +5,16 @@ A finished picture never changes, so the state before a damaged one is little mo
 """
 
 cimport cython
+from libc.stdint cimport INT64_MAX
 
-from h264ec._kernels.assemble.recent cimport may_be_between
+from h264ec._kernels.assemble.recent cimport Lack, may_be_between
 from h264ec._kernels.repair.damage cimport CAUSE_UNPROVEN_SLICE, DamageTracker
 
 cdef enum:
     # Repair data comes with every picture, but the first may be lost. So many pictures are kept in case some follows.
     FIRST_PICTURES = 6
     SLICE_BYTES = 2048  # what a slice takes besides its unit, rounded up
+    DISORDER_PICTURES = 4  # by which a slice may overtake another; well below the least MaxFrameNum
 
 
 cdef AccessUnit empty_like(AccessUnit au):
@@ -41,6 +43,21 @@ cdef int64_t first_index_in(AccessUnit au) except? -2:
         if piece.index >= 0:
             return piece.index
     return -1
+
+
+cdef int64_t latest_picture_of(Slice piece, list entries) except -1:
+    """A bound on a restored slice's decoding index, since frame_num may have come round again before it is restored.
+
+    Every whole slice received after those that it is known to follow was sent after it.
+    """
+    cdef Entry entry
+    cdef Slice other
+    for entry in entries if piece.is_restored and piece.sent_after else []:
+        for other in entry.au.slices:
+            if other.index >= piece.sent_after and other.is_clean() and not (
+                    other.is_truncated or other.is_unproven or other.fails_checksum):
+                return entry.decode_index + DISORDER_PICTURES
+    return INT64_MAX
 
 
 cdef Entry new_entry(AccessUnit au):
@@ -221,13 +238,21 @@ cdef class Journal:
         """Pictures of different groups share their frame_num. A slice is only given to one that alone can lack it."""
         if not piece.is_restored and piece.timestamp is None and self.gaps.recent.has_seen(piece, 0):
             return True
-        return len(self.gaps.recent.lacking(piece, -1)) + fits_last > 1
+        cdef int64_t latest = latest_picture_of(piece, self.entries)
+        cdef int places = fits_last
+        cdef Lack lack
+        for lack in self.gaps.recent.lacking(piece, -1):
+            places += lack.decode_index - max(lack.count, 1) <= latest
+        return places > 1
 
     cdef Placement place(self, Slice piece, Entry last) except *:
         """Gives a late slice to its picture."""
         cdef Entry entry, lost
         cdef Py_ssize_t place
+        cdef int64_t latest = latest_picture_of(piece, self.entries)
         for entry in reversed([*self.entries, last]):
+            if (self.decoder.decode_index if entry is last else entry.decode_index - entry.lost_before) > latest:
+                continue
             if entry.au is not None and entry.au.has_key_of(piece) and may_be_between(
                     piece.timestamp, entry.au.timestamp, entry.au.timestamp):
                 if entry.holds(piece) or self.is_ambiguous(piece, entry is last):

@@ -12,7 +12,7 @@ from pathlib import Path
 from unittest import mock
 
 from fuzz.decoder_target import LIMITS
-from h264ec import Decoder, H264Error
+from h264ec import Decoder, H264Error, Protector
 from h264ec.channel import read_trace
 from h264ec.headers.access_units import read_access_units, read_sent_units
 from h264ec.headers.aspect import with_sample_aspect
@@ -42,7 +42,7 @@ from h264ec.syntax.pps import Pps
 from h264ec.syntax.protection import read_protection, repair_unit
 from h264ec.syntax.repair import read_repair, write_repair
 from h264ec.syntax.sps import Sps
-from h264ec.syntax.units import Unit
+from h264ec.syntax.units import Unit, is_slice
 
 MAX_UNIT_BYTES = 2000
 SEPARATOR = b"\xfe\xed"
@@ -81,15 +81,32 @@ def sei_messages(data: bytes) -> None:
 
 
 def repair_messages(data: bytes) -> None:
-    """Bodies of repair messages, given their CRC here, among the NAL units that they speak of."""
+    """Bodies of repair messages, given their CRC here, among the NAL units that they speak of.
+
+    They are of version 2 if the input ends in a separator.
+    """
     decoder = Decoder(limits=LIMITS)
     for piece in data.split(SEPARATOR):
         if piece[:1] != REPAIR_BODY:
             decoder.feed_unit(piece)
-        elif message := read_repair(piece[1:]):
-            assert read_repair(write_repair(message)) == message
+        elif message := read_repair(piece[1:], has_lengths=data.endswith(SEPARATOR)):
+            assert read_repair(write_repair(message), message.has_lengths) == message
             decoder.feed_unit(repair_unit(message))
     decoder.flush()
+
+
+def protected_packets(data: bytes) -> None:
+    """Any units go through a Protector and in small packets to a decoder. The data picks the packets that are lost."""
+    protector, sender = Protector(0.1, packet_bytes=128), RtpSender(40 + len(data) % 100)
+    receiver, decoder = Receiver(FlowSelector(), 0, MAX_UNIT_BYTES), Decoder(limits=LIMITS)
+    datagrams = []
+    for index, picture in enumerate(data.split(SEPARATOR)):
+        units = protector.protect_units(given := split_units(picture))
+        assert list(filter(is_slice, units)) == list(filter(is_slice, given))
+        datagrams += [Datagram(packet, index / 30) for packet in sender.packets_of_units(units, 3000 * index, 0)]
+    arrived = (datagram for index, datagram in enumerate(datagrams) if data[-index % len(data)] % 8)
+    for _ in decoder.decode_units(receiver.units(arrived)):
+        pass
 
 
 def y4m_video(data: bytes) -> None:
@@ -268,6 +285,7 @@ PARSERS: list[Callable[[bytes], None]] = [
     flv_tags,
     matroska_blocks,
     sample_table,
+    protected_packets,
 ]
 
 

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from fractions import Fraction
-from itertools import accumulate
+from itertools import accumulate, chain
 from pathlib import Path
 from random import Random
 from unittest import mock
@@ -14,9 +14,10 @@ import numpy as np
 
 from fuzz import parser_targets as parsers
 from fuzz.decoder_target import LARGE_ROUTE, OPTION_BYTES
-from h264ec import Frame
+from h264ec import Frame, Protector
 from h264ec.channel import damage
 from h264ec.frames.frame import Plane
+from h264ec.headers.access_units import read_access_units
 from h264ec.io.rtp import rtcp, sdp
 from h264ec.payload import pack
 from h264ec.syntax import sei
@@ -24,6 +25,7 @@ from h264ec.syntax.nal import annex_b, split_units
 from h264ec.syntax.protection import checksum_unit, read_protection
 from h264ec.syntax.repair import Repair, write_repair
 from h264ec.syntax.scaling_lists import DEFAULT_LISTS, LISTS_4X4
+from h264ec.syntax.units import Unit
 from h264ec.testing import Corruption, Intra16x16, Picture, Pps, Skip, Slice, Sps, build_stream, random_stream
 from h264ec.testing.builder import Item
 from h264ec.testing.choices import Choices
@@ -215,6 +217,10 @@ def parser_samples() -> Iterator[tuple[Callable[[bytes], None], bytes]]:
         yield parsers.sei_messages, unit
     for options in ({"fec": 0.4}, {"ber": 1e-3}):
         yield parsers.repair_messages, repair_sample(split_units(encoded(0, packet_bytes=300, **options)))
+    pictures = [picture.units for picture in read_access_units(map(Unit, x264_units(scene(32, 32, 4), qp=44)))]
+    yield parsers.protected_packets, parsers.SEPARATOR.join(map(annex_b, pictures))
+    protected = chain.from_iterable(map(Protector(fec=0.4, packet_bytes=300).protect_units, pictures))
+    yield parsers.repair_messages, repair_sample(list(protected)) + parsers.SEPARATOR
     header = b"YUV4MPEG2 W4 H2 F30000:1001 Ip A1:1 C420mpeg2 XCOLORRANGE=FULL XCICP=1,1,1\n"
     yield parsers.y4m_video, header + (b"FRAME\n" + bytes(12)) * 2
     yield parsers.payload_blocks, bytes(np.packbits(pack(bytes(range(40)))))

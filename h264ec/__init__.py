@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     from h264ec.frames.overlay import draw_overlay as draw_overlay
     from h264ec.limits import Limits as Limits
     from h264ec.mending import mend as mend
+    from h264ec.protection.protector import Protector as Protector
     from h264ec.syntax.video_format import VideoFormat as VideoFormat
 
 # Loaded on first use, so that `h264ec --help` does not wait for NumPy.
@@ -55,6 +56,7 @@ _EXPORTS = {
     "limits": ["Limits"],
     "mending": ["mend"],
     "frames.overlay": ["draw_overlay"],
+    "protection.protector": ["Protector"],
     "syntax.video_format": ["VideoFormat"],
 }
 _MODULE_OF = {name: module for module, names in _EXPORTS.items() for name in names}

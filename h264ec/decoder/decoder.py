@@ -206,6 +206,8 @@ class Decoder:
         if unit.is_late:
             self._push_late(as_bytes(unit.data), timestamp)
             return
+        if unit.runs:
+            router.push_runs(unit.runs, self._is_live and unit.is_marked and not (unit.data or unit.ends_picture))
         # What is held of the last picture came before these losses.
         if unit.data or unit.is_overdue:
             router.set_timestamp(timestamp)

@@ -22,7 +22,7 @@ from h264ec.protection.findings import Finding, Received
 from h264ec.syntax import sei
 from h264ec.syntax.nal import NalType
 from h264ec.syntax.protection import Checksums, Marker, read_protection
-from h264ec.syntax.units import is_parameter_set, is_slice
+from h264ec.syntax.units import Run, is_parameter_set, is_slice
 
 _SLICE_TYPES = frozenset(range(NalType.SLICE, NalType.IDR + 1))
 _AUD, _SEI, _SPS, _PPS = int(NalType.AUD), int(NalType.SEI), int(NalType.SPS), int(NalType.PPS)
@@ -94,6 +94,13 @@ class UnitRouter:
         if is_slice(unit) or is_parameter_set(unit):
             self._erasures.add_late_unit(unit)
             self._reader.take_late(unit, timestamp=timestamp)
+
+    def push_runs(self, runs: tuple[Run, ...], end_picture: bool) -> None:
+        """With `end_picture` they are all that is left of the picture's slices."""
+        for run in runs:
+            self._erasures.add_run(run, self._slice_count)
+        if end_picture and self._assembler.trusts_markers:
+            self._flush_erasures()
 
     def set_timestamp(self, timestamp: int | None) -> None:
         if timestamp != self._losses.timestamp:
@@ -183,7 +190,7 @@ class UnitRouter:
             else:
                 self._is_checked = True
                 self._sequence.expect_late_slices()
-                self._pass_on(self._erasures.add_message(message))
+                self._pass_on(self._erasures.add_message(message, self._losses.timestamp))
         for other in sei.read_messages(unit):
             if other.payload_type == sei.RECOVERY_POINT:
                 with suppress(InputError):

@@ -5,7 +5,6 @@ from collections import defaultdict, deque
 from collections.abc import Iterable
 from typing import TypeAlias
 
-from h264ec._kernels.repair.erasure_code import symbol_count
 from h264ec.protection.checksums import MOST_CHECKSUMS_TRIED, corrections
 from h264ec.protection.findings import NOT_RECEIVED, Contradicted, Finding, Probe, Received, Restored
 from h264ec.protection.window import RepairWindow
@@ -13,6 +12,7 @@ from h264ec.syntax.repair import MAX_SOURCE_BYTES, MAX_WINDOW_UNITS, Entry, tag_
 from h264ec.syntax.units import is_parameter_set
 
 _KEPT_PARAMETER_SETS = 8
+_UNLISTED_BYTES = MAX_WINDOW_UNITS * MAX_SOURCE_BYTES
 
 # A unit, its position among the slices received, and the lowest number that it can have.
 _Kept: TypeAlias = tuple[bytes, int, int | None]
@@ -36,6 +36,13 @@ class Arrivals:
         self.window, self.has_long_tags = window, has_long_tags
         self._unlisted = deque(((unit, position, None) for unit, position, _ in self._unlisted), MAX_WINDOW_UNITS)
 
+    def keep_listed(self) -> None:
+        """Before a restart in the middle of a stream, whose new lists may name the latest units again."""
+        units = self.window.units
+        slices = [units[number] for number in sorted(units) if not is_parameter_set(units[number])]
+        room = MAX_WINDOW_UNITS // 2 - len(self._unlisted)
+        self._unlisted.extendleft((unit, NOT_RECEIVED, None) for unit in slices[::-1][: max(room, 0)])
+
     def keep_parameter_set(self, unit: bytes) -> bool:
         """Containers may move these, so one that has come at any time counts as received. True when it is new."""
         is_new = unit not in self._parameter_sets and len(unit) <= MAX_SOURCE_BYTES
@@ -44,14 +51,16 @@ class Arrivals:
         return is_new
 
     def keep_unlisted(self, unit: bytes, position: int, first: int | None) -> None:
-        if len(unit) <= MAX_SOURCE_BYTES:
+        if len(unit) <= self.window.max_unit_bytes:
             self._unlisted.append((unit, position, first))
+            while len(unit) > MAX_SOURCE_BYTES and sum(len(kept[0]) for kept in self._unlisted) > _UNLISTED_BYTES:
+                self._unlisted.popleft()
 
     def entry_of(self, unit: bytes) -> Entry:
         return Entry(tag_of(zlib.crc32(unit), self.has_long_tags), self.size_of(unit))
 
     def size_of(self, unit: bytes) -> int:
-        return symbol_count(len(unit), self.window.symbol_bytes)
+        return self.window.size_of(len(unit))
 
     def match(self, unit: bytes, numbers: Iterable[int], may_replace_guess: bool = False) -> int | None:
         """The first of the numbers that has the unit's entry, and is missing."""
@@ -125,7 +134,7 @@ class Arrivals:
 
     def may_stand_for(self, unit: bytes, numbers: Iterable[int]) -> bool:
         """Whether a slice without an entry may be one of these with flipped bits."""
-        if self.size_of(unit) not in {self.window.entries[number].symbols for number in numbers}:
+        if self.size_of(unit) not in {self.window.entries[number].size for number in numbers}:
             return False
         header = self._probe.header(unit)
         return not (header and header.redundant_pic_cnt) and unit not in self.window.units.values()

@@ -10,9 +10,10 @@ from itertools import chain
 from h264ec.limits import Limits
 from h264ec.protection.arrivals import Arrivals
 from h264ec.protection.findings import NOT_RECEIVED, Announced, Finding, Probe, Received, Restored
+from h264ec.protection.runs import RunPlacer
 from h264ec.protection.window import Equations, RepairWindow
-from h264ec.syntax.repair import MAX_SOURCE_BYTES, MAX_WINDOW_UNITS, NUMBER_RANGE, Repair
-from h264ec.syntax.units import is_parameter_set
+from h264ec.syntax.repair import MAX_WINDOW_UNITS, NUMBER_RANGE, Repair
+from h264ec.syntax.units import Run, is_parameter_set
 
 _MAX_DELAY = 32  # Source units by which a slice is looked for behind its place.
 _EARLY_BYTES = 1 << 20  # Of slices, kept in case a stream's first messages are lost.
@@ -26,6 +27,11 @@ class ErasureDecoder:
     def __init__(self, limits: Limits, probe: Probe, may_correct: bool) -> None:
         self._limits, self._probe = limits, probe
         self._arrivals = Arrivals(RepairWindow(1, limits), probe, may_correct)
+        self._runs = RunPlacer(limits.max_erasure_bytes // 2)
+        self._timestamp: int | None = None
+        """Of the latest messages' picture."""
+        self._awaits_runs = False
+        """Whether more fragments of the next slice may come after it."""
         self.is_active = False
         """Whether the stream has had a message. Until then `note_unlisted` does all that `add_slice` would."""
         self.awaits_first_message, self._early_bytes = True, 0
@@ -55,7 +61,7 @@ class ErasureDecoder:
     def _window(self) -> RepairWindow:
         return self._arrivals.window
 
-    def add_message(self, message: Repair) -> list[Finding]:
+    def add_message(self, message: Repair, timestamp: int | None = None) -> list[Finding]:
         first = self._picture.start + (message.first - self._picture.start + NUMBER_RANGE // 2) % NUMBER_RANGE
         first -= NUMBER_RANGE // 2
         end, picture = first + message.end, range(first, first + message.picture_units)
@@ -67,8 +73,12 @@ class ErasureDecoder:
         findings = self.flush() if is_new else []
         lacks_units = not is_new_stream and first - self._picture.stop - self._unlisted_count >= _LONG_GAP
         if is_new_stream:
-            self._arrivals.restart(RepairWindow(message.symbol_bytes, self._limits), message.has_long_tags)
+            if not _is_for_key_frame(message):
+                self._arrivals.keep_listed()
+            self._restart(message.symbol_bytes, message.has_lengths, message.has_long_tags)
         if is_new:
+            self._runs.note_picture(first)
+            self._timestamp = timestamp
             self._window.slide(first)
             self._picture, self._due, self._next = picture, first, first
             self.is_active = self.is_holding = True
@@ -79,7 +89,8 @@ class ErasureDecoder:
         if not self._arrivals.find_listed(new, self._picture) and is_new:
             findings.append(Announced(lacks_units))
         if message.symbols and message.window_units:
-            self._window.add_equations(Equations(message.key, end - message.window_units, end, message.symbols))
+            start = end - message.window_units
+            self._window.add_equations(Equations(message.key, start, end, message.symbols, message.symbol_bytes))
         return findings + (self._flush_if_full() if self.is_holding else self._restore_late())
 
     def add_parameter_set(self, unit: bytes) -> None:
@@ -99,10 +110,20 @@ class ErasureDecoder:
         self._early_bytes += max(len(unit), _EARLY_BYTES // MAX_WINDOW_UNITS)
         self.awaits_first_message = self._early_bytes < _EARLY_BYTES
 
+    def add_run(self, run: Run, position: int) -> None:
+        """`position` counts the slices before it. One with its slice's start comes before that slice's head."""
+        picture, self._awaits_runs = self._picture, run.has_start or self._awaits_runs
+        first, end = (picture.start, picture.stop) if run.timestamp == self._timestamp else (picture.stop, None)
+        if self.is_active:
+            # A head counts as a slice, and has no place in the window.
+            self._runs.keep(run, position + run.has_start, first, end)
+
     def add_slice(self, received: Received) -> list[Finding]:
-        self._follows_parameter_set = False
+        awaits_runs = self._awaits_runs and received.is_truncated
+        self._follows_parameter_set = self._awaits_runs = False
         if self.is_holding and self._hold(received):
-            return self.flush() if self._next >= self._picture.stop else self._release() + self._flush_if_full()
+            is_over = self._next >= self._picture.stop and not awaits_runs
+            return self.flush() if is_over else self._release() + self._flush_if_full()
         findings, received = self.flush(), self._look_behind(received, self._picture.stop)
         self._keep_if_unlisted(received)
         return [*findings, received]
@@ -115,7 +136,7 @@ class ErasureDecoder:
         self.abandon()
         findings = self._arrivals.settle_unlisted(picture.start)
         window.doubt_twins(picture)
-        restored = window.solve()
+        restored = self._solve()
         findings += self._as_late([number for number in restored if number < picture.start], picture.start)
         arrived = {received.unit: received for received in held.values()}
         found = {number: window.units[number] for number in restored if number in picture}
@@ -134,10 +155,20 @@ class ErasureDecoder:
     def abandon(self) -> None:
         self.is_holding, self._held, self._unmatched, self._unmatched_bytes = False, {}, [], 0
 
+    def _restart(self, symbol_bytes: int, has_lengths: bool, has_long_tags: bool) -> None:
+        self._arrivals.restart(RepairWindow(symbol_bytes, self._limits, has_lengths), has_long_tags)
+        self._runs.clear()
+
+    def _solve(self) -> list[int]:
+        self._runs.place(self._window)
+        return self._window.solve()
+
     def _starts_stream(self, message: Repair, picture: range) -> bool:
         """Otherwise a message for an earlier picture is late."""
-        code = self._window.symbol_bytes, self._arrivals.has_long_tags
-        if not self._window.entries or (message.symbol_bytes, message.has_long_tags) != code:
+        window = self._window
+        if (message.has_lengths, message.has_long_tags) != (window.has_lengths, self._arrivals.has_long_tags):
+            return True
+        if not window.entries or not (message.has_lengths or message.symbol_bytes == window.symbol_bytes):
             return True
         if picture == self._picture or picture.start >= self._picture.stop:
             # A stream of one key frame may follow itself.
@@ -153,7 +184,7 @@ class ErasureDecoder:
         while self._next in window.units and self._next not in window.guessed:
             self._next += 1
         ahead = range(self._next, min(self._next + MAX_WINDOW_UNITS, picture.stop))
-        if not received.is_truncated and len(received.unit) <= MAX_SOURCE_BYTES:
+        if not received.is_truncated and len(received.unit) <= self._window.max_unit_bytes:
             behind = range(max(picture.start, self._next - MAX_WINDOW_UNITS), self._next)
             number = self._arrivals.match(received.unit, chain(ahead, behind), may_replace_guess=True)
             if number is None:
@@ -166,7 +197,7 @@ class ErasureDecoder:
             return False
         self._unmatched.append((self._next, received))
         self._unmatched_bytes += len(received.unit)
-        self._next += received.has_tag is None and len(received.unit) <= MAX_SOURCE_BYTES
+        self._next += received.has_tag is None and len(received.unit) <= self._window.max_unit_bytes
         return True
 
     def _hold_as(self, number: int, received: Received) -> None:
@@ -213,7 +244,7 @@ class ErasureDecoder:
 
     def _is_replaced(self, received: Received, restored: list[bytes]) -> bool:
         unit = received.unit
-        if received.has_tag or len(unit) > MAX_SOURCE_BYTES:
+        if received.has_tag or len(unit) > self._window.max_unit_bytes:
             return False
         if received.is_truncated:
             return any(whole.startswith(unit) for whole in restored) or (
@@ -242,7 +273,7 @@ class ErasureDecoder:
     def _restore_late(self) -> list[Finding]:
         """After a message that came behind its picture's slices."""
         end = self._picture.stop
-        return self._arrivals.settle_unlisted(end) + self._as_late(self._window.solve(), end)
+        return self._arrivals.settle_unlisted(end) + self._as_late(self._solve(), end)
 
     def _as_late(self, numbers: list[int], end: int) -> list[Finding]:
         window = self._window
@@ -268,7 +299,7 @@ class ErasureDecoder:
         if self._window.size + self._unmatched_bytes <= self._limits.max_erasure_bytes:
             return []
         findings = self.flush()
-        self._arrivals.restart(RepairWindow(self._window.symbol_bytes, self._limits), self._arrivals.has_long_tags)
+        self._restart(self._window.symbol_bytes, self._window.has_lengths, self._arrivals.has_long_tags)
         return findings
 
 

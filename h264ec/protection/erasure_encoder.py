@@ -44,7 +44,7 @@ class ErasureEncoder:
             for unit in units[:MAX_PICTURE_UNITS]
             if len(unit) <= MAX_SOURCE_BYTES
         ]
-        return [entry.symbols for _, entry in self._current]
+        return [entry.size for _, entry in self._current]
 
     def write(self, groups: list[Group]) -> list[bytes]:
         sources = [source for picture in self._earlier for source in picture]

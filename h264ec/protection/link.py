@@ -48,7 +48,7 @@ def unit_loss(link: Link, size: int) -> float:
 
 def loss_after_loss(link: Link, distance: float) -> float:
     """The chance that a packet is lost, when the one so many before it was."""
-    stay, enter = _transitions(link.loss_rate, link.burst)
+    stay, enter = transitions(link.loss_rate, link.burst)
     return link.loss_rate + (1 - link.loss_rate) * math.pow(max(stay - enter, 0), distance)
 
 
@@ -64,7 +64,7 @@ class Shortfall(NamedTuple):
 @lru_cache(maxsize=512)
 def shortfalls(slices: int, loss: float, burst: float) -> tuple[Shortfall, ...]:
     """By the number of repair units, each as long as a slice."""
-    stay, enter = _transitions(loss, burst)
+    stay, enter = transitions(loss, burst)
     most = _MOST_REPAIRS_PER_SLICE * slices + _MOST_REPAIRS_FOR_ONE
     # By the number of packets lost so far: the chance of that with the last one received, and with it lost.
     received, lost = np.zeros((2, slices + most + 1))
@@ -79,7 +79,7 @@ def shortfalls(slices: int, loss: float, burst: float) -> tuple[Shortfall, ...]:
     return tuple(risks)
 
 
-def _transitions(loss: float, burst: float) -> tuple[float, float]:
+def transitions(loss: float, burst: float) -> tuple[float, float]:
     """The chance of a loss after a loss, and after an arrival (Gilbert's model)."""
     if not burst:
         return loss, loss

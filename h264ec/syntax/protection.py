@@ -1,5 +1,6 @@
 """h264ec's own SEI messages: the parity marker, slice checksums and repair data. docs/sei.md gives their layout."""
 
+import re
 import struct
 import zlib
 from collections.abc import Iterable, Iterator, Sequence
@@ -13,8 +14,13 @@ from h264ec.syntax.repair import Repair, read_repair, write_repair
 
 UUID = bytes.fromhex("7b1de4a9c65f4e3a9d82b6f1358ca7e2")
 VERSION = 1
+_LENGTHS_VERSION = 2  # of repair data alone
 _MARKER, _CHECKSUMS, _REPAIR = 1, 2, 3
+_REPAIR_STARTS = [UUID + bytes([version, _REPAIR]) for version in (VERSION, _LENGTHS_VERSION)]
+_KIND = len(UUID) + 1  # its place
 _MAX_UUID_ERRORS = 4
+# The type and the size of a message of ours. None is longer than a UDP packet.
+_MESSAGE_START = re.compile(rb"\x05(\xff{0,256}[^\xff])(?=" + re.escape(UUID) + b")")
 
 
 class Parity(IntEnum):
@@ -46,12 +52,36 @@ def checksum_unit(frame_num: int, slice_units: Sequence[bytes], idr_pic_id: int 
 
 
 def repair_unit(message: Repair) -> bytes:
-    return _unit(_REPAIR, write_repair(message))
+    return _unit(_REPAIR, write_repair(message), _LENGTHS_VERSION if message.has_lengths else VERSION)
+
+
+def joined_units(units: Sequence[bytes]) -> bytes:
+    """One SEI unit with the messages of all these."""
+    return sei.sei_unit(message for unit in units for message in sei.read_messages(unit))
+
+
+def salvaged_units(part: bytes) -> list[bytes]:
+    """A unit for each of our messages that lies whole in a part of an SEI unit."""
+    body, units, position = unescape(part), [], 0
+    while start := _MESSAGE_START.search(body, position):
+        position = start.end() + sum(start[1])
+        if _is_whole(payload := body[start.end() : position]):
+            units.append(sei.sei_unit([sei.Message(sei.USER_DATA_UNREGISTERED, payload)]))
+    return units
+
+
+def without_protection(unit: bytes) -> bytes | None:
+    """An SEI unit less its checksums and repair data of any version, or None if that leaves nothing."""
+    if UUID not in unit:
+        return unit
+    messages = sei.read_messages(unit)
+    kept = [message for message in messages if not _is_whole(message.payload) or message.payload[_KIND] == _MARKER]
+    return unit if kept == messages else sei.sei_unit(kept) if kept else None
 
 
 def is_repair_unit(unit: bytes) -> bool:
     """By its start alone, for statistics."""
-    return bool(unit) and unit[0] & 31 == NalType.SEI and UUID + bytes([VERSION, _REPAIR]) in unit
+    return bool(unit) and unit[0] & 31 == NalType.SEI and any(start in unit for start in _REPAIR_STARTS)
 
 
 def picture_number(frame_num: int, idr_pic_id: int | None) -> int:
@@ -72,8 +102,8 @@ def _crcs(units: Iterable[bytes]) -> bytes:
     return b"".join(struct.pack(">I", zlib.crc32(unit)) for unit in units)
 
 
-def _unit(kind: int, body: bytes) -> bytes:
-    content = UUID + bytes([VERSION, kind]) + body
+def _unit(kind: int, body: bytes, version: int = VERSION) -> bytes:
+    content = UUID + bytes([version, kind]) + body
     # Little-endian, so that content and CRC form one code word and a flip in either is found the same way.
     payload = content + struct.pack("<I", zlib.crc32(content))
     return sei.sei_unit([sei.Message(sei.USER_DATA_UNREGISTERED, payload)])
@@ -105,6 +135,8 @@ def _corrected_payloads(unit: bytes) -> Iterator[bytes]:
 
 def _parse(content: bytes) -> Marker | Checksums | Repair | None:
     version, kind, body = content[0], content[1], content[2:]
+    if (version, kind) == (_LENGTHS_VERSION, _REPAIR):
+        return read_repair(body, has_lengths=True)
     if version != VERSION:
         return None
     if kind == _MARKER and len(body) % 4 == 1 and body[0] <= max(Parity):

@@ -1,5 +1,6 @@
 """The body of a repair message: a list of source units, and repair symbols over them. docs/sei.md gives its layout."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 NUMBER_RANGE = 1 << 16
@@ -7,17 +8,21 @@ MAX_PICTURE_UNITS = 8192
 MAX_WINDOW_UNITS = 512
 MAX_SYMBOL_BYTES = 4096
 MAX_SOURCE_BYTES = 1 << 16
+MAX_MEASURED_BYTES = (1 << 28) - 1
+"""Takes the place of MAX_SOURCE_BYTES where entries give lengths in bytes."""
 SHORT_TAG_SYMBOLS = 15
 """The most symbols of a unit whose short entry takes only two bytes."""
 _SHORT_TAG_MASK = 0xFFF
-_MAX_NUMBER_BYTES = 3
+_MAX_NUMBER_BYTES = 4
+_SHORT_LENGTH_BITS = {False: 4, True: 12}  # by `has_lengths`
 
 
 class Entry(NamedTuple):
     """How a receiver knows a source unit, which carries no number of its own."""
 
     tag: int
-    symbols: int
+    size: int
+    """In symbols, or with `has_lengths` in bytes."""
 
 
 class Repair(NamedTuple):
@@ -33,6 +38,8 @@ class Repair(NamedTuple):
     """Of the first repair symbol, among those of the picture."""
     entries: tuple[Entry, ...]
     symbols: bytes
+    has_lengths: bool = False
+    """Version 2: the entries count bytes, so they hold whatever the size of the symbols."""
 
     @property
     def key(self) -> int:
@@ -47,18 +54,25 @@ def tag_of(crc: int, is_long: bool) -> int:
 def write_repair(message: Repair) -> bytes:
     form = 2 * message.symbol_bytes + message.has_long_tags
     fields = message.picture_units, message.end, message.window_units, form, message.symbol_index, len(message.entries)
-    parts = [message.first.to_bytes(2), *map(_number, fields)]
-    for tag, symbols in message.entries:
-        if message.has_long_tags:
-            parts += tag.to_bytes(4), _number(symbols)
-        elif symbols <= SHORT_TAG_SYMBOLS:
-            parts.append((tag << 4 | symbols).to_bytes(2))
+    entries = write_entries(message.entries, message.has_long_tags, message.has_lengths)
+    return b"".join([message.first.to_bytes(2), *map(_number, fields), entries, message.symbols])
+
+
+@lru_cache(maxsize=8)  # A picture's messages share their lists.
+def write_entries(entries: tuple[Entry, ...], has_long_tags: bool, has_lengths: bool) -> bytes:
+    parts: list[bytes] = []
+    bits = _SHORT_LENGTH_BITS[has_lengths]
+    for tag, size in entries:
+        if has_long_tags:
+            parts += tag.to_bytes(4), _number(size)
+        elif size < 1 << bits:
+            parts.append((tag << bits | size).to_bytes(2 + has_lengths))
         else:
-            parts += (tag << 4).to_bytes(2), _number(symbols)
-    return b"".join(parts) + message.symbols
+            parts += (tag << bits).to_bytes(2 + has_lengths), _number(size)
+    return b"".join(parts)
 
 
-def read_repair(body: bytes) -> Repair | None:
+def read_repair(body: bytes, has_lengths: bool = False) -> Repair | None:
     """None unless the body is whole and within the limits above."""
     reader = _Reader(body)
     try:
@@ -67,19 +81,18 @@ def read_repair(body: bytes) -> Repair | None:
         end, window_units = reader.number(1, picture_units), reader.number(0, MAX_WINDOW_UNITS)
         symbol_bytes, is_long = divmod(reader.number(2, 2 * MAX_SYMBOL_BYTES + 1), 2)
         symbol_index, entry_count = reader.number(0, NUMBER_RANGE - 1), reader.number(0, MAX_WINDOW_UNITS)
-        most_symbols = MAX_SOURCE_BYTES // symbol_bytes + 5
-        entries = []
+        most = MAX_MEASURED_BYTES if has_lengths else MAX_SOURCE_BYTES // symbol_bytes + 5
+        entries, bits = [], _SHORT_LENGTH_BITS[has_lengths]
         for _ in range(entry_count):
-            tag, symbols = (reader.fixed(4), 0) if is_long else divmod(reader.fixed(2), 16)
-            entries.append(Entry(tag, symbols or reader.number(1, most_symbols)))
+            tag, size = (reader.fixed(4), 0) if is_long else divmod(reader.fixed(2 + has_lengths), 1 << bits)
+            entries.append(Entry(tag, size or reader.number(1, most)))
     except ValueError:
         return None
     data = body[reader.position :]
     if len(data) % symbol_bytes or symbol_index + len(data) // symbol_bytes > NUMBER_RANGE:
         return None
-    return Repair(
-        first, picture_units, end, window_units, symbol_bytes, bool(is_long), symbol_index, tuple(entries), data
-    )
+    code = symbol_bytes, bool(is_long), symbol_index
+    return Repair(first, picture_units, end, window_units, *code, tuple(entries), data, has_lengths)
 
 
 def _number(value: int) -> bytes:

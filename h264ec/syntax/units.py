@@ -16,6 +16,22 @@ PARAMETER_SET_TYPES = (NalType.SPS, NalType.PPS)
 _ANNEX_B_START = re.compile(rb"\0{2,}\x01|\0*\Z")
 
 
+class Run(NamedTuple):
+    """Consecutive fragments of a slice that lacks others."""
+
+    data: bytes
+    """With the unit's header byte if it has the start."""
+    timestamp: int
+    packet: int
+    """That of its first fragment, in a count of the packets sent."""
+    lost_before: int
+    """Packets."""
+    step: int
+    """The bytes in each fragment but a unit's last, as far as the stream has shown; or 0."""
+    has_start: bool
+    has_end: bool
+
+
 class Unit(NamedTuple):
     data: bytes
     """Without a start code. Empty when there is only news of loss."""
@@ -32,6 +48,10 @@ class Unit(NamedTuple):
     """It is whole, and came after the units that follow it. The decoder heals its references with it."""
     is_overdue: bool = False
     """The picture with this timestamp is awaited no longer. It gets its frame now, and what comes later heals."""
+    runs: tuple[Run, ...] = ()
+    """What has come of slices with gaps since the last unit. The erasure code uses it."""
+    is_marked: bool = False
+    """The sender calls it the last of its picture. Unlike `ends_picture`, this is given where nothing was lost too."""
 
 
 def units_of(access_unit: object) -> list[bytes]:

@@ -8,6 +8,7 @@ import h264ec
 from h264ec.io.feedback import RtpReceiver, RtpSender
 from h264ec.syntax.crc import flip_bits
 from h264ec.syntax.nal import annex_b, split_units
+from h264ec.syntax.protection import is_repair_unit
 from h264ec.syntax.units import is_slice
 from tests.support import mpegts
 from tests.support.encoding import decode, encode, scene
@@ -22,12 +23,14 @@ OWN_SENDERS = [
     for keys in _KEYS
     for slice_mbs, aud, refs in ((24, True, 1), (8, True, 2), (8, False, 1))
 ]
+_PROTECTORS = ({"loss_rate": 0.1, "packet_bytes": 128}, {"fec": 0.3}, {"loss_rate": 0.05, "ber": 1e-5})
 X264_SENDERS = [
     keys | {"slices": slices, "aud": aud}
     for keys in ({"keyint": 16}, {"keyint": 50}, {"keyint": 12, "intra_refresh": 1, "ref": 1})
     for slices, aud in ((1, 1), (3, 0))
 ]
-SENDERS = len(OWN_SENDERS) + len(X264_SENDERS)
+PROTECTED_SENDERS = [(options, protection) for options in X264_SENDERS for protection in _PROTECTORS]
+SENDERS = len(OWN_SENDERS) + len(X264_SENDERS) + len(PROTECTED_SENDERS)
 
 
 class Sender(NamedTuple):
@@ -44,9 +47,13 @@ def sender(number):
     if number < len(OWN_SENDERS):
         coded = encode(frames, preset="ultrafast", qp=26, fps=FPS, **OWN_SENDERS[number])
         return Sender(OWN_SENDERS[number], list(map(split_units, coded.access_units)), coded.reconstruction)
-    options = X264_SENDERS[number - len(OWN_SENDERS)]
+    options, protection = [*((options, {}) for options in X264_SENDERS), *PROTECTED_SENDERS][number - len(OWN_SENDERS)]
     pictures = x264_pictures(frames, qp=26, fps=FPS, force_cfr=1, **options)
-    return Sender(options, pictures, [frame.to_bytes() for frame in decode(b"".join(map(annex_b, pictures)))])
+    coded = [frame.to_bytes() for frame in decode(b"".join(map(annex_b, pictures)))]
+    if protection:
+        pictures = list(map(h264ec.Protector(**protection).protect_units, pictures))
+        options = options | protection | {"checksum": "ber" in protection}
+    return Sender(options, pictures, coded)
 
 
 def harmed(pictures, harms, rng):
@@ -74,7 +81,16 @@ def with_flips(pictures, rng):
 
 
 def through_annex_b(pictures, harms, rng):
-    return list(h264ec.decode(annex_b(unit for _, unit in harmed(pictures, harms, rng))))
+    units, latest, is_out = [], 0, False
+    for index, unit in harmed(pictures, harms, rng):
+        # Only a repair message shows an outage after which frame_num lines up, so a long one lasts until the next.
+        is_out = (is_out or ("outage" in harms and index - latest > 7)) and not (
+            index > latest and is_repair_unit(unit)
+        )
+        if not is_out:
+            units.append(unit)
+            latest = max(latest, index)
+    return list(h264ec.decode(annex_b(units)))
 
 
 def through_mpeg_ts(pictures, harms, rng):

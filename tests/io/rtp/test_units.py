@@ -85,7 +85,9 @@ def test_the_start_of_a_fragmented_slice_is_kept():
     sent = packets_of(pictures(), 10)
     del sent[3][1]
     units = receive(flat(sent))
-    assert [unit for unit in units if unit.truncated] == [Unit(pictures()[3][0][:11], 9000, True, packets_lost=0)]
+    assert [unit._replace(runs=()) for unit in units if unit.truncated] == [
+        Unit(pictures()[3][0][:11], 9000, True, packets_lost=0)
+    ]
     assert len(units) == len(flat(pictures()))
 
 

@@ -1,6 +1,7 @@
 """Turns packets in sequence into NAL units, and says what is missing. The decoder weighs that against the slices."""
 
 import warnings
+from collections import deque
 
 from h264ec.errors import LimitError
 from h264ec.io.counters import wrapped_difference
@@ -8,10 +9,13 @@ from h264ec.io.picture_clock import PictureClock
 from h264ec.io.recognition import has_first_macroblock
 from h264ec.io.rtp import payload as formats
 from h264ec.io.rtp.packets import Packet
-from h264ec.io.rtp.receive.fragments import FragmentedUnit
+from h264ec.io.rtp.receive.fragments import FragmentedUnit, RunJoiner
 from h264ec.io.rtp.receive.reorder import Ordered
 from h264ec.syntax.nal import NalType
-from h264ec.syntax.units import Unit, is_slice, unit_type
+from h264ec.syntax.protection import salvaged_units
+from h264ec.syntax.units import Run, Unit, is_slice, unit_type
+
+_MOST_RUNS = 1024  # That wait for a unit to go with.
 
 
 class Depacketiser:
@@ -19,6 +23,8 @@ class Depacketiser:
         self._clock, self._has_markers = clock, has_markers
         self._out: list[Unit] = []
         self._fragments = FragmentedUnit(max_unit_bytes)
+        self._joiner = RunJoiner(max_unit_bytes)
+        self._runs: deque[Run] = deque(maxlen=_MOST_RUNS)
         self._has_given_head = False  # Of the unit in the fragments, when its picture was overdue.
         self._last: Packet | None = None
         self._timestamp = 0  # Unwrapped.
@@ -44,21 +50,26 @@ class Depacketiser:
 
     def push(self, ordered: Ordered) -> list[Unit]:
         packet, lost, restarts = ordered
-        was_in_unit = bool(self._fragments)
+        was_in_unit = bool(self._fragments) or (self._last is not None and _lacks_more(self._last))
         if lost or restarts:
             self._end_fragments(truncated=True)
             self._clock.interrupt()
         elif not formats.is_continuation(packet.payload):
             self._end_fragments(truncated=False)  # Some senders never set the end bit.
         if not self._fragments:
+            if self._last and packet.timestamp != self._last.timestamp:
+                self._end_fragments(truncated=True)
             self._take_timestamp(packet, lost, was_in_unit)
         if restarts:
             self._packets_lost = self._slice_timestamp = None
         self._lose(lost)
+        self._joiner.count(lost)
         self._unpack(packet)
         self._has_seen_marker |= packet.marker and self._has_markers
-        if packet.marker and self._has_markers and self._has_loss and _ends_slice(packet.payload):
-            self._end_picture()
+        if packet.marker and self._has_markers and _ends_slice(packet.payload):
+            if self._has_loss:
+                self._end_picture()
+            self._mark()
         self._last = packet
         return self._collect()
 
@@ -70,6 +81,7 @@ class Depacketiser:
 
     def expire(self) -> list[Unit]:
         """The picture of the last packet is awaited no longer. The head of a slice is better than none of it."""
+        self._give_run(is_over=not self._fragments)
         if self._fragments.is_slice and not self._has_given_head:
             self._take_unit(bytes(self._fragments), truncated=True)
             self._has_given_head = True
@@ -113,10 +125,32 @@ class Depacketiser:
         return max(min(by_time, self._orphaned_pictures + self._spare_packets), self._orphaned_pictures)
 
     def _end_picture(self) -> None:
-        if self._out:
+        has_slice = self._timestamp == self._slice_timestamp
+        if self._out and not (has_slice and self._runs):
             self._out[-1] = self._out[-1]._replace(ends_picture=True)
-        elif self._timestamp == self._slice_timestamp:
+        elif has_slice:
             self._emit(b"", ends_picture=True)
+
+    def _mark(self) -> None:
+        if self._runs:
+            self._out.append(Unit(b"", self._timestamp, packets_lost=0, runs=self._take_runs()))
+        if self._out and self._out[-1].timestamp == self._timestamp:
+            self._out[-1] = self._out[-1]._replace(is_marked=True)
+
+    def _give_run(self, is_over: bool = True) -> None:
+        run, header = self._joiner.run(self._timestamp), self._joiner.header
+        if is_over:
+            self._joiner.clear()
+        if run and is_slice(header):
+            self._runs.append(run)
+        elif run and is_over and unit_type(header) == NalType.SEI:
+            for unit in salvaged_units(run.data):
+                self._take_unit(unit, truncated=False)
+
+    def _take_runs(self) -> tuple[Run, ...]:
+        runs = tuple(self._runs)
+        self._runs.clear()
+        return runs
 
     def _unpack(self, packet: Packet) -> None:
         kind = unit_type(packet.payload)
@@ -133,9 +167,12 @@ class Depacketiser:
 
     def _take_fragment(self, packet: Packet) -> None:
         data = packet.payload
+        self._joiner.add(data, packet.truncated)
         if not (self._fragments or (len(data) >= formats.FU_HEADER_BYTES and data[1] & formats.FU_START)):
             self._has_orphan |= is_slice(data[1:2])
             self._lose(1)
+            if data[1:2] and data[1] & formats.FU_END:
+                self._give_run()
             return
         if not self._fragments.add(data):
             raise LimitError(f"a NAL unit is longer than max_unit_bytes ({self._fragments.max_bytes})")
@@ -143,6 +180,9 @@ class Depacketiser:
             self._end_fragments(packet.truncated)
 
     def _end_fragments(self, truncated: bool) -> None:
+        if truncated or not self._fragments:
+            self._give_run()
+        self._joiner.clear()
         if self._fragments and not self._has_given_head:
             self._take_unit(bytes(self._fragments), truncated)
         elif self._fragments and not truncated:
@@ -175,12 +215,18 @@ class Depacketiser:
         self._has_orphan = False
 
     def _emit(self, data: bytes, truncated: bool = False, ends_picture: bool = False, pictures_lost: int = 0) -> None:
-        self._out.append(Unit(data, self._timestamp, truncated, ends_picture, pictures_lost, self._packets_lost))
+        unit = Unit(data, self._timestamp, truncated, ends_picture, pictures_lost, self._packets_lost)
+        self._out.append(unit._replace(runs=self._take_runs()) if self._runs else unit)
         self._packets_lost = 0
 
     def _collect(self) -> list[Unit]:
         units, self._out = self._out, []
         return units
+
+
+def _lacks_more(packet: Packet) -> bool:
+    """Whether it is a fragment that others follow."""
+    return formats.is_continuation(packet.payload) and not (packet.payload[1] & formats.FU_END or packet.marker)
 
 
 def _ends_slice(payload: bytes) -> bool:

@@ -19,6 +19,7 @@ from h264ec.errors import ForeignCodecError, InputError, OptionError, Unsupporte
 
 COMMANDS = [
     "encode",
+    "protect",
     "damage",
     "decode",
     "mend",

@@ -96,6 +96,11 @@ class AccessUnitReader:
             self._count(current)
         return ended
 
+    def end_picture(self) -> AccessUnit | None:
+        """For a caller who knows that no more slices of it will come. Units that lead the next go on waiting."""
+        ended, self._current = self._current, None
+        return ended
+
     def flush(self) -> AccessUnit | None:
         """The last access unit. Without a slice there is none, and the units go on waiting."""
         ended, self._current = self._current, None

@@ -74,6 +74,11 @@ class UnitSplitter:
         self._held = bytearray()
         self._in_unit = False
 
+    @property
+    def next_start(self) -> bytes:
+        """The first two bytes of the unit whose end has not come, as far as they have."""
+        return bytes(self._held[:2]) if self._in_unit else b""
+
     def feed(self, chunk: bytes) -> list[bytes]:
         # A start code may straddle two chunks.
         overlap = bytes(self._held[-2:])

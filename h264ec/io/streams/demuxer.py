@@ -7,7 +7,7 @@ from fractions import Fraction
 from itertools import chain
 
 from h264ec.errors import InputError
-from h264ec.headers.access_units import read_access_units
+from h264ec.headers.access_units import AccessUnit, read_access_units
 from h264ec.io.files import PathName, naming, suffix_of
 from h264ec.io.formats import DEFAULT_FPS
 from h264ec.io.streams.head import first_format, read_head, with_leading_sets
@@ -35,6 +35,7 @@ class Demuxer:
         with naming(stream._path):
             coded = first_format(head, needs_size=not is_annex_b_name(output))
             self.format = replace(stream.presented(coded), fps=fps or stream.fps or coded.fps)
+        self._has_timestamps = any(unit.timestamp is not None for unit in head)
         # An iterator lets go of its list at the end.
         self._units: Iterator[Unit] = chain(
             iter(with_leading_sets(head) if suffix_of(output) in MUXERS else head), rest
@@ -53,10 +54,13 @@ class Demuxer:
 
     def pictures(self) -> Iterator[VideoPacket]:
         """In decoding order."""
-        yield from self._scheduler.packets(read_access_units(self._units), self._stream.hidden_timestamps)
+        yield from self._scheduler.packets(self._access_units(), self._stream.hidden_timestamps)
         if self._scheduler.hides_everything:
             with naming(self._stream._path):
                 raise InputError("its edit list cuts out every picture")
+
+    def _access_units(self) -> Iterator[AccessUnit]:
+        return read_access_units(self._units)
 
     def packets(self, tracks: Collection[Track]) -> Iterator[Packet]:
         """The pictures, each followed by what is due of these `tracks`, which come from `open_tracks`."""

@@ -18,9 +18,10 @@ from h264ec.errors import InputError, Missing, OptionError
 from h264ec.io.files import naming
 from h264ec.io.lifetime import Lifetime
 from h264ec.io.orientation import oriented
+from h264ec.io.recognition import has_first_macroblock
 from h264ec.limits import Limits
-from h264ec.syntax.nal import NalType, annex_b, read_units
-from h264ec.syntax.units import Unit, unit_type
+from h264ec.syntax.nal import NalType, UnitSplitter, annex_b, read_units
+from h264ec.syntax.units import Unit, is_slice, unit_type
 
 if TYPE_CHECKING:
     from h264ec.decoder import Decoder
@@ -158,7 +159,19 @@ class AnnexBStream(Stream):
         return chain([annex_b(self._parameter_sets)], iter(partial(self._file.read, _CHUNK_BYTES), b""))
 
     def _own_units(self) -> Iterator[Unit]:
-        return map(Unit, read_units(self._file, self._limits.max_unit_bytes))
+        if not self.is_live:
+            yield from map(Unit, read_units(self._file, self._limits.max_unit_bytes))
+            return
+        splitter, has_slice = UnitSplitter(self._limits.max_unit_bytes), False
+        while chunk := self._file.read1(_CHUNK_BYTES):
+            units = splitter.feed(chunk)
+            yield from map(Unit, units)
+            has_slice |= any(map(is_slice, units))
+            # The first bytes of a picture show that the one before has ended, long before its own slice has.
+            if has_slice and has_first_macroblock(splitter.next_start):
+                has_slice = False
+                yield Unit(b"", is_marked=True)
+        yield from map(Unit, splitter.flush())
 
     def _decode(self, decoder: Decoder) -> Iterator[DecodedFrame]:
         units = chain(self._parameter_sets, read_units(self._file, decoder.limits.max_unit_bytes))

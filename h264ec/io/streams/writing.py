@@ -23,8 +23,8 @@ from h264ec.syntax.units import CLOCK_RATE, units_of
 from h264ec.syntax.video_format import VideoFormat
 
 if TYPE_CHECKING:
-    from h264ec.encoder import Encoder
     from h264ec.headers.access_units import AccessUnit
+    from h264ec.io.rtp.send.retuning import Tunable
     from h264ec.io.rtp.send.sender import UdpSender
     from h264ec.io.rtp.send.source import FeedbackStatistics, SenderFigures
 
@@ -63,7 +63,7 @@ class StreamWriter:
             raise OptionError("only an rtp:// output has running figures")
         return self._link.source.figures()
 
-    def steer(self, encoder: Encoder) -> bool:
+    def steer(self, encoder: Tunable) -> bool:
         """Sets the encoder's loss rate and bitrate from any feedback. Returns `keyframe` for its next frame."""
         self._lifetime.check()
         return self._link is not None and self._link.source.steer(encoder)

@@ -34,7 +34,7 @@ class ForeignCodecError(InputError):
 
 
 class UnsupportedError(InputError):
-    """The stream uses a coding tool that the decoder lacks, such as B slices or interlace."""
+    """The stream uses a coding tool that the decoder lacks, such as interlace."""
 
     command = "ffmpeg -i INPUT -an -c:v libx264 -profile:v baseline -pix_fmt yuv420p baseline.264"
     """One that converts the input."""
@@ -46,7 +46,7 @@ class UnsupportedError(InputError):
     def __str__(self) -> str:
         return (
             f"the stream uses {self.tool}, which h264ec does not decode (it takes progressive 8-bit 4:2:0 "
-            f"I and P slices); convert it with: {self.command}"
+            f"I, P and B slices); convert it with: {self.command}"
         )
 
 

@@ -1,7 +1,7 @@
 # The core's shared types, for every Cython module.
 
 from libc.stddef cimport ptrdiff_t
-from libc.stdint cimport int8_t, int16_t, uint8_t, uint16_t, uint32_t, uint64_t
+from libc.stdint cimport int8_t, int16_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 
 
 cdef extern from "common.h" nogil:
@@ -45,6 +45,7 @@ cdef extern from "macroblock.h" nogil:
         uint32_t packed
 
     enum: MB_NONE, MB_I4X4, MB_I16X16, MB_PCM, MB_SKIP, MB_P16X16, MB_P16X8, MB_P8X16, MB_P8X8, MB_I8X8
+    enum: MB_B_SKIP, MB_B_DIRECT, MB_B16X16, MB_B16X8, MB_B8X16, MB_B8X8
     enum: STATUS_INTACT, STATUS_REPAIRED, STATUS_REDUNDANT, STATUS_CONCEALED, STATUS_RESTORED
     enum:
         REASON_NONE, REASON_LOST_SLICE, REASON_LOST_PICTURE, REASON_SYNTAX, REASON_UNAVAILABLE, REASON_SLICE_END
@@ -72,6 +73,7 @@ cdef extern from "macroblock.h" nogil:
         uint32_t slice, levels, bit_position
         uint16_t bits, damaged_blocks
 
+    int first_block_of(int quadrant)
     const Mv *block_mvs(const Macroblock *mb)
     Mv block_mv(const Macroblock *mb, int block)
     Mv quadrant_mv(const Macroblock *mb, int quadrant)
@@ -96,9 +98,30 @@ cdef extern from "macroblock.h" nogil:
     void fill_refs(Macroblock *mb, int ref)
 
     bint is_intra(const Macroblock *mb)
+    bint is_b_type(const Macroblock *mb)
+    bint is_skipped(const Macroblock *mb)
     bint is_intra_nxn(const Macroblock *mb)
     int sub_type_of(const Macroblock *mb, int quadrant)
     int level_count(const Macroblock *mb)
+
+
+cdef extern from "b_motion.h" nogil:
+    enum: LIST_1
+
+    ctypedef struct BMotion:
+        Mv mv[16]
+        uint8_t slot[4]
+        int8_t ref[2][4]
+        bint lacks_reference, has_doubtful_motion
+        uint8_t coded_lists, later_refs
+        uint16_t right_mvd_sizes[2][4]
+        uint16_t bottom_mvd_sizes[2][4]
+        Mv mvd[32]
+
+    ctypedef struct Part:
+        uint8_t x, y, width, height, quadrant
+
+    int list_parts(const Macroblock *mb, Part *parts)
 
 
 cdef extern from "picture/slice_tools.h" nogil:
@@ -128,21 +151,27 @@ cdef extern from "picture/picture.h" nogil:
         ptrdiff_t luma_stride, chroma_stride
         int width_mbs, height_mbs
         Macroblock *mbs
+        BMotion *b_motion
         const SliceTools *slice_tools
         const Picture *references[17]
         int distance[17]
+        int64_t reference_numbers[17]
         int reference_count
         bint has_damage
         int finished_rows
         void *memory
 
     bint picture_allocate(Picture *picture, int width_mbs, int height_mbs)
+    bint picture_add_b_motion(Picture *picture)
+    void picture_copy_records(Picture *to, const Picture *source, int first, int count)
     void picture_release(Picture *picture)
     void picture_fill(Picture *picture, uint8_t value)
     void picture_copy_row(Picture *to, const Picture *source, int mb_y)
     void picture_copy_samples(Picture *to, const Picture *source)
     void picture_extend_borders(Picture *picture, int first_row, int end_row)
     const Picture *likely_reference(const Picture *picture)
+    BMotion *b_motion_of(const Picture *picture, const Macroblock *mb)
+    uint32_t slots_read(const Picture *picture, const Macroblock *mb)
     int macroblock_count(const Picture *picture)
     uint8_t *luma_at(const Picture *picture, int x, int y)
     uint8_t *chroma_at(const Picture *picture, int plane, int x, int y)

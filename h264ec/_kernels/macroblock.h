@@ -11,7 +11,10 @@ typedef union {
 INLINE int mv_distance(Mv a, Mv b) { return abs(a.x - b.x) + abs(a.y - b.y); }
 
 /* These four match the enums of h264ec/frame.py. */
-enum { MB_NONE, MB_I4X4, MB_I16X16, MB_PCM, MB_SKIP, MB_P16X16, MB_P16X8, MB_P8X16, MB_P8X8, MB_I8X8 };
+enum {
+    MB_NONE, MB_I4X4, MB_I16X16, MB_PCM, MB_SKIP, MB_P16X16, MB_P16X8, MB_P8X16, MB_P8X8, MB_I8X8,
+    MB_B_SKIP, MB_B_DIRECT, MB_B16X16, MB_B16X8, MB_B8X16, MB_B8X8,
+};
 enum { STATUS_INTACT, STATUS_REPAIRED, STATUS_REDUNDANT, STATUS_CONCEALED, STATUS_RESTORED };
 enum {
     REASON_NONE, REASON_LOST_SLICE, REASON_LOST_PICTURE, REASON_SYNTAX, REASON_UNAVAILABLE, REASON_SLICE_END,
@@ -43,7 +46,7 @@ typedef struct {
             uint8_t coded_chroma_blocks, coded_dc_blocks;
         };
     };
-    int8_t ref[4];                  /* ref_idx_l0 of each 8x8 block; all -1 when intra */
+    int8_t ref[4];                  /* ref_idx of each 8x8 block; all -1 when intra */
     uint8_t slot[4];                /* the same references as indices into Picture.references */
     uint8_t type;
     uint8_t qp;                     /* QPY; the deblocking filter reads MB_PCM as 0 */
@@ -54,7 +57,7 @@ typedef struct {
     uint8_t filter;                 /* FILTER_*: the edges to deblock */
     int8_t alpha_offset, beta_offset; /* FilterOffsetA and FilterOffsetB */
     int8_t chroma_qp_offset[2];     /* of Cb and Cr */
-    uint8_t sub_types;              /* MB_P8X8: SUB_* of 8x8 block n in bits 2n and 2n + 1 */
+    uint8_t sub_types;              /* SUB_* of 8x8 block n in bits 2n and 2n + 1 */
     uint8_t status, reason, damage;
     uint32_t slice;                 /* equal within a slice and only there; 0 when no slice covers it */
     uint32_t levels;                /* where its levels start in the picture's level buffer */
@@ -75,14 +78,9 @@ enum { MAX_MACROBLOCK_LEVELS = 16 + 256 + 16 + 128, PCM_BYTES = 384 };
 
 /* Motion. A block is a 4x4 block, 0 to 15, and a quadrant an 8x8 block, 0 to 3.
  *
- * The record holds the first prediction of each quadrant. In P slices that is list 0's. The place of list 1 is this:
- * - A quadrant that uses only list 1 keeps that prediction here too. So every inter quadrant has a vector and a slot,
- *   and is_intra, concealment and detection need not know of lists.
- * - A free bit of `tools` marks the macroblocks that use list 1. Which lists each of their quadrants uses, and the
- *   second prediction of those that use both, go in an array beside Picture.mbs, by the same address.
- * Only pictures with B slices have that array, so other streams keep the record's size and touch no more memory.
- * Code that must see both predictions (vector prediction, reconstruction, edge strengths, the spread of damage) tests
- * the bit first. */
+ * The record holds the first prediction of each quadrant: list 0's, or list 1's if it uses only that. So every inter
+ * quadrant has a vector and a slot here, and is_intra, concealment and detection need not know of lists.
+ * The MB_B* types have a second record, in b_motion.h. Code that must see both predictions tests is_b_type first. */
 enum { REF_INTRA = -1, MV_BYTES = 16 * sizeof(Mv) }; /* the vectors come first in the record */
 
 INLINE int quadrant_of_block(int block) { return (block >> 3) * 2 + (block >> 1 & 1); }
@@ -108,6 +106,7 @@ INLINE uint32_t used_slots(const Macroblock *mb)
 }
 
 INLINE void mark_intra(Macroblock *mb) { memset(mb->ref, REF_INTRA, sizeof mb->ref); }
+INLINE Mv *writable_mvs(Macroblock *mb) { return mb->mv; }
 INLINE void set_block_mv(Macroblock *mb, int block, Mv mv) { mb->mv[block] = mv; }
 INLINE void set_row_mvs(Macroblock *mb, int row, const Mv *mvs) { memcpy(&mb->mv[4 * row], mvs, 4 * sizeof(Mv)); }
 INLINE void clear_mvs(Macroblock *mb) { memset(mb->mv, 0, sizeof mb->mv); }
@@ -123,6 +122,8 @@ INLINE void fill_mvs(Macroblock *mb, Mv mv)
         mb->mv[block] = mv;
 }
 
+INLINE bool is_b_type(const Macroblock *mb) { return mb->type >= MB_B_SKIP; }
+INLINE bool is_skipped(const Macroblock *mb) { return mb->type == MB_SKIP || mb->type == MB_B_SKIP; }
 INLINE bool is_intra_nxn(const Macroblock *mb) { return mb->type == MB_I4X4 || mb->type == MB_I8X8; }
 INLINE int sub_type_of(const Macroblock *mb, int quadrant) { return mb->sub_types >> 2 * quadrant & 3; }
 

@@ -70,6 +70,12 @@ class MbType(IntEnum):
     P_8X16 = 7
     P_8X8 = 8
     I_8X8 = 9
+    B_SKIP = 10
+    B_DIRECT = 11
+    B_16X16 = 12
+    B_16X8 = 13
+    B_8X16 = 14
+    B_8X8 = 15
 
 
 class Damage(IntEnum):
@@ -307,15 +313,23 @@ class DecodedFrame(Frame):
 
     @property
     def reference(self) -> NDArray[np.int8]:
-        """ref_idx_l0 of each 8x8 block, -1 where intra, (2 rows, 2 columns)."""
-        return _tile(self._field("ref"), 2)
+        """ref_idx_l0 of each 8x8 block, -1 where intra or where only list 1 is used, (2 rows, 2 columns)."""
+        return _tile(self._references(0, self._field("ref")), 2)
+
+    @property
+    def reference_l1(self) -> NDArray[np.int8]:
+        """The same for ref_idx_l1, which only B slices use."""
+        return _tile(self._references(1, np.int8(-1)), 2)
 
     @property
     def motion(self) -> NDArray[np.int16]:
-        """The (x, y) vector of each 4x4 block in quarter samples, zero where intra, (4 rows, 4 columns, 2)."""
-        vectors = self._field("mv")
-        vectors[self._field("ref")[..., 0] < 0] = 0
-        return _tile(vectors, 4)
+        """List 0's (x, y) vector of each 4x4 block in quarter samples, zero where none, (4 rows, 4 columns, 2)."""
+        return _vectors_where_used(self._field("mv"), self.reference)
+
+    @property
+    def motion_l1(self) -> NDArray[np.int16]:
+        """The same for list 1."""
+        return _vectors_where_used(self._picture.b_records()["mv"], self.reference_l1)
 
     @property
     def vector_parities(self) -> NDArray[np.int8]:
@@ -348,6 +362,12 @@ class DecodedFrame(Frame):
             raise OptionError("residuals and traces need a decoder made with keep_syntax=True or parse_only=True")
         return self._picture.syntax
 
+    def _references(self, which: int, elsewhere: NDArray[np.int8] | np.int8) -> NDArray[np.int8]:
+        is_b_type = (self._field("type") >= MbType.B_SKIP)[..., np.newaxis]
+        if not which and not is_b_type.any():
+            return np.asarray(elsewhere)
+        return np.where(is_b_type, self._picture.b_records()["ref"][..., which, :], elsewhere)
+
     def _field(self, name: str) -> NDArray[Any]:
         return self._picture.records()[name].copy()
 
@@ -366,6 +386,12 @@ def _checked_plane(name: str, plane: object) -> Plane:
     if plane.dtype.kind not in "iu" or not np.array_equal(samples := plane.astype(np.uint8), plane):
         raise InputError(f"plane {name} must hold uint8 samples, not {plane.dtype}; round and clip them to 0..255")
     return samples
+
+
+def _vectors_where_used(vectors: NDArray[np.int16], references: NDArray[np.int8]) -> NDArray[np.int16]:
+    tiled = _tile(vectors, 4).copy()
+    tiled[(references < 0).repeat(2, 0).repeat(2, 1)] = 0
+    return tiled
 
 
 def _tile(blocks: NDArray[Any], side: int) -> NDArray[Any]:

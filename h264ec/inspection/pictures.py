@@ -10,9 +10,11 @@ from h264ec.inspection.damage import count_by_name, describe_damage
 
 def describe_picture(frame: DecodedFrame) -> dict[str, Any]:
     types, qp = frame.mb_type, frame.qp
-    is_inter = (types >= MbType.P_SKIP) & (types <= MbType.P_8X8)
-    coded, vectors = types != MbType.NONE, frame.motion[is_inter.repeat(4, 0).repeat(4, 1)]
-    kind = "IDR" if frame.is_idr else "P" if len(vectors) else "I"
+    coded, is_b = types != MbType.NONE, types >= MbType.B_SKIP
+    lists = ((frame.motion, frame.reference), (frame.motion_l1, frame.reference_l1))[: 1 + bool(is_b.any())]
+    is_coded = coded.repeat(2, 0).repeat(2, 1)
+    vectors = np.concatenate([mvs[(is_coded & (refs >= 0)).repeat(2, 0).repeat(2, 1)] for mvs, refs in lists])
+    kind = "IDR" if frame.is_idr else "B" if is_b.any() else "P" if len(vectors) else "I"
     return {
         **describe_damage(frame),
         "type": kind if coded.any() else "lost",

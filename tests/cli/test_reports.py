@@ -7,6 +7,8 @@ import pytest
 
 from h264ec.syntax.nal import annex_b, split_units, unescape
 from tests.support.commands import h264ec, succeeds
+from tests.support.encoding import scene
+from tests.support.x264 import x264_units
 
 
 def load(name):
@@ -105,8 +107,9 @@ def test_inspect_lists_units_and_headers(stream):
     assert len(succeeds("inspect", stream, "--units").out.splitlines()) == len(units) + 2
 
 
-def test_inspect_shows_the_headers_of_a_stream_that_cannot_be_decoded(dataset):
-    assert "B slices" in succeeds("inspect", dataset("main_b_slices.264"), "--units").out
+def test_inspect_shows_the_headers_of_a_stream_that_cannot_be_decoded():
+    Path("a.264").write_bytes(annex_b(x264_units(scene(32, 32, 2), interlaced=1)))
+    assert "interlace" in succeeds("inspect", "a.264", "--units").out
 
 
 def test_a_trace_points_at_the_bits(stream, pictures):

@@ -157,7 +157,9 @@ def test_an_mp4_cut_short_decodes_as_far_as_it_goes(source):
 
 
 @needs_ffmpeg
-@pytest.mark.parametrize(("options", "cause"), [(["-c:v", "libx264"], "B slices"), (["-c:v", "mpeg4"], "is mpeg4")])
+@pytest.mark.parametrize(
+    ("options", "cause"), [(["-c:v", "libx264", "-flags", "+ildct"], "interlace"), (["-c:v", "mpeg4"], "is mpeg4")]
+)
 def test_the_command_in_a_refusal_converts_the_file(source, options, cause):
     ffmpeg("-i", source, *options, "my clip.mp4")
     result = h264ec("decode", "my clip.mp4", "-o", "out.yuv")

@@ -67,6 +67,26 @@ def test_ffmpeg_agrees_on_x264_streams(video, options, rate, scaling, simd, thre
         assert samples(decode_cleanly(data, threads=threads)) == ffmpeg_frames(data)
 
 
+B_OPTIONS = st.fixed_dictionaries(
+    {
+        "bframes": st.integers(1, 5),
+        "b_adapt": st.sampled_from([0, 0, 1]),
+        "b_pyramid": st.sampled_from(["none", "strict", "normal"]),
+        "direct": st.sampled_from(["spatial", "temporal", "auto", "none"]),
+        "weightb": st.integers(0, 1),
+        "open_gop": st.integers(0, 1),
+    }
+)
+
+
+@given(VIDEOS, OPTIONS, B_OPTIONS, RATES, st.sampled_from(supported_levels()), st.integers(1, 3))
+def test_ffmpeg_agrees_on_x264_streams_with_b_slices(video, options, b_options, rate, simd, threads):
+    data = annex_b(x264_units(video + video[-2::-1], **options, **b_options, **rate))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("H264EC_SIMD", simd)
+        assert samples(decode_cleanly(data, threads=threads)) == ffmpeg_frames(data)
+
+
 def test_one_picture_twice_in_the_list_has_a_weight_for_each_entry():
     stream = sent_by_x264(fade=True, weightp=2, ref=3)
     headers = [entry["header"] for entry in describe_units(map(Unit, stream.units)) if entry["nal_unit_type"] == 1]

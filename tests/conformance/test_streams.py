@@ -9,6 +9,8 @@ import h264ec
 from conformance.run import BUNDLED, BUNDLED_HIGH, BUNDLED_OWN, cases_in, check, fetched_case
 from h264ec import datasets
 from h264ec._kernels.dsp.table import supported_levels
+from tests.support.built_streams import decode_cleanly, samples
+from tests.support.reference_decoders import ffmpeg_frames
 
 
 def faults(cases, **options):
@@ -60,9 +62,9 @@ def test_third_party_streams_are_exact_on_threads(case):
     assert faults([case], threads=2) == {}
 
 
-def test_b_slices_are_refused_by_name(dataset):
-    with pytest.raises(h264ec.UnsupportedError, match="B slices"):
-        list(h264ec.decode(dataset("main_b_slices.264")))
+def test_a_third_party_stream_with_b_slices_equals_ffmpegs(dataset):
+    data = dataset("main_b_slices.264").read_bytes()
+    assert samples(decode_cleanly(data)) == ffmpeg_frames(data)
 
 
 @pytest.mark.parametrize("name", ["BA_MW_D_IDR_LOST", "BA_MW_D_P_LOST"])

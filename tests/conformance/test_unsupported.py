@@ -27,7 +27,6 @@ def x264(program):
 @pytest.mark.parametrize(
     ("settings", "pixel_format", "tool"),
     [
-        ("bframes=2:b-adapt=0", "yuv420p", "B slices"),
         ("interlaced=1", "yuv420p", "interlace"),
         ("qp=0", "yuv420p", "lossless"),
         ("qp=30", "yuv422p", "4:2:2"),

@@ -57,6 +57,7 @@ cdef class GapFiller:
         self.make_up_frames(gap.pictures)
         if gap.has_idr:
             decoder.dpb.references.frames.clear()
+            decoder.dpb.references.is_complete = True
             decoder.restart()
         if not au.header.key.is_idr:
             self.fill_frame_nums(gap.references, au.header.key.frame_num)
@@ -96,6 +97,7 @@ cdef class GapFiller:
                             else decoder.output.first_missing_poc(step))
         cdef int frame_num = self.history.numbers.next_frame_num + self.made_up_count
         decoder.describe(parsed.buffer, frame_num % decoder.parameters.max_frame_num, poc)
+        parsed.buffer.has_guessed_order = True
         cdef PictureBuffer shown = self.concealment.make_up(parsed.buffer)
         decoder.keep_syntax(parsed, [], shown)
         decoder.allocator.recycle(parsed)

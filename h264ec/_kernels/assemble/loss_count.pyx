@@ -3,6 +3,7 @@
 from libc.stdint cimport int64_t
 
 from h264ec._kernels.assemble.hints cimport UNKNOWN
+from h264ec._kernels.bitstream.slice_header cimport SLICE_B
 from h264ec._kernels.decode.loss_claims cimport MAX_COUNT
 from h264ec._kernels.decode.order_steps cimport STEADY_STEPS
 
@@ -20,7 +21,7 @@ cdef enum:
 cdef int lost_by_order_count(History history, AccessUnit au, int steady_steps) noexcept:
     """UNKNOWN unless the count has taken so many equal steps. It wraps, so more may be lost."""
     if (au.parameters.c.pic_order_cnt_type != 0 or au.header.key.is_idr or history.order.steady_steps < steady_steps
-            or history.is_noisy()):
+            or history.is_noisy() or au.header.slice_type == SLICE_B or not history.is_in_order()):
         return UNKNOWN
     cdef int64_t rise = au.header.key.pic_order_cnt_lsb - history.order.last_poc
     rise &= (1 << au.parameters.c.log2_max_pic_order_cnt_lsb) - 1

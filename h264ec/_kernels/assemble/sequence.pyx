@@ -6,6 +6,7 @@ from libc.stdint cimport INT64_MAX
 from h264ec._kernels.assemble.hints cimport UNKNOWN
 from h264ec._kernels.assemble.journal cimport Entry
 from h264ec._kernels.assemble.loss_count cimport is_renumbering
+from h264ec._kernels.bitstream.slice_header cimport SLICE_B
 from h264ec._kernels.decode.coded_slice cimport Slice
 from h264ec._kernels.decode.history cimport History
 from h264ec._kernels.decode.link_findings cimport LinkFindings, keep_errors_of
@@ -88,6 +89,10 @@ cdef class SequenceDecoder:
         cdef int skipped = history.skipped(&au.header, au.parameters)
         if skipped and au.possible_losses == 0 and self.decoder.timeline.fits(au.timestamp, skipped):
             au.possible_losses = UNKNOWN  # The pictures were lost before they became packets.
+        # A B picture that comes after the next reference picture finds other frames in its lists.
+        if skipped == au.parameters.max_frame_num - 1 and au.header.slice_type == SLICE_B:
+            for piece in au.slices:
+                piece.is_unproven = True
         au.may_follow_long_gap &= not skipped or is_renumbering(history, au, skipped)
         if (skipped or history.claims.announced) and not au.is_timed_recovery_point:
             au.recovery_frames = UNKNOWN  # The message may be that of a lost picture.

@@ -3,6 +3,7 @@
 
 from libc.stdint cimport int16_t
 
+from h264ec._kernels.bitstream.cabac_b_motion cimport read_b_prediction, read_b_type
 from h264ec._kernels.bitstream.cabac_engine cimport (
     CabacReader, noted, read_bin, read_terminate, start_engine, window_position
 )
@@ -13,12 +14,12 @@ from h264ec._kernels.bitstream.macroblock_semantics cimport (
     apply_qp_delta, check_intra4x4_modes, may_choose_transform, set_chroma_mode, set_intra4x4_mode, set_intra_type,
     set_pcm, set_transform_8x8, spread_intra8x8_mode, start_intra
 )
-from h264ec._kernels.bitstream.mb_types cimport I_NXN, I_PCM, INTER_TYPES
+from h264ec._kernels.bitstream.mb_types cimport B_INTER_TYPES, I_NXN, I_PCM, INTER_TYPES
 from h264ec._kernels.bitstream.slice_data cimport SliceParse
-from h264ec._kernels.bitstream.slice_header cimport SLICE_P
+from h264ec._kernels.bitstream.slice_header cimport SLICE_B, SLICE_I, SLICE_P
 from h264ec._kernels.core cimport (
-    MB_I4X4, MB_I8X8, MB_I16X16, MB_PCM, MB_SKIP, PCM_BYTES, RARELY, REASON_NONE, REASON_SLICE_END, REASON_SYNTAX,
-    TOOL_TRANSFORM_8X8, Macroblock, is_intra, is_intra_nxn
+    MB_B_SKIP, MB_I4X4, MB_I8X8, MB_I16X16, MB_PCM, MB_SKIP, PCM_BYTES, RARELY, REASON_NONE, REASON_SLICE_END,
+    REASON_SYNTAX, TOOL_TRANSFORM_8X8, Macroblock, is_intra, is_intra_nxn
 )
 from h264ec._kernels.picture.neighbours cimport ModeCache, Neighbours, load_mode_cache
 
@@ -29,6 +30,8 @@ cdef enum:
     CTX_SKIP = 11
     CTX_P_MB_TYPE = 14
     CTX_P_INTRA_MB_TYPE = 17
+    CTX_B_SKIP = 24
+    CTX_B_INTRA_MB_TYPE = 32
     CTX_QP_DELTA = 60
     CTX_CHROMA_MODE = 64
     CTX_MODE_IS_PREDICTED = 68
@@ -41,15 +44,17 @@ cdef enum:
     MAX_QP_DELTA_CODE = 52
 
 
-cdef inline bint read_skip_flag(CabacReader *reader, const Neighbours *near) noexcept nogil:
-    cdef int increment = (near.left != NULL and near.left.type != MB_SKIP) + (
-        near.top != NULL and near.top.type != MB_SKIP)
-    return noted(reader, "mb_skip_flag", read_bin(reader, CTX_SKIP + increment))
+cdef inline bint read_skip_flag(CabacReader *reader, const Neighbours *near, bint is_b_slice) noexcept nogil:
+    cdef int skipped = MB_B_SKIP if is_b_slice else MB_SKIP
+    cdef int increment = (near.left != NULL and near.left.type != skipped) + (
+        near.top != NULL and near.top.type != skipped)
+    return noted(reader, "mb_skip_flag", read_bin(reader, (CTX_B_SKIP if is_b_slice else CTX_SKIP) + increment))
 
 
-cdef inline int read_intra_type(CabacReader *reader, const Neighbours *near, bint is_i_slice) noexcept nogil:
-    """Table 9-36. In a P slice, the two bins of the chroma pattern share a context, as do those of the mode."""
-    cdef int first = CTX_P_INTRA_MB_TYPE, rest = CTX_P_INTRA_MB_TYPE + 1, mb_type
+cdef inline int read_intra_type(CabacReader *reader, const Neighbours *near, int slice_type) noexcept nogil:
+    """Table 9-36. Outside I slices, the two bins of the chroma pattern share a context, as do those of the mode."""
+    cdef bint is_i_slice = slice_type == SLICE_I
+    cdef int first = CTX_B_INTRA_MB_TYPE if slice_type == SLICE_B else CTX_P_INTRA_MB_TYPE, rest = first + 1, mb_type
     if is_i_slice:
         first = CTX_I_MB_TYPE + (near.left != NULL and not is_intra_nxn(near.left)) + (
             near.top != NULL and not is_intra_nxn(near.top))
@@ -167,13 +172,16 @@ cdef inline int read_qp_delta(CabacReader *reader, bint follows_qp_delta) noexce
 cdef inline int read_macroblock(CabacReader *reader, SliceParse *parse, Macroblock *mb, const Neighbours *near,
                                 int16_t *levels, bint follows_qp_delta) noexcept nogil:
     """Fills a record that claim_record started, and returns a REASON_*."""
-    cdef int reason, mb_type
-    cdef bint is_p_slice = parse.header.slice_type == SLICE_P
-    if is_p_slice and not read_bin(reader, CTX_P_MB_TYPE):
+    cdef int reason, slice_type = parse.header.slice_type
+    cdef int mb_type = read_b_type(reader, near) if slice_type == SLICE_B else B_INTER_TYPES
+    if mb_type < B_INTER_TYPES:
+        reason = read_b_prediction(reader, parse, mb, near, noted(reader, "mb_type", mb_type))
+    elif slice_type == SLICE_P and not read_bin(reader, CTX_P_MB_TYPE):
         reason = read_inter_prediction(reader, parse, mb, near, noted(reader, "mb_type", read_inter_type(reader)))
     else:
-        mb_type = read_intra_type(reader, near, not is_p_slice)
-        noted(reader, "mb_type", mb_type + INTER_TYPES * is_p_slice)
+        mb_type = read_intra_type(reader, near, slice_type)
+        noted(reader, "mb_type",
+              mb_type + INTER_TYPES * (slice_type == SLICE_P) + B_INTER_TYPES * (slice_type == SLICE_B))
         start_intra(mb)
         if RARELY(mb_type == I_PCM):
             return read_pcm(reader, parse, mb, levels)

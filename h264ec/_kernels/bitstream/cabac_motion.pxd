@@ -47,6 +47,14 @@ cdef inline int read_sub_mb_type(CabacReader *reader) noexcept nogil:
     return SUB_4X4 - read_bin(reader, CTX_SUB_MB_TYPE + 2) if read_bin(reader, CTX_SUB_MB_TYPE + 1) else SUB_8X4
 
 
+cdef inline int read_ref_idx_bins(CabacReader *reader, int increment, int active) noexcept nogil:
+    cdef int ref_idx = 0
+    while ref_idx < active and read_bin(reader, CTX_REF_IDX + increment):
+        increment = 5 if ref_idx else 4
+        ref_idx += 1
+    return ref_idx
+
+
 cdef inline int read_ref_idx(CabacReader *reader, const Macroblock *mb, const Neighbours *near, int quadrant,
                              int active, MotionTally *tally) noexcept nogil:
     """Absent with one reference. The record has the indices of the quadrants before."""
@@ -54,13 +62,9 @@ cdef inline int read_ref_idx(CabacReader *reader, const Macroblock *mb, const Ne
         return tally_ref_idx(0, 1, tally)
     cdef const Macroblock *left = mb if quadrant & 1 else near.left
     cdef const Macroblock *top = mb if quadrant & 2 else near.top
-    cdef int ref_idx = 0
     cdef int increment = ((left != NULL and quadrant_ref(left, quadrant ^ 1) > 0)
                           + 2 * (top != NULL and quadrant_ref(top, quadrant ^ 2) > 0))
-    while ref_idx < active and read_bin(reader, CTX_REF_IDX + increment):
-        increment = 5 if ref_idx else 4
-        ref_idx += 1
-    return tally_ref_idx(noted(reader, "ref_idx_l0", ref_idx), active, tally)
+    return tally_ref_idx(noted(reader, "ref_idx_l0", read_ref_idx_bins(reader, increment, active)), active, tally)
 
 
 cdef inline int read_mvd_component(CabacReader *reader, int first_context, int size_around, int *size,
@@ -78,11 +82,14 @@ cdef inline int read_mvd_component(CabacReader *reader, int first_context, int s
     return read_sign(reader, magnitude)
 
 
-cdef inline int read_mvd(CabacReader *reader, Mvd *mvd, int sizes_around, MotionTally *tally) noexcept nogil:
+cdef inline int read_mvd(CabacReader *reader, Mvd *mvd, int sizes_around, MotionTally *tally,
+                         bint is_list_1) noexcept nogil:
     """Takes the sum of the sizes to the left and above, and returns the new one."""
     cdef int x, y
-    mvd.x = noted(reader, "mvd_l0[0]", read_mvd_component(reader, CTX_MVD_X, sizes_around & 255, &x, tally))
-    mvd.y = noted(reader, "mvd_l0[1]", read_mvd_component(reader, CTX_MVD_Y, sizes_around >> 8, &y, tally))
+    mvd.x = noted(reader, <const char *>"mvd_l1[0]" if is_list_1 else <const char *>"mvd_l0[0]",
+                  read_mvd_component(reader, CTX_MVD_X, sizes_around & 255, &x, tally))
+    mvd.y = noted(reader, <const char *>"mvd_l1[1]" if is_list_1 else <const char *>"mvd_l0[1]",
+                  read_mvd_component(reader, CTX_MVD_Y, sizes_around >> 8, &y, tally))
     return x | y << 8
 
 
@@ -92,7 +99,7 @@ cdef inline void read_16x16(CabacReader *reader, Macroblock *mb, const Neighbour
     cdef int i, ref = read_ref_idx(reader, mb, near, 0, active, tally)
     cdef int around = (near.left.right_mvd_sizes[0] if near.left else 0) + (
         near.top.bottom_mvd_sizes[0] if near.top else 0)
-    cdef int size = read_mvd(reader, &mvd, around, tally)
+    cdef int size = read_mvd(reader, &mvd, around, tally, False)
     for i in range(4):
         mb.right_mvd_sizes[i] = mb.bottom_mvd_sizes[i] = size
     set_motion_16x16(mb, near, ref, mvd, tally)
@@ -132,7 +139,7 @@ cdef inline void read_partition(CabacReader *reader, MotionCache *cache, SizeCac
                                 MotionTally *tally) noexcept nogil:
     """Each shape has its own branch, so that its size is a constant."""
     cdef int cell = CELL(part.x, part.y)
-    part.size = read_mvd(reader, &part.mvd, sizes.size[cell - 1] + sizes.size[cell - CACHE_STRIDE], tally)
+    part.size = read_mvd(reader, &part.mvd, sizes.size[cell - 1] + sizes.size[cell - CACHE_STRIDE], tally, False)
     if shape == SUB_8X8:
         place_partition(cache, sizes, part, 2, 2, tally)
     elif shape == SHAPE_16X8:

@@ -11,7 +11,7 @@ from h264ec._kernels.bitstream.cabac_tables cimport WINDOW_BITS
 from h264ec._kernels.bitstream.element_trace cimport ElementTrace
 from h264ec._kernels.bitstream.macroblock_semantics cimport set_skipped, use_skip_reference
 from h264ec._kernels.bitstream.slice_data cimport NO_STOP, PARSE_PAUSED, SliceCursor, SliceParse, address_after
-from h264ec._kernels.bitstream.slice_header cimport SLICE_P
+from h264ec._kernels.bitstream.slice_header cimport SLICE_B, SLICE_I
 from h264ec._kernels.bitstream.slice_semantics cimport Place, accept_record, claim_record, place_of
 from h264ec._kernels.core cimport RARELY, REASON_NONE, REASON_SLICE_END, REASON_SYNTAX, Macroblock
 from h264ec._kernels.picture.neighbours cimport Neighbours
@@ -37,7 +37,7 @@ cdef inline int read_step(CabacReader *reader, SliceParse *parse, Place *place, 
     cdef Macroblock *mb = claim_record(parse, place, cursor, &near)
     if RARELY(mb == NULL):
         return REASON_SLICE_END
-    if parse.header.slice_type == SLICE_P and read_skip_flag(reader, &near):
+    if parse.header.slice_type != SLICE_I and read_skip_flag(reader, &near, parse.header.slice_type == SLICE_B):
         reason = use_skip_reference(parse)
         set_skipped(parse, mb, &near)
     else:
@@ -58,7 +58,7 @@ cdef inline int read_step(CabacReader *reader, SliceParse *parse, Place *place, 
 
 
 cdef inline bint start_slice(CabacReader *reader, const SliceParse *parse) noexcept nogil:
-    cdef int table = parse.header.cabac_init_idc + 1 if parse.header.slice_type == SLICE_P else 0
+    cdef int table = parse.header.cabac_init_idc + 1 if parse.header.slice_type != SLICE_I else 0
     start_contexts(reader, table, parse.header.qp)
     return start_engine(reader, parse.cursor.position)
 

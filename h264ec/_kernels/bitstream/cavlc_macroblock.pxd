@@ -3,6 +3,9 @@
 from libc.stdint cimport int16_t, int32_t, uint8_t, uint32_t
 from libc.string cimport memset
 
+from h264ec._kernels.bitstream.b_semantics cimport (
+    BParse, active_refs, add_b_mvd, finish_b_inter, ref_places, set_b_ref, set_b_sub_type, start_b_inter
+)
 from h264ec._kernels.bitstream.bit_reader cimport peek_bits, read_bits, read_se, read_ue
 from h264ec._kernels.bitstream.cavlc_block cimport CavlcReader, note, read_block
 from h264ec._kernels.bitstream.code_tables cimport (
@@ -14,13 +17,13 @@ from h264ec._kernels.bitstream.macroblock_semantics cimport (
     set_refs, set_sub_type, set_transform_8x8, spread_intra8x8_mode, start_inter, start_intra, store_partitions,
     take_block, take_quadrant, tally_ref_idx
 )
-from h264ec._kernels.bitstream.mb_types cimport I_PCM, INTER_TYPES, P_8X8REF0
+from h264ec._kernels.bitstream.mb_types cimport B_INTER_TYPES, I_PCM, INTER_TYPES, P_8X8REF0
 from h264ec._kernels.bitstream.slice_data cimport SliceParse
-from h264ec._kernels.bitstream.slice_header cimport SLICE_P
+from h264ec._kernels.bitstream.slice_header cimport SLICE_B, SLICE_P
 from h264ec._kernels.core cimport (
-    MB_I4X4, MB_I8X8, MB_I16X16, MB_P8X8, MB_P16X8, MB_P16X16, PCM_BYTES, RARELY, REASON_NONE, REASON_SLICE_END,
-    REASON_SYNTAX, SUB_4X8, SUB_8X4, SUB_8X8, TOOL_TRANSFORM_8X8, Macroblock, is_intra, quadrant_ref, set_quadrant_ref,
-    sub_type_of, trailing_zeros32
+    MB_B8X8, MB_B_DIRECT, MB_I4X4, MB_I8X8, MB_I16X16, MB_P8X8, MB_P16X8, MB_P16X16, PCM_BYTES, RARELY, REASON_NONE,
+    REASON_SLICE_END, REASON_SYNTAX, SUB_4X8, SUB_8X4, SUB_8X8, TOOL_TRANSFORM_8X8, Macroblock, Part, is_intra,
+    list_parts, quadrant_ref, set_quadrant_ref, sub_type_of, trailing_zeros32
 )
 from h264ec._kernels.picture.neighbours cimport (
     CELL, CHROMA_CELL, CountCache, ModeCache, MotionCache, Neighbours, load_count_cache, load_mode_cache,
@@ -103,13 +106,18 @@ cdef inline int read_intra_prediction(CavlcReader *reader, const SliceParse *par
 
 # Inter prediction
 
+cdef inline uint32_t read_truncated(CavlcReader *reader, const char *name, int count) noexcept nogil:
+    """te(v), for one of `count` values."""
+    cdef uint32_t value = read_bits(&reader.bits, 1) ^ 1 if count == 2 else read_ue(&reader.bits)
+    note(reader, name, value)
+    return value
+
+
 cdef inline int read_ref_idx(CavlcReader *reader, int active, MotionTally *tally) noexcept nogil:
-    """te(v), which is absent with one reference."""
+    """Absent with one reference."""
     if active <= 1:
         return tally_ref_idx(0, 1, tally)
-    cdef uint32_t ref_idx = read_bits(&reader.bits, 1) ^ 1 if active == 2 else read_ue(&reader.bits)
-    note(reader, "ref_idx_l0", ref_idx)
-    return tally_ref_idx(ref_idx, active, tally)
+    return tally_ref_idx(read_truncated(reader, "ref_idx_l0", active), active, tally)
 
 
 cdef inline Mvd read_mvd(CavlcReader *reader) noexcept nogil:
@@ -183,6 +191,36 @@ cdef inline int read_inter_prediction(CavlcReader *reader, SliceParse *parse, Ma
         else:
             read_halves(reader, mb, &cache, active, &tally)
     return finish_inter(parse, mb, &tally)
+
+
+cdef inline void read_b_motion(CavlcReader *reader, const SliceParse *parse, const Macroblock *mb,
+                               BParse *b) noexcept nogil:
+    """It stops at a fault and at the end of the data, to stay inside the reader's padding."""
+    cdef Part parts[16]
+    cdef int place, which, index, x, ref_idx, places = ref_places(mb, b), count = list_parts(mb, parts)
+    while places and not b.out_of_range:
+        place, ref_idx = trailing_zeros32(places), 0
+        places &= places - 1
+        if active_refs(parse, place) > 1:
+            ref_idx = read_truncated(reader, <const char *>"ref_idx_l1" if place >= 4 else <const char *>"ref_idx_l0",
+                                     active_refs(parse, place))
+        set_b_ref(parse, mb, b, place, ref_idx)
+    for which in range(2):
+        for index in range(count):
+            b.out_of_range |= reader.bits.position > parse.end_bit
+            if b.motion.coded_lists >> (4 * which + parts[index].quadrant) & 1 and not b.out_of_range:
+                x = read_signed(reader, <const char *>"mvd_l1[0]" if which else <const char *>"mvd_l0[0]")
+                add_b_mvd(b, x, read_signed(reader, <const char *>"mvd_l1[1]" if which else <const char *>"mvd_l0[1]"))
+
+
+cdef inline int read_b_prediction(CavlcReader *reader, SliceParse *parse, Macroblock *mb, int mb_type) noexcept nogil:
+    cdef BParse b = start_b_inter(parse, mb, mb_type)
+    cdef int quadrant
+    for quadrant in range(4 if mb.type == MB_B8X8 else 0):
+        set_b_sub_type(parse, mb, &b, quadrant, read_unsigned(reader, "sub_mb_type"))
+    if mb.type != MB_B_DIRECT:
+        read_b_motion(reader, parse, mb, &b)
+    return finish_b_inter(parse, &b)
 
 
 # The residual (7.3.5.3)
@@ -263,9 +301,11 @@ cdef inline int read_macroblock(CavlcReader *reader, SliceParse *parse, Macroblo
                                 int16_t *levels) noexcept nogil:
     """Fills a record that claim_record started, and returns a REASON_*."""
     cdef uint32_t code, mb_type = read_unsigned(reader, "mb_type")
-    cdef uint32_t inter_types = INTER_TYPES if parse.header.slice_type == SLICE_P else 0
-    cdef int reason
-    if mb_type < inter_types:
+    cdef int reason, slice_type = parse.header.slice_type
+    cdef uint32_t inter_types = INTER_TYPES if slice_type == SLICE_P else B_INTER_TYPES if slice_type == SLICE_B else 0
+    if mb_type < inter_types and slice_type == SLICE_B:
+        reason = read_b_prediction(reader, parse, mb, mb_type)
+    elif mb_type < inter_types:
         reason = read_inter_prediction(reader, parse, mb, near, mb_type)
     else:
         mb_type -= inter_types

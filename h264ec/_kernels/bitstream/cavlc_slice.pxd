@@ -10,7 +10,7 @@ from h264ec._kernels.bitstream.element_trace cimport ElementTrace
 from h264ec._kernels.bitstream.macroblock_semantics cimport set_skipped, use_skip_reference
 from h264ec._kernels.bitstream.parity cimport PARITY_FULL
 from h264ec._kernels.bitstream.slice_data cimport PARSE_PAUSED, SliceCursor, SliceParse
-from h264ec._kernels.bitstream.slice_header cimport SLICE_P
+from h264ec._kernels.bitstream.slice_header cimport SLICE_I
 from h264ec._kernels.bitstream.slice_semantics cimport Place, accept_record, advance, claim_record, place_of
 from h264ec._kernels.core cimport RARELY, REASON_NONE, REASON_PARITY, REASON_SLICE_END, Macroblock
 from h264ec._kernels.picture.neighbours cimport Neighbours
@@ -47,7 +47,7 @@ cdef inline int read_step(CavlcReader *reader, SliceParse *parse, Place *place, 
     cdef Neighbours near
     cdef int reason
     cdef uint32_t parity_start = cursor.position if cursor.count else HEADER_START
-    cdef uint32_t run = read_unsigned(reader, "mb_skip_run") if parse.header.slice_type == SLICE_P else 0
+    cdef uint32_t run = read_unsigned(reader, "mb_skip_run") if parse.header.slice_type != SLICE_I else 0
     if run:
         reason = skip_macroblocks(reader, parse, place, cursor, run)
         if reason or reader.bits.position == parse.end_bit:

@@ -5,14 +5,16 @@
 from libc.stdint cimport int16_t, uint32_t
 from libc.string cimport memcpy, memset
 
+from h264ec._kernels.bitstream.b_semantics cimport set_direct
 from h264ec._kernels.bitstream.mb_types cimport I_NXN
 from h264ec._kernels.bitstream.parity cimport PARITY_FEW, PARITY_MVD, block_parity_holds
 from h264ec._kernels.bitstream.slice_data cimport SliceParse
+from h264ec._kernels.bitstream.slice_header cimport SLICE_B
 from h264ec._kernels.core cimport (
-    MB_I4X4, MB_I8X8, MB_I16X16, MB_P8X8, MB_P16X16, MB_PCM, MB_SKIP, PCM_BYTES, RARELY, REASON_NONE, REASON_PARITY,
-    REASON_SYNTAX, REASON_UNAVAILABLE, TOOL_TRANSFORM_8X8, TOOL_WEIGHTS, Macroblock, Mv, clear_mvs, fill_mvs, fill_refs,
-    imax, imin, is_intra, mark_intra, packed_refs, prefetch_to_write, set_packed_refs, set_packed_slots, set_row_mvs,
-    store16
+    LIST_1, MB_B_SKIP, MB_I4X4, MB_I8X8, MB_I16X16, MB_P8X8, MB_P16X16, MB_PCM, MB_SKIP, PCM_BYTES, RARELY, REASON_NONE,
+    REASON_PARITY, REASON_SYNTAX, REASON_UNAVAILABLE, TOOL_TRANSFORM_8X8, TOOL_WEIGHTS, Macroblock, Mv, clear_mvs,
+    fill_mvs, fill_refs, imax, imin, is_intra, mark_intra, packed_refs, prefetch_to_write, set_packed_refs,
+    set_packed_slots, set_row_mvs, store16
 )
 from h264ec._kernels.picture.intra cimport (
     HAS_CORNER, block_neighbours, intra4x4_allowed, intra16x16_allowed, intra_chroma_allowed
@@ -106,14 +108,18 @@ cdef inline void fill_motion(Macroblock *mb, Mv mv, int ref) noexcept nogil:
 
 
 cdef inline int use_skip_reference(SliceParse *parse) noexcept nogil:
-    """Skipped macroblocks predict from ref_idx 0."""
-    if RARELY(not parse.usable_refs & 1):
+    """Skipped macroblocks predict from ref_idx 0, or find their co-located ones in that of list 1."""
+    cdef uint32_t needed = 1u << LIST_1 * (parse.header.slice_type == SLICE_B)
+    if RARELY(not parse.usable_refs & needed):
         return REASON_UNAVAILABLE
-    parse.used_refs |= 1
+    parse.used_refs |= needed
     return REASON_NONE
 
 
 cdef inline void set_skipped(const SliceParse *parse, Macroblock *mb, const Neighbours *near) noexcept nogil:
+    if parse.header.slice_type == SLICE_B:
+        set_direct(parse, mb, MB_B_SKIP)
+        return
     mb.type = MB_SKIP
     mb.tools |= TOOL_WEIGHTS * (parse.header.weighted_refs & 1)
     fill_motion(mb, predict_skip_mv(near), 0)

@@ -5,7 +5,7 @@ from libc.stdint cimport int16_t, int32_t, uint8_t, uint32_t
 from h264ec._kernels.bitstream.cabac_tables cimport CONTEXTS, Context
 from h264ec._kernels.bitstream.element_trace cimport MAX_TRACED_ELEMENTS, TracedElement
 from h264ec._kernels.bitstream.slice_header cimport SliceHeader, SliceParameters
-from h264ec._kernels.core cimport Macroblock
+from h264ec._kernels.core cimport BMotion, Macroblock
 
 
 cdef enum:
@@ -36,10 +36,11 @@ ctypedef struct SliceParse:
     const int32_t *next_address  # the next macroblock of the same slice group; NULL for raster order
     int simd_level  # SIMD_*
     int parity  # PARITY_*
-    uint32_t usable_refs  # bit n: ref_idx n may be used
+    uint32_t usable_refs  # bit n: ref_idx n may be used; in a B slice, list 1's count from LIST_1
     uint32_t id  # for Macroblock.slice; a record with another id but 0 is never overwritten
     int address_limit  # the slice must end before this macroblock
     Macroblock *mbs
+    BMotion *b_motion  # for a B slice
     int16_t *levels
 
     # Moves past each macroblock that is accepted, with the skip run before it. After an error, records from
@@ -49,7 +50,7 @@ ctypedef struct SliceParse:
     int failed_address
     uint32_t failed_position
     uint32_t used_refs  # bit n: ref_idx n was used
-    int lowest_mv  # the largest vertical vector component, and at least 0
+    int lowest_mv  # the largest vertical vector component, and at least 0; unknown in a B slice
     CabacState cabac
 
 

@@ -24,18 +24,22 @@ cdef enum:
 cdef enum:
     READ_NOTHING, READ_ORDER_COUNT, READ_WHOLE
 
+cdef enum:
+    DEFAULT_BIPRED, EXPLICIT_BIPRED, IMPLICIT_BIPRED
+
 # What parsing needs from an SPS and a PPS.
 ctypedef struct SliceParameters:
     int width_mbs, height_mbs
     int log2_max_frame_num, pic_order_cnt_type, log2_max_pic_order_cnt_lsb
-    int num_ref_idx_default, pic_init_qp
+    int num_ref_idx_default, num_ref_idx_l1_default, weighted_bipred_idc, pic_init_qp
     int8_t chroma_qp_offset[2]  # of Cb and Cr
     uint8_t tools  # the TOOL_* of every macroblock
     int change_cycle_bits, max_change_cycle, max_level_prefix
     bint delta_pic_order_always_zero, frame_mbs_only, bottom_field_pic_order_present, redundant_pic_cnt_present
     bint weighted_pred, deblocking_filter_control_present, constrained_intra_pred, has_cabac, transform_8x8_mode
+    bint allows_b_slices, direct_8x8_inference
     # Only for the tools that the decoder lacks.
-    int profile_idc, num_ref_idx_l1_default, weighted_bipred_idc, qp_bd_offset
+    int profile_idc, qp_bd_offset
     bint has_chroma_weights, has_colour_planes
 
 # The fields that tell one picture from the next (7.4.1.2.4). It is also read as an array of int32_t.
@@ -63,7 +67,10 @@ ctypedef struct SliceHeader:
     int idr_frame_num  # as an IDR picture sent it. It should be 0, and is 0 in the key.
     int redundant_pic_cnt, num_ref_idx_active, cabac_init_idc, qp
     int disable_deblocking_filter_idc, alpha_offset, beta_offset, slice_group_change_cycle
-    int modification_count
+    # In a B slice, list 1 starts at LIST_1 in the arrays and masks below.
+    int num_ref_idx_l1_active
+    bint direct_spatial_mv_pred
+    int modification_count, l1_modification_count
     ListModification modifications[MAX_LIST]
     uint32_t weighted_refs  # bit n: ref_idx n has a weight for some plane
     WeightTable weights

@@ -4,7 +4,7 @@ from libc.stdint cimport INT32_MAX, UINT32_MAX
 from libc.string cimport memchr, memcmp, memcpy, memset
 
 from h264ec._kernels.bitstream.bit_reader cimport BitReader, read_bits, read_se, read_ue
-from h264ec._kernels.core cimport Weight, count_ones32, trailing_zeros32
+from h264ec._kernels.core cimport LIST_1, Weight, count_ones32, trailing_zeros32
 
 cdef enum:
     NAL_SLICE = 1
@@ -114,43 +114,46 @@ cdef int max_long_term_pic_num(const PictureKey *key) noexcept nogil:
     return MAX_LONG_TERM_INDEX if key.structure == FRAME_PICTURE else 2 * MAX_LONG_TERM_INDEX + 1
 
 
-cdef void read_list_modification(HeaderReader *reader, SliceHeader *header, int pic_nums) noexcept nogil:
-    """ref_pic_list_modification (7.3.3.1)."""
-    cdef int idc, value
+cdef int read_list_modification(HeaderReader *reader, SliceHeader *header, int start, int active,
+                                int pic_nums) noexcept nogil:
+    """One list of ref_pic_list_modification (7.3.3.1). Returns how many there are."""
+    cdef int idc, value, count = 0
     if not fixed(reader, 1):
-        return
+        return 0
     while True:
         idc = unsigned_up_to(reader, 3)
         if idc == 3:
-            return
+            return count
         value = unsigned_up_to(reader, max_long_term_pic_num(&header.key) if idc == 2 else pic_nums - 1)
-        if not require(reader, header.modification_count != header.num_ref_idx_active):
-            return
-        header.modifications[header.modification_count] = ListModification(idc, value)
-        header.modification_count += 1
+        if not require(reader, count != active):
+            return count
+        header.modifications[start + count] = ListModification(idc, value)
+        count += 1
 
 
-cdef void read_weight(HeaderReader *reader, SliceHeader *header, int ref_idx, int plane, int shift) noexcept nogil:
+cdef void read_weight(HeaderReader *reader, SliceHeader *header, int ref_idx, int plane) noexcept nogil:
     cdef Weight *weight = &header.weights.of[ref_idx][plane]
     # 128 is out of range, but it is the weight that changes nothing at the largest shift, and encoders write it.
     weight.scale = signed_within(reader, -128, 128)
     weight.offset = signed_within(reader, -128, 127)
-    weight.shift = shift
-    if weight.scale != 1 << shift or weight.offset:
+    if weight.scale != 1 << weight.shift or weight.offset:
         header.weights.weighted_refs[plane] |= 1u << ref_idx
         header.weighted_refs |= 1u << ref_idx
 
 
-cdef void read_weights(HeaderReader *reader, SliceHeader *header, int luma_shift, int chroma_shift,
-                       bint has_chroma) noexcept nogil:
+cdef void read_weights(HeaderReader *reader, SliceHeader *header, int start, int active, int luma_shift,
+                       int chroma_shift, bint has_chroma) noexcept nogil:
     """One list of pred_weight_table (7.3.3.2)."""
-    cdef int ref_idx
-    for ref_idx in range(header.num_ref_idx_active):
+    cdef int ref_idx, plane, shift
+    for ref_idx in range(start, start + active):
+        for plane in range(3):
+            shift = chroma_shift if plane else luma_shift
+            header.weights.of[ref_idx][plane] = Weight(1 << shift, 0, shift)
         if fixed(reader, 1):
-            read_weight(reader, header, ref_idx, 0, luma_shift)
+            read_weight(reader, header, ref_idx, 0)
         if has_chroma and fixed(reader, 1):
-            read_weight(reader, header, ref_idx, 1, chroma_shift)
-            read_weight(reader, header, ref_idx, 2, chroma_shift)
+            read_weight(reader, header, ref_idx, 1)
+            read_weight(reader, header, ref_idx, 2)
 
 
 cdef void read_marking(HeaderReader *reader, Marking *marking, const PictureKey *key, int pic_nums) noexcept nogil:
@@ -202,30 +205,27 @@ cdef int max_pic_num(const SliceHeader *header, const SliceParameters *parameter
 
 
 cdef void read_lists(HeaderReader *reader, SliceHeader *header, const SliceParameters *parameters) noexcept nogil:
-    """Of a P, SP or B slice. The second list is checked, and not kept."""
+    """Of a P, SP or B slice. A field's lists are longer, so they overwrite each other and are only checked."""
     cdef bint is_b = header.slice_type == SLICE_B
-    cdef int luma_shift, chroma_shift = 0
-    cdef SliceHeader second
-    second.num_ref_idx_active, second.modification_count = parameters.num_ref_idx_l1_default, 0
-    header.num_ref_idx_active = parameters.num_ref_idx_default
-    if is_b:
-        memset(&second.weights, 0, sizeof(second.weights))
-        second.weighted_refs, second.key = 0, header.key
-        fixed(reader, 1)  # direct_spatial_mv_pred_flag
+    cdef int l1_start = LIST_1 if header.key.structure == FRAME_PICTURE else 0
+    cdef int luma_shift, chroma_shift = 0, pic_nums = max_pic_num(header, parameters)
+    cdef int active = parameters.num_ref_idx_default, l1_active = parameters.num_ref_idx_l1_default if is_b else 0
+    header.direct_spatial_mv_pred = is_b and fixed(reader, 1)
     if fixed(reader, 1):
-        header.num_ref_idx_active = unsigned_up_to(reader, MAX_LIST - 1) + 1
-        if is_b:
-            second.num_ref_idx_active = unsigned_up_to(reader, MAX_LIST - 1) + 1
-    read_list_modification(reader, header, max_pic_num(header, parameters))
+        active = unsigned_up_to(reader, MAX_LIST - 1) + 1
+        l1_active = unsigned_up_to(reader, MAX_LIST - 1) + 1 if is_b else 0
+    if is_b and not require(reader, max(active, l1_active) <= MAX_LIST - l1_start):
+        return
+    header.num_ref_idx_active, header.num_ref_idx_l1_active = active, l1_active
+    header.modification_count = read_list_modification(reader, header, 0, active, pic_nums)
     if is_b:
-        read_list_modification(reader, &second, max_pic_num(header, parameters))
-    if parameters.weighted_bipred_idc == 1 if is_b else parameters.weighted_pred:
+        header.l1_modification_count = read_list_modification(reader, header, l1_start, l1_active, pic_nums)
+    if parameters.weighted_bipred_idc == EXPLICIT_BIPRED if is_b else parameters.weighted_pred:
         luma_shift = unsigned_up_to(reader, 7)
         if parameters.has_chroma_weights:
             chroma_shift = unsigned_up_to(reader, 7)
-        read_weights(reader, header, luma_shift, chroma_shift, parameters.has_chroma_weights)
-        if is_b:
-            read_weights(reader, &second, luma_shift, chroma_shift, parameters.has_chroma_weights)
+        read_weights(reader, header, 0, active, luma_shift, chroma_shift, parameters.has_chroma_weights)
+        read_weights(reader, header, l1_start, l1_active, luma_shift, chroma_shift, parameters.has_chroma_weights)
 
 
 cdef void read_after_order_count(HeaderReader *reader, SliceHeader *header,
@@ -259,8 +259,10 @@ cdef int read_supported(HeaderReader *reader, SliceHeader *header, const SlicePa
         return HEADER_PARTITIONED
     if read_field_pic_flag(reader, parameters):
         return HEADER_FIELD
-    if header.slice_type not in (SLICE_P, SLICE_I):
-        return HEADER_B_SLICE if header.slice_type == SLICE_B else HEADER_SWITCHING_SLICE
+    if header.slice_type in (SLICE_SP, SLICE_SI):
+        return HEADER_SWITCHING_SLICE
+    if header.slice_type == SLICE_B and not parameters.allows_b_slices:
+        return HEADER_B_SLICE
     read_order_count(reader, &header.key, parameters)
     read_after_order_count(reader, header, parameters)
     return HEADER_OK
@@ -289,7 +291,7 @@ cdef int read_any_header_rest(SliceHeader *header, const uint8_t *data, uint32_t
     header.end = reader.bits.position
     # A slice type that the profile forbids (A.2) is a bit error.
     if header.slice_type == SLICE_B:
-        require(&reader, parameters.profile_idc != BASELINE_PROFILE)
+        require(&reader, parameters.profile_idc != BASELINE_PROFILE or parameters.allows_b_slices)
     elif header.slice_type in (SLICE_SP, SLICE_SI):
         require(&reader, parameters.profile_idc == EXTENDED_PROFILE)
     if can_read(&reader):

@@ -2,7 +2,7 @@
 
 cimport cython
 
-from h264ec._kernels.bitstream.slice_header cimport SLICE_P, headers_agree
+from h264ec._kernels.bitstream.slice_header cimport SLICE_I, headers_agree
 from h264ec._kernels.decode.coded_slice cimport is_same_picture
 
 cdef enum:
@@ -126,9 +126,9 @@ cdef class AccessUnit:
     cdef bint has_only_intra_slices(self) except -1:
         cdef Slice piece
         for piece in self.slices:
-            if piece.header.slice_type == SLICE_P and self.agrees(piece):
+            if piece.header.slice_type != SLICE_I and self.agrees(piece):
                 return False
-        return self.header.slice_type != SLICE_P
+        return self.header.slice_type == SLICE_I
 
     cdef bint has_clean_slice(self) noexcept:
         return self.has_clean_copy or (self.parsed is not None and self.parsed.covered > 0)

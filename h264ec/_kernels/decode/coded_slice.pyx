@@ -6,9 +6,9 @@ from libc.stdlib cimport free, malloc
 
 from h264ec._kernels.bitstream.slice_header cimport (
     HEADER_B_SLICE, HEADER_FIELD, HEADER_INVALID, HEADER_OK, HEADER_PARTITIONED, HEADER_SWITCHING_SLICE,
-    READER_PADDING, find_stop_bit, read_header_rest, read_header_start, unescape_unit
+    READER_PADDING, SLICE_B, find_stop_bit, read_header_rest, read_header_start, unescape_unit
 )
-from h264ec._kernels.core cimport REASON_HEADER, REASON_NONE, Weight
+from h264ec._kernels.core cimport LIST_1, REASON_HEADER, REASON_NONE, Weight
 
 from h264ec.errors import LimitError, UnsupportedError
 
@@ -16,22 +16,22 @@ from h264ec.errors import LimitError, UnsupportedError
 cdef size_t MAX_UNIT_BYTES = 1 << 28
 
 cdef dict HEADER_TOOLS = {
-    HEADER_B_SLICE: "B slices",
+    HEADER_B_SLICE: "B slices under the Baseline profile",
     HEADER_SWITCHING_SLICE: "SP or SI slices",
     HEADER_FIELD: "interlaced coding (field pictures)",
     HEADER_PARTITIONED: "data partitioning",
 }
 
 
-cdef list weights_of(const SliceHeader *header):
-    """Those that change samples."""
+cdef list weights_of(const SliceHeader *header, int start, int count):
+    """Those of one list that change samples."""
     cdef const Weight *weight
     cdef int ref_idx, plane
     entries = []
-    for ref_idx in range(header.num_ref_idx_active):
+    for ref_idx in range(count):
         for plane in range(3):
-            weight = &header.weights.of[ref_idx][plane]
-            if header.weights.weighted_refs[plane] >> ref_idx & 1:
+            weight = &header.weights.of[start + ref_idx][plane]
+            if header.weights.weighted_refs[plane] >> (start + ref_idx) & 1:
                 entries.append({"ref_idx": ref_idx, "plane": plane, "log2_denom": weight.shift, "weight": weight.scale,
                                 "offset": weight.offset})
     return entries
@@ -98,7 +98,7 @@ cdef class Slice:
         """The header's values by name; None when it cannot be read."""
         if not self.has_header():
             return None
-        return {
+        fields = {
             "first_mb_in_slice": self.header.first_mb,
             "slice_type": self.header.slice_type,
             "pic_parameter_set_id": self.header.pic_parameter_set_id,
@@ -113,7 +113,7 @@ cdef class Slice:
             ],
             "long_term_reference_flag": bool(self.header.marking.long_term_reference),
             "mmco": [self.header.marking.operations[index] for index in range(self.header.marking.count)],
-            "pred_weight_table": weights_of(&self.header),
+            "pred_weight_table": weights_of(&self.header, 0, self.header.num_ref_idx_active),
             "cabac_init_idc": self.header.cabac_init_idc,
             "qp": self.header.qp,
             "disable_deblocking_filter_idc": self.header.disable_deblocking_filter_idc,
@@ -122,6 +122,14 @@ cdef class Slice:
             "slice_group_change_cycle": self.header.slice_group_change_cycle,
             "header_bits": self.header.end,
         }
+        if self.header.slice_type == SLICE_B:
+            fields["direct_spatial_mv_pred_flag"] = self.header.direct_spatial_mv_pred
+            fields["num_ref_idx_l1_active"] = self.header.num_ref_idx_l1_active
+            fields["ref_pic_list_modification_l1"] = [
+                self.header.modifications[LIST_1 + index] for index in range(self.header.l1_modification_count)
+            ]
+            fields["pred_weight_table_l1"] = weights_of(&self.header, LIST_1, self.header.num_ref_idx_l1_active)
+        return fields
 
     cdef int read_header(self, bint is_trial) except -1:
         """On trial, parameter sets beyond the limits make the header unreadable and raise nothing."""
@@ -152,6 +160,7 @@ cdef class Slice:
     cdef bint recall_probe(self) noexcept:
         """Sets the outcome, if another parse by itself would only give the same."""
         cdef uint32_t at_stake = (<uint64_t>1 << self.header.num_ref_idx_active) - 1
+        at_stake |= ((1u << self.header.num_ref_idx_l1_active) - 1) << LIST_1
         if self.probe.outcome.reason == REASON_NONE:
             at_stake = self.probe.outcome.used_refs
         if (not self.probe.is_known or self.probe.end_bit != self.end_bit or self.probe.parity != self.parity

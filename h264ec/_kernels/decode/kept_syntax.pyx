@@ -10,7 +10,7 @@ from h264ec._kernels.bitstream.parity cimport PARITY_OFF
 from h264ec._kernels.bitstream.slice_data cimport (
     MAX_TRACED_ELEMENTS, PARSE_PAUSED, SliceParse, TracedElement, parse_slice_data, trace_slice_step
 )
-from h264ec._kernels.core cimport MB_I16X16, MB_NONE, MB_PCM, MB_SKIP, TOOL_TRANSFORM_8X8, Macroblock
+from h264ec._kernels.core cimport MB_I16X16, MB_NONE, MB_PCM, TOOL_TRANSFORM_8X8, Macroblock, is_skipped
 from h264ec._kernels.decode.coded_slice cimport Slice
 from h264ec._kernels.decode.parsed_picture cimport LevelBuffer, Allocator, ParsedPicture
 
@@ -99,7 +99,7 @@ cdef class KeptSyntax:
                 return []
         cdef int count = trace_slice_step(&parse, elements)
         entries, position = [], mb.bit_position
-        for index in range(min(count, 1) if mb.type == MB_SKIP and not has_cabac else count):
+        for index in range(min(count, 1) if is_skipped(mb) and not has_cabac else count):
             entries.append((elements[index].name.decode(), position, elements[index].end - position,
                             elements[index].value))
             position = elements[index].end

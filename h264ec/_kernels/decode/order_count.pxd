@@ -8,10 +8,11 @@ from h264ec._kernels.bitstream.slice_header cimport BOTTOM_FIELD, FRAME_PICTURE,
 ctypedef struct OrderCount:
     int64_t previous_msb, previous_lsb, frame_num_offset
     int previous_frame_num
+    int64_t current  # the last picture's count while it is decoded, which is before any reset
 
 
 cdef inline void restart_order_count(OrderCount *state) noexcept:
-    state[0] = OrderCount(0, 0, 0, 0)
+    state[0] = OrderCount(0, 0, 0, 0, 0)
 
 
 cdef inline int64_t expected_count(object sps, int64_t frame_index, bint is_reference) except? -1:
@@ -52,8 +53,8 @@ cdef inline int64_t next_order_count(OrderCount *state, const SliceHeader *heade
     if header.key.structure != FRAME_PICTURE:
         top = bottom = bottom if header.key.structure == BOTTOM_FIELD else top
 
-    if not header.marking.has_reset:
-        return min(top, bottom)
-    restart_order_count(state)
-    state.previous_lsb = top - min(top, bottom)
-    return 0
+    if header.marking.has_reset:
+        restart_order_count(state)
+        state.previous_lsb = top - min(top, bottom)
+    state.current = min(top, bottom)
+    return 0 if header.marking.has_reset else state.current

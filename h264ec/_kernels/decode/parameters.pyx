@@ -99,6 +99,9 @@ cdef class Parameters:
         self.c.profile_idc, self.c.qp_bd_offset = sps.profile_idc, 6 * (sps.bit_depth_luma - 8)
         self.c.num_ref_idx_l1_default = pps.num_ref_idx_l1_default_active
         self.c.weighted_bipred_idc = pps.weighted_bipred_idc
+        self.c.direct_8x8_inference = sps.direct_8x8_inference_flag
+        # In a Baseline stream a B slice is a flipped bit, unless more shows that the label is wrong.
+        self.c.allows_b_slices = not sps.is_labelled_baseline or self.c.has_cabac or self.announces_reordering
         self.c.has_colour_planes = sps.separate_colour_plane_flag
         self.c.has_chroma_weights = sps.chroma_format_idc and not sps.separate_colour_plane_flag
         lists = pps.scaling_lists_in_force(sps)

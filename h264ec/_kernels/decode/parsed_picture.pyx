@@ -5,6 +5,7 @@ from libc.stdlib cimport free, realloc
 from libc.string cimport memcpy, memset
 
 from h264ec._kernels.bitstream.slice_data cimport SliceCursor, address_after, parse_slice_data
+from h264ec._kernels.bitstream.slice_header cimport SLICE_B
 from h264ec._kernels.core cimport MAX_MACROBLOCK_LEVELS, REASON_HEADER, REASON_LOST_SLICE, REASON_NONE, REASON_SLICE_END
 from h264ec._kernels.decode.coded_slice cimport Outcome
 from h264ec._kernels.dsp.table cimport current_dsp
@@ -74,6 +75,9 @@ cdef class ParsedPicture:
         parse.address_limit, parse.mbs, parse.levels = self.macroblocks, self.mbs, self.levels.data
         parse.simd_level = self.simd_level
         parse.cursor = SliceCursor(piece.header.end, self.levels_used, piece.header.first_mb, piece.header.qp, 0, False)
+        if piece.header.slice_type == SLICE_B:
+            self.buffer.add_b_motion()
+            parse.b_motion = self.picture.b_motion
         if piece.header.weighted_refs or piece.parameters.c.tools:
             self.levels.keep_tools(piece)
             self.picture.slice_tools = self.levels.slice_tools

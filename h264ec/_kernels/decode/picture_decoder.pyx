@@ -32,7 +32,8 @@ cdef class PictureDecoder:
         self.describe(buffer, au.header.key.frame_num, poc)
         buffer.is_idr, buffer.timestamp, buffer.coded_bytes = au.header.key.is_idr, au.timestamp, au.coded_bytes
         self.dpb.attach(buffer)
-        return self.dpb.link_lists(au)
+        self.dpb.link_lists(au, self.order_count.current)
+        return self.renderer.settle(0) if self.dpb.may_read_concealed_motion(au) else 0
 
     cdef int accept(self, AccessUnit au) except -1:
         """Makes the records of a whole picture ready to reconstruct."""

@@ -1,7 +1,7 @@
 cimport cython
-from libc.stdint cimport int8_t, uint32_t
+from libc.stdint cimport int8_t, int64_t, uint32_t
 
-from h264ec._kernels.bitstream.slice_header cimport Mmco, SliceHeader
+from h264ec._kernels.bitstream.slice_header cimport ListModification, Mmco, SliceHeader
 from h264ec._kernels.picture.buffer cimport PictureBuffer
 
 
@@ -16,9 +16,16 @@ cdef class Reference:
 cdef class ReferenceSet:
     cdef list frames  # newest first; a frame's index is its slot
     cdef bint is_trusted  # no marking has been missed since the last IDR picture
+    cdef bint is_complete  # it lacks no frame from before the first picture decoded
 
     cdef ReferenceSet copy(self)
-    cdef uint32_t build_list(self, const SliceHeader *header, int max_frame_num, int8_t *slots) noexcept
+    cdef uint32_t build_lists(self, const SliceHeader *header, int max_frame_num, int64_t poc, int8_t *slots) noexcept
+    cdef int append_by_frame_num(self, int8_t *slots) noexcept
+    cdef int append_by_order(self, int8_t *slots, int length, int64_t poc, bint is_later) noexcept
+    cdef int append_long_term(self, int8_t *slots, int length) noexcept
+    cdef int start_b_list(self, int8_t *slots, int64_t poc, bint is_list_1) noexcept
+    cdef uint32_t finish_list(self, int8_t *slots, int length, int active, const ListModification *changes,
+                              int change_count, int frame_num, int max_frame_num) noexcept
     cdef int mark(self, const SliceHeader *header, PictureBuffer buffer, int capacity, int max_frame_num) except -1
     cdef int slide(self, PictureBuffer buffer, int frame_num, int capacity) except -1
     cdef int apply(self, Mmco mmco, Reference current, int max_frame_num) except -1

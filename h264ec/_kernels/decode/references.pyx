@@ -1,8 +1,10 @@
 """Reference picture lists (8.2.4) and marking (8.2.5). Commands that name a missing frame do nothing."""
 
 cimport cython
+from libc.string cimport memcmp, memset
 
-from h264ec._kernels.bitstream.slice_header cimport MAX_LIST, ListModification
+from h264ec._kernels.bitstream.slice_header cimport MAX_LIST, SLICE_B
+from h264ec._kernels.core cimport LIST_1
 
 cdef enum:
     MISSING = -1
@@ -45,32 +47,87 @@ cdef class ReferenceSet:
         for frame in self.frames:
             other.frames.append(short_term(frame.buffer, frame.frame_num))
             (<Reference>other.frames[-1]).long_term_index = frame.long_term_index
-        other.is_trusted = self.is_trusted
+        other.is_trusted, other.is_complete = self.is_trusted, self.is_complete
         return other
 
-    cdef uint32_t build_list(self, const SliceHeader *header, int max_frame_num, int8_t *slots) noexcept:
-        """Fills RefPicList0 with slots, -1 where there is no frame, and returns a bit for each usable ref_idx."""
-        cdef int length = 0, slot, index, predicted = header.key.frame_num
-        cdef ListModification change
+    cdef uint32_t build_lists(self, const SliceHeader *header, int max_frame_num, int64_t poc, int8_t *slots) noexcept:
+        """Fills a slice's lists with slots, -1 where there is no frame, and returns a bit for each usable ref_idx."""
+        cdef int length, l1_length
+        cdef int8_t *l1_slots = slots + LIST_1
         cdef uint32_t usable = 0
+        memset(slots, MISSING, MAX_LIST)
+        if header.slice_type == SLICE_B:
+            length, l1_length = self.start_b_list(slots, poc, False), self.start_b_list(l1_slots, poc, True)
+            if l1_length > 1 and memcmp(slots, l1_slots, l1_length) == 0:
+                l1_slots[0], l1_slots[1] = l1_slots[1], l1_slots[0]
+            usable = self.finish_list(l1_slots, l1_length, header.num_ref_idx_l1_active,
+                                      &header.modifications[<int>LIST_1], header.l1_modification_count,
+                                      header.key.frame_num, max_frame_num) << LIST_1
+        else:
+            length = self.append_long_term(slots, self.append_by_frame_num(slots))
+        return usable | self.finish_list(slots, length, header.num_ref_idx_active, header.modifications,
+                                         header.modification_count, header.key.frame_num, max_frame_num)
+
+    cdef int append_by_frame_num(self, int8_t *slots) noexcept:
+        """8.2.4.2.1. This and the next three return the list's new length."""
+        cdef int slot, length = 0
         for slot in range(len(self.frames)):
             if (<Reference>self.frames[slot]).long_term_index == SHORT_TERM:
                 slots[length] = slot
                 length += 1
+        return length
+
+    cdef int append_by_order(self, int8_t *slots, int length, int64_t poc, bint is_later) noexcept:
+        """The short-term frames on one side of this order count, the nearest first."""
+        cdef int64_t distances[LIST_1]
+        cdef int64_t distance
+        cdef int slot, index, start = length
+        cdef Reference frame
+        for slot in range(len(self.frames)):
+            frame = <Reference>self.frames[slot]
+            if frame.long_term_index != SHORT_TERM or frame.buffer is None or (frame.buffer.poc > poc) != is_later:
+                continue
+            index, distance = length, abs(frame.buffer.poc - poc)
+            while index > start and distances[index - 1] > distance:
+                slots[index], distances[index] = slots[index - 1], distances[index - 1]
+                index -= 1
+            slots[index], distances[index] = slot, distance
+            length += 1
+        return length
+
+    cdef int append_long_term(self, int8_t *slots, int length) noexcept:
+        cdef int index, slot
         for index in range(LONG_TERM_INDICES if length < len(self.frames) else 0):
-            slots[length] = self.find_long_term(index)
-            length += slots[length] != MISSING
-        for index in range(min(length, header.num_ref_idx_active), MAX_LIST):
+            slot = self.find_long_term(index)
+            if slot != MISSING:
+                slots[length] = slot
+                length += 1
+        return length
+
+    cdef int start_b_list(self, int8_t *slots, int64_t poc, bint is_list_1) noexcept:
+        """8.2.4.2.3. Frames from before the first one decoded would stand in the middle, so nothing follows them."""
+        cdef int length = self.append_by_order(slots, 0, poc, is_list_1)
+        if not self.is_complete:
+            return length
+        return self.append_long_term(slots, self.append_by_order(slots, length, poc, not is_list_1))
+
+    cdef uint32_t finish_list(self, int8_t *slots, int length, int active, const ListModification *changes,
+                              int change_count, int frame_num, int max_frame_num) noexcept:
+        """Cuts a list to its size and modifies it (8.2.4.3). Returns a bit for each usable ref_idx."""
+        cdef int slot, index, predicted = frame_num
+        cdef ListModification change
+        cdef uint32_t usable = 0
+        for index in range(active, length):
             slots[index] = MISSING
-        for index in range(header.modification_count):
-            change = header.modifications[index]
+        for index in range(change_count):
+            change = changes[index]
             if change.idc == 2:
                 slot = self.find_long_term(change.value)
             else:
                 predicted = (predicted + (change.value + 1 if change.idc else -change.value - 1)) & (max_frame_num - 1)
                 slot = self.find_short_term(predicted)
-            move_to(slots, header.num_ref_idx_active, index, slot)
-        for index in range(header.num_ref_idx_active):
+            move_to(slots, active, index, slot)
+        for index in range(active):
             if slots[index] != MISSING and (<Reference>self.frames[slots[index]]).buffer is not None:
                 usable |= 1u << index
         return usable
@@ -80,12 +137,12 @@ cdef class ReferenceSet:
         cdef int index
         if header.key.is_idr:
             self.frames.clear()
-            self.is_trusted = True
+            self.is_trusted = self.is_complete = True
             current.long_term_index = 0 if header.marking.long_term_reference else SHORT_TERM
         for index in range(header.marking.count):
             self.apply(header.marking.operations[index], current, max_frame_num)
         if header.marking.has_reset:
-            current.frame_num = 0
+            current.frame_num, self.is_complete = 0, True
         return self.insert(current, capacity)
 
     cdef int slide(self, PictureBuffer buffer, int frame_num, int capacity) except -1:
@@ -118,6 +175,7 @@ cdef class ReferenceSet:
                 slot -= 1
             del self.frames[slot]
         self.frames.insert(0, frame)
+        self.is_complete |= len(self.frames) == capacity
         assert len(self.frames) <= capacity, "the sliding window bounds the set"
         return 0
 

@@ -1,7 +1,7 @@
 /* The table of pixel kernels. Every SIMD version gives the reference's result on any input. */
 #pragma once
 
-#include "macroblock.h"
+#include "b_motion.h"
 
 enum { SIMD_NONE, SIMD_VECTOR, SIMD_AVX2 };
 enum { WIDTH_16, WIDTH_8, WIDTH_4 };
@@ -53,6 +53,12 @@ typedef struct Dsp {
     McChroma *mc_chroma[3];
     /* 8.4.2.3. In place, on a square. Indexed by its width. */
     void (*apply_weight[3])(uint8_t *dst, ptrdiff_t stride, Weight weight);
+    /* The same for two predictions, with one shift. dst has the first, and gets the result. */
+    void (*apply_weight_pair[3])(uint8_t *dst, ptrdiff_t stride, const uint8_t *last, ptrdiff_t last_stride,
+                                 Weight first_weight, Weight last_weight);
+    /* Default and implicit weights, on a square of luma 16 or 8 wide and its chroma. `weight` is the share of `last`,
+     * in 64ths, from -64 to 128. */
+    void (*blend[2])(const Samples *to, const Samples *last, int weight);
 
     /* 8.3. In place: the neighbours are the samples above and left of dst. */
     void (*intra4x4[I4_COUNT])(uint8_t *dst, ptrdiff_t stride, const uint8_t top_right[4]);
@@ -74,6 +80,9 @@ typedef struct Dsp {
      * Where cb and cr are the same plane, it is filtered once. */
     unsigned (*edge_strengths)(Strengths *strengths, const Macroblock *mb, const Macroblock *left,
                                const Macroblock *top);
+    /* For an inter macroblock of a picture with B slices. `motions` are of mb, left and top, and none is NULL. */
+    unsigned (*b_edge_strengths)(Strengths *strengths, const Macroblock *mb, const Macroblock *left,
+                                 const Macroblock *top, const BMotion *const motions[3]);
     void (*deblock)(const Samples *samples, const Strengths *strengths, const FilterLimits *limits, unsigned edges);
 
     /* satd is half the sum of the absolute 4x4 Hadamard coefficients. */

@@ -3,6 +3,12 @@
 
 #include "dsp/families.h"
 
+/* The first or the last prediction of a macroblock. */
+typedef struct { const Mv *mvs; const uint8_t *slots; } Prediction;
+
+INLINE Prediction first_of(const Macroblock *mb) { return (Prediction){block_mvs(mb), quadrant_slots(mb)}; }
+INLINE Prediction last_of(const BMotion *motion) { return (Prediction){motion->mv, motion->slot}; }
+
 /* Bit n: block n, or the one left of it, has coefficients. Bit 16 + n: block n, or the one above. */
 INLINE uint32_t coded_edges(const Macroblock *mb, const Macroblock *left, const Macroblock *top)
 {

@@ -22,10 +22,12 @@ cdef class PictureBuffer:
     cdef public int crop_left, crop_top, frame_num, healed_slices
     cdef public int64_t poc, decode_index, coded_bytes
     cdef int64_t latest_loss  # in a stream with redundant slices: 1 + the decode_index of its last concealed ancestor
+    cdef bint has_guessed_order  # it was made up, so its poc may not be the sender's
     # Only repair/damage writes these.
     cdef public int causes  # of its damage; 0 when there is none
     cdef bint has_own_damage
     cdef bytes unrefreshed  # by macroblock, during a refresh
     cdef public bint is_idr, is_intact, is_writable
 
+    cdef int add_b_motion(self) except -1
     cdef object plane(self, int index, int left, int top, int width, int height)

@@ -3,9 +3,11 @@
 cimport cython
 from cpython.buffer cimport PyBuffer_FillInfo
 from libc.stdint cimport uint8_t
+from libc.string cimport memcpy
 
 from h264ec._kernels.core cimport (
-    CHROMA_BORDER, Macroblock, block_mvs, chroma_at, picture_allocate, picture_release, quadrant_refs, quadrant_slots
+    CHROMA_BORDER, BMotion, Macroblock, block_mvs, chroma_at, is_b_type, macroblock_count, picture_add_b_motion,
+    picture_allocate, picture_release, quadrant_refs, quadrant_slots
 )
 
 import numpy as np
@@ -32,6 +34,7 @@ def record_dtype():
 
 
 cdef object RECORD = record_dtype()
+cdef object B_RECORD = np.dtype([("mv", "(16,2)i2"), ("ref", "(2,4)i1")])
 
 
 @cython.final
@@ -60,7 +63,7 @@ cdef class PictureBuffer:
             pool.spare_count -= 1
             self.picture = pool.spare[pool.spare_count]
             self.picture.reference_count = self.picture.finished_rows = 0
-            self.picture.has_damage = False
+            self.picture.has_damage, self.picture.b_motion = False, NULL
         elif not picture_allocate(&self.picture, pool.width_mbs, pool.height_mbs):
             raise MemoryError(f"no memory for a picture of {16 * pool.width_mbs}x{16 * pool.height_mbs}")
         self.pool = pool
@@ -78,6 +81,11 @@ cdef class PictureBuffer:
         cdef uint8_t *end = chroma_at(&self.picture, 2, -CHROMA_BORDER, 8 * self.picture.height_mbs + CHROMA_BORDER)
         PyBuffer_FillInfo(view, self, self.picture.memory, end - <uint8_t *>self.picture.memory,
                           not self.is_writable, flags)
+
+    cdef int add_b_motion(self) except -1:
+        if not picture_add_b_motion(&self.picture):
+            raise MemoryError("no memory for the motion of a picture with B slices")
+        return 0
 
     cdef object plane(self, int index, int left, int top, int width, int height):
         cdef Py_ssize_t stride = self.picture.chroma_stride if index else self.picture.luma_stride
@@ -100,3 +108,16 @@ cdef class PictureBuffer:
     def records(self):
         """A structured view of the macroblock records, (rows, columns)."""
         return ndarray((self.picture.height_mbs, self.picture.width_mbs), RECORD, self)
+
+    def b_records(self):
+        """The last prediction's vectors and both lists' ref_idx, (rows, columns). All 0 but for the B types."""
+        cdef Py_ssize_t size = B_RECORD.itemsize, address
+        cdef bytearray packed = bytearray(size * macroblock_count(&self.picture))
+        cdef char *to = packed
+        cdef const BMotion *motion
+        for address in range(macroblock_count(&self.picture)):
+            if is_b_type(self.picture.mbs + address):
+                motion = self.picture.b_motion + address
+                memcpy(to + size * address, motion.mv, sizeof(motion.mv))
+                memcpy(to + size * address + sizeof(motion.mv), motion.ref, sizeof(motion.ref))
+        return ndarray((self.picture.height_mbs, self.picture.width_mbs), B_RECORD, packed)

@@ -78,7 +78,29 @@ INLINE uint64_t limits_key(const Macroblock *mb, const Macroblock *left, const M
     return (uint64_t)qps << 32 | load32(&mb->alpha_offset);
 }
 
-void deblock_row(const Dsp *dsp, Picture *picture, int mb_y)
+/* A macroblock of another type of slice, in a picture with B slices, has its only prediction as its last. */
+static const BMotion *as_b_motion(BMotion *motion, const Macroblock *mb)
+{
+    memcpy(motion->mv, block_mvs(mb), MV_BYTES);
+    store32(motion->slot, packed_slots(mb));
+    store32(motion->is_paired, 0);
+    return motion;
+}
+
+INLINE unsigned b_picture_strengths(const Dsp *dsp, Strengths *strengths, const Picture *picture, const Macroblock *mb,
+                                    const Macroblock *left, const Macroblock *top)
+{
+    if (is_intra(mb))
+        return dsp->edge_strengths(strengths, mb, left, top);
+    const Macroblock *mbs[3] = {mb, left ? left : mb, top ? top : mb};
+    const BMotion *motions[3];
+    BMotion spare[3];
+    for (int i = 0; i < 3; i++)
+        motions[i] = USUALLY(is_b_type(mbs[i])) ? b_motion_of(picture, mbs[i]) : as_b_motion(&spare[i], mbs[i]);
+    return dsp->b_edge_strengths(strengths, mb, left, top, motions);
+}
+
+INLINE void deblock_macroblocks(const Dsp *dsp, Picture *picture, int mb_y, bool has_b_slices)
 {
     int width = picture->width_mbs;
     const Macroblock *mb = picture->mbs + mb_y * width;
@@ -91,7 +113,9 @@ void deblock_row(const Dsp *dsp, Picture *picture, int mb_y)
         const Macroblock *left = mb->filter & FILTER_LEFT && mb_x ? mb - 1 : NULL;
         const Macroblock *top = mb->filter & FILTER_TOP && mb_y ? mb - width : NULL;
         Strengths strengths;
-        unsigned edges = dsp->edge_strengths(&strengths, mb, left, top) & filtered_edges(mb);
+        unsigned edges = has_b_slices ? b_picture_strengths(dsp, &strengths, picture, mb, left, top)
+                                      : dsp->edge_strengths(&strengths, mb, left, top);
+        edges &= filtered_edges(mb);
         if (!edges)
             continue;
         if (limits_key(mb, left, top) != key) {
@@ -104,4 +128,12 @@ void deblock_row(const Dsp *dsp, Picture *picture, int mb_y)
         }
         dsp->deblock(&samples, &strengths, &limits, edges);
     }
+}
+
+void deblock_row(const Dsp *dsp, Picture *picture, int mb_y)
+{
+    if (picture->b_motion)
+        deblock_macroblocks(dsp, picture, mb_y, true);
+    else
+        deblock_macroblocks(dsp, picture, mb_y, false);
 }

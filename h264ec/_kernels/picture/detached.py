@@ -16,10 +16,14 @@ class DetachedPicture:
         vars(self).update({name: value for name, value in public.items() if not callable(value)})
         records = picture.records()
         self._records = records.astype([(name, records.dtype[name]) for name in records.dtype.names])
+        self._b_records = picture.b_records()
         self.syntax = picture.syntax and _DetachedSyntax(picture.syntax.levels())
 
     def records(self) -> NDArray[np.void]:
         return np.asarray(self._records)
+
+    def b_records(self) -> NDArray[np.void]:
+        return np.asarray(self._b_records)
 
 
 class _DetachedSyntax:

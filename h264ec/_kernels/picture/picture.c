@@ -33,10 +33,19 @@ bool picture_allocate(Picture *picture, int width_mbs, int height_mbs)
     return true;
 }
 
+bool picture_add_b_motion(Picture *picture)
+{
+    if (!picture->b_memory)
+        picture->b_memory = aligned_alloc(64, sizeof(BMotion) * macroblock_count(picture));
+    picture->b_motion = picture->b_memory;
+    return picture->b_motion;
+}
+
 void picture_release(Picture *picture)
 {
     free(picture->memory);
-    picture->memory = NULL;
+    free(picture->b_memory);
+    picture->memory = picture->b_memory = NULL;
 }
 
 void picture_fill(Picture *picture, uint8_t value) { memset(first_sample(picture), value, sample_bytes(picture)); }
@@ -46,10 +55,17 @@ void picture_copy_samples(Picture *to, const Picture *from)
     memcpy(first_sample(to), first_sample(from), sample_bytes(from));
 }
 
+void picture_copy_records(Picture *to, const Picture *from, int first, int count)
+{
+    memcpy(to->mbs + first, from->mbs + first, count * sizeof(Macroblock));
+    if (from->b_motion)
+        memcpy(to->b_motion + first, from->b_motion + first, count * sizeof(BMotion));
+}
+
 void picture_copy_row(Picture *to, const Picture *from, int mb_y)
 {
     int width = from->width_mbs;
-    memcpy(to->mbs + mb_y * width, from->mbs + mb_y * width, width * sizeof(Macroblock));
+    picture_copy_records(to, from, mb_y * width, width);
     for (int y = 16 * mb_y; y < 16 * mb_y + 16; y++)
         memcpy(luma_at(to, 0, y), luma_at(from, 0, y), 16 * width);
     for (int plane = 1; plane < 3; plane++)

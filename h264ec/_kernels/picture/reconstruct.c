@@ -1,58 +1,25 @@
 #include "picture/reconstruct.h"
 
-#include "picture/inter.h"
+#include "picture/b_prediction.h"
 #include "picture/intra.h"
+#include "picture/partitions.h"
 #include "picture/residual.h"
 
 /* A picture of up to so many macroblocks stays in the second-level cache with its reference. */
 enum { CACHED_MACROBLOCKS = 200 };
 
-typedef struct {
-    const Dsp *dsp;
-    const Samples *to;
-    const Picture *picture;
-    const Macroblock *mb;
-    int x, y; /* of the macroblock, in luma samples */
-} InterJob;
-
-INLINE void predict_partition(const InterJob *job, int x, int y, int width, int height)
-{
-    const Samples *to = job->to;
-    const Picture *reference = job->picture->references[quadrant_slot(job->mb, (y >> 3) * 2 + (x >> 3))];
-    Mv mv = block_mv(job->mb, y + (x >> 2));
-    ptrdiff_t chroma = (y >> 1) * to->chroma_stride + (x >> 1);
-    predict_luma(job->dsp, to->luma + y * to->luma_stride + x, to->luma_stride, reference, job->x + x, job->y + y,
-                 width, height, mv);
-    predict_chroma(job->dsp, to->cb + chroma, to->cr + chroma, to->chroma_stride, reference, job->x + x, job->y + y,
-                   width, height, mv);
-}
-
-/* Goes by the vectors, not by sub_mb_type, so equal neighbours merge. */
-static void predict_sub_partitions(const InterJob *job, int x, int y)
-{
-    const Mv *mv = block_mvs(job->mb) + y + (x >> 2);
-    int width = mv[0].packed == mv[1].packed && mv[4].packed == mv[5].packed ? 8 : 4;
-    int height = load64(mv) == load64(mv + 4) ? 8 : 4;
-    for (int row = 0; row < 8; row += height)
-        for (int column = 0; column < 8; column += width)
-            predict_partition(job, x + column, y + row, width, height);
-}
-
 static void predict_quadrants(const InterJob *job)
 {
     for (int y = 0; y < 16; y += 8)
-        for (int x = 0; x < 16; x += 8) {
-            const Mv *mv = block_mvs(job->mb) + y + (x >> 2);
-            if ((mv[0].packed == mv[1].packed) & (load64(mv) == load64(mv + 4)))
-                predict_partition(job, x, y, 8, 8);
-            else
-                predict_sub_partitions(job, x, y);
-        }
+        for (int x = 0; x < 16; x += 8)
+            predict_quadrant(job, x, y);
 }
 
-INLINE void predict_inter(const InterJob *job)
+INLINE void predict_inter(const Dsp *dsp, const Samples *to, const Picture *picture, const Macroblock *mb, int mb_x,
+                          int mb_y)
 {
-    switch (job->mb->type) {
+    const InterJob *job = &(InterJob){dsp, to, picture, block_mvs(mb), quadrant_slots(mb), 16 * mb_x, 16 * mb_y};
+    switch (mb->type) {
     case MB_SKIP:
     case MB_P16X16:
         predict_partition(job, 0, 0, 16, 16);
@@ -73,24 +40,16 @@ INLINE void predict_inter(const InterJob *job)
 void predict_inter_macroblock(const Dsp *dsp, const Samples *to, const Picture *picture, const Macroblock *mb,
                               int mb_x, int mb_y)
 {
-    predict_inter(&(InterJob){dsp, to, picture, mb, 16 * mb_x, 16 * mb_y});
+    predict_inter(dsp, to, picture, mb, mb_x, mb_y);
 }
 
 /* 8.4.2.3. Weights go by ref_idx, since one picture may stand twice in the list with different ones. */
 static void weight_prediction(const Dsp *dsp, const Samples *to, const Macroblock *mb, const WeightTable *weights)
 {
     bool has_one_ref = packed_refs(mb) == quadrant_ref(mb, 0) * 0x01010101u;
-    for (int quadrant = 0; quadrant < (has_one_ref ? 1 : 4); quadrant++) {
-        int ref = quadrant_ref(mb, quadrant), width = has_one_ref ? WIDTH_16 : WIDTH_8;
-        ptrdiff_t chroma = 4 * (quadrant >> 1) * to->chroma_stride + 4 * (quadrant & 1);
-        if (weights->weighted_refs[0] >> ref & 1)
-            dsp->apply_weight[width](quadrant_at(to->luma, to->luma_stride, quadrant), to->luma_stride,
-                                     weights->of[ref][0]);
-        if (weights->weighted_refs[1] >> ref & 1)
-            dsp->apply_weight[width + 1](to->cb + chroma, to->chroma_stride, weights->of[ref][1]);
-        if (weights->weighted_refs[2] >> ref & 1)
-            dsp->apply_weight[width + 1](to->cr + chroma, to->chroma_stride, weights->of[ref][2]);
-    }
+    for (int quadrant = 0; quadrant < (has_one_ref ? 1 : 4); quadrant++)
+        weight_square(dsp, quadrant_samples(to, quadrant), has_one_ref ? WIDTH_16 : WIDTH_8, weights,
+                      quadrant_ref(mb, quadrant));
 }
 
 INLINE Scaling scaling_of(const Picture *picture, const Macroblock *mb, int plane)
@@ -161,9 +120,13 @@ INLINE void reconstruct(const Dsp *dsp, const Samples *to, const Picture *pictur
                         int mb_y, const int16_t *levels)
 {
     if (!is_intra(mb)) {
-        predict_inter(&(InterJob){dsp, to, picture, mb, 16 * mb_x, 16 * mb_y});
-        if (RARELY(mb->tools & TOOL_WEIGHTS))
-            weight_prediction(dsp, to, mb, &picture->slice_tools[mb->slice].weights);
+        if (is_b_type(mb)) {
+            predict_b_macroblock(dsp, to, picture, mb, mb_x, mb_y);
+        } else {
+            predict_inter(dsp, to, picture, mb, mb_x, mb_y);
+            if (RARELY(mb->tools & TOOL_WEIGHTS))
+                weight_prediction(dsp, to, mb, &picture->slice_tools[mb->slice].weights);
+        }
         if (!mb->cbp)
             return;
         Scaling luma = scaling_of(picture, mb, 0);
@@ -203,17 +166,29 @@ INLINE void prefetch_share(Runs runs, ptrdiff_t mb_x)
     __builtin_prefetch(runs.cr + 64 * mb_x, 0, 2);
 }
 
-void reconstruct_span(const Dsp *dsp, Picture *picture, int mb_y, int first_x, int end_x, const int16_t *level_buffer)
+/* What a picture with B slices mostly reads on one side. */
+INLINE const Picture *nearest_reference(const Picture *picture, int sign)
+{
+    int slot = nearest_slot(picture, sign);
+    return slot < 0 ? likely_reference(picture) : picture->references[slot];
+}
+
+INLINE void reconstruct_macroblocks(const Dsp *dsp, Picture *picture, int mb_y, int first_x, int end_x,
+                                    const int16_t *level_buffer, bool has_b_slices)
 {
     const Macroblock *mb = picture->mbs + mb_y * picture->width_mbs + first_x;
     int next_y = 16 * imin(mb_y + 1, picture->height_mbs - 1);
-    Runs written = runs_from(picture, next_y), read = runs_from(likely_reference(picture), next_y + 8);
+    Runs written = runs_from(picture, next_y);
+    Runs read = runs_from(has_b_slices ? nearest_reference(picture, 1) : likely_reference(picture), next_y + 8);
+    Runs later = has_b_slices ? runs_from(nearest_reference(picture, -1), next_y + 8) : read;
     bool is_large = macroblock_count(picture) > CACHED_MACROBLOCKS;
     Samples to = macroblock_samples(picture, first_x, mb_y);
     for (int mb_x = first_x; mb_x < end_x; mb_x++, mb++, step_right(&to)) {
         if (is_large) {
             prefetch_share(written, mb_x);
             prefetch_share(read, mb_x);
+            if (has_b_slices)
+                prefetch_share(later, mb_x);
         }
         if (mb->type == MB_NONE)
             continue;
@@ -222,4 +197,12 @@ void reconstruct_span(const Dsp *dsp, Picture *picture, int mb_y, int first_x, i
         prefetch_ahead(level_buffer + mb->levels, 1024, 256);
         reconstruct(dsp, &to, picture, mb, mb_x, mb_y, level_buffer + mb->levels);
     }
+}
+
+void reconstruct_span(const Dsp *dsp, Picture *picture, int mb_y, int first_x, int end_x, const int16_t *level_buffer)
+{
+    if (picture->b_motion)
+        reconstruct_macroblocks(dsp, picture, mb_y, first_x, end_x, level_buffer, true);
+    else
+        reconstruct_macroblocks(dsp, picture, mb_y, first_x, end_x, level_buffer, false);
 }

@@ -8,7 +8,7 @@ from libc.string cimport memcpy, memset
 
 from h264ec._kernels.bitstream.parity cimport PARITY_FULL, PARITY_MVD
 from h264ec._kernels.bitstream.slice_data cimport SliceCursor, address_after
-from h264ec._kernels.core cimport MB_SKIP, REASON_PARITY, Macroblock, is_intra
+from h264ec._kernels.core cimport REASON_PARITY, Macroblock, is_intra, is_skipped
 from h264ec._kernels.repair.evidence cimport (
     CUT_INPUTS, FAILURE_BITS_AHEAD, FAILURE_BITS_UNREAD, FAILURE_PARITY_CHECKS_AHEAD, FAILURE_STEPS_AHEAD,
     ONE, SIGN_BITS, SIGN_COUNT, SIGN_LUMA_DISTANCE, SIGN_QP_STEP, SIGN_TOP_EDGE, SLICE_BROKE_PARITY,
@@ -33,7 +33,7 @@ ctypedef struct StepWalk:
 
 
 cdef inline bint checks_parity(Trial trial, const Macroblock *mb) noexcept nogil:
-    if mb.type == MB_SKIP:
+    if is_skipped(mb):
         return False
     return trial.parse.parity == PARITY_FULL or (trial.parse.parity == PARITY_MVD and not is_intra(mb))
 

@@ -1,7 +1,7 @@
 cimport cython
 from libc.stdint cimport int64_t, uint32_t
 
-from h264ec._kernels.core cimport Macroblock
+from h264ec._kernels.core cimport Mv
 from h264ec._kernels.decode.access_unit cimport AccessUnit
 from h264ec._kernels.decode.dpb cimport Dpb
 from h264ec._kernels.picture.buffer cimport PictureBuffer
@@ -22,6 +22,8 @@ ctypedef struct DamageState:
     int64_t doubted_before  # these may be wrong anywhere...
     int doubt_causes
     int64_t refreshed_before  # ...and these are right wherever later pictures read them
+    # That does not hold for pictures that are shown before the refresh's last. They go by the refresh before it.
+    int64_t refreshed_poc, earlier_refreshed_before
     int64_t refresh_start  # the recovery point of the refresh under way; -1 for none
     int refresh_end  # the frame_num of its last picture
 
@@ -35,8 +37,9 @@ cdef class DamageTracker:
     cdef int judge_lost(self, PictureBuffer buffer) except -1
     cdef int judge(self, AccessUnit au) except -1
     cdef int mark(self, AccessUnit au, PictureBuffer buffer) except -1
+    cdef int64_t first_unrefreshed(self, PictureBuffer buffer) noexcept
     cdef int weigh_references(self, PictureBuffer buffer, uint32_t *doubted_slots) except -1
     cdef bint reads_unproven_picture(self, PictureBuffer buffer) noexcept
     cdef int follow_refresh(self, AccessUnit au) except -1
     cdef bytes find_unrefreshed(self, AccessUnit au)
-    cdef bint reads_unrefreshed(self, const Macroblock *mb, int address, int quadrant) noexcept
+    cdef bint reads_unrefreshed(self, PictureBuffer buffer, int address, int quadrant, int slot, Mv mv) noexcept

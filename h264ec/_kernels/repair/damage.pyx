@@ -5,18 +5,18 @@ damage: prediction that reads none of it, a completed refresh, or decoding again
 """
 
 cimport cython
-from libc.stdint cimport uint8_t
+from libc.stdint cimport INT64_MIN, uint8_t
 
 from h264ec._kernels.core cimport (
     DAMAGE_DIRECT, DAMAGE_INHERITED, DAMAGE_NONE, REASON_ERASED, REASON_LOST_PICTURE, REASON_LOST_SLICE,
-    STATUS_CONCEALED, STATUS_REDUNDANT, STATUS_REPAIRED, Mv, Picture, is_intra, macroblock_count, quadrant_mv,
-    quadrant_ref, quadrant_slot, used_slots
+    STATUS_CONCEALED, STATUS_REDUNDANT, STATUS_REPAIRED, BMotion, Macroblock, Picture, b_motion_of, first_block_of,
+    is_b_type, is_intra, macroblock_count, quadrant_mv, quadrant_ref, quadrant_slot, slots_read
 )
 from h264ec._kernels.decode.coded_slice cimport Slice
 
 
 cdef extern from "repair/propagation.h" nogil:
-    void propagate_damage(Picture *picture)
+    void propagate_damage(Picture *picture, uint32_t doubted_slots)
 
 cdef enum:
     NO_REFRESH = -1
@@ -39,17 +39,15 @@ cdef int direct_cause(AccessUnit au, const Macroblock *mb) except -1:
     return CAUSE_UNPROVEN_SLICE if piece.is_unproven else 0
 
 
-cdef bint lacks_reference(AccessUnit au, const Macroblock *mb) except -1:
+cdef bint lacks_reference(AccessUnit au, const Macroblock *mb, int address) except -1:
     cdef Slice piece = slice_of(au, mb)
     cdef int quadrant
+    if is_b_type(mb):
+        return au.parsed.picture.b_motion[address].lacks_reference
     for quadrant in range(4):
         if piece.slots[quadrant_ref(mb, quadrant)] < 0:
             return True
     return False
-
-
-cdef inline uint32_t slots_of(const Macroblock *mb) noexcept nogil:
-    return 0 if is_intra(mb) else used_slots(mb)
 
 
 cdef int causes_in_slices(AccessUnit au) except -1:
@@ -64,7 +62,7 @@ cdef int causes_in_slices(AccessUnit au) except -1:
 @cython.final
 cdef class DamageTracker:
     def __cinit__(self, Dpb dpb not None):
-        self.dpb, self.state.refresh_start = dpb, NO_REFRESH
+        self.dpb, self.state.refresh_start, self.state.refreshed_poc = dpb, NO_REFRESH, INT64_MIN
 
     cdef void doubt_pictures(self, int64_t before, int cause) noexcept:
         """The pictures so far may not be those that the sender predicts from, though their maps are clean."""
@@ -78,6 +76,8 @@ cdef class DamageTracker:
     cdef int judge(self, AccessUnit au) except -1:
         """Gives the picture its map, once every record has its status."""
         self.mark(au, au.parsed.buffer)
+        if au.header.key.is_idr or au.header.marking.has_reset:
+            self.state.refreshed_poc = INT64_MIN
         return self.follow_refresh(au) if au.recovery_frames >= 0 or self.state.refresh_start != NO_REFRESH else 0
 
     cdef int mark(self, AccessUnit au, PictureBuffer buffer) except -1:
@@ -99,36 +99,48 @@ cdef class DamageTracker:
                 own |= cause
                 if cause:
                     mb.damage = DAMAGE_DIRECT
-                elif mb.slice and not is_intra(mb) and (slots_of(mb) & doubted_slots
-                                                        or may_lack and lacks_reference(au, mb)):
+                elif mb.slice and not is_intra(mb) and (slots_read(picture, mb) & doubted_slots
+                                                        or may_lack and lacks_reference(au, mb, address)):
                     mb.damage = DAMAGE_INHERITED
                 else:
                     mb.damage = DAMAGE_NONE
         with nogil:
-            propagate_damage(picture)
+            propagate_damage(picture, doubted_slots)
         # Flipped bits may lie before the place where they showed, so a map cannot prove that their damage has ended.
         if not picture.has_damage and (own or inherited & CAUSE_BIT_ERRORS and self.reads_unproven_picture(buffer)):
             for address in range(macroblock_count(picture)):
                 mb = picture.mbs + address
                 mb.damage = DAMAGE_DIRECT if slice_of(au, mb).has_bit_errors else (
                     DAMAGE_NONE if own or is_intra(mb) else DAMAGE_INHERITED)
-            propagate_damage(picture)
+            propagate_damage(picture, doubted_slots)
         assert picture.has_damage or not own, "damage of the picture's own shows in its map"
         buffer.causes = own | inherited if picture.has_damage else 0
         buffer.has_own_damage = own != 0
         return 0
 
+    cdef int64_t first_unrefreshed(self, PictureBuffer buffer) noexcept:
+        """The decode_index from which on damage reaches this picture. An open group's leading pictures see more."""
+        cdef bint is_leading = buffer.poc < self.state.refreshed_poc and not self.dpb.history.is_in_order()
+        return self.state.earlier_refreshed_before if is_leading else self.state.refreshed_before
+
     cdef int weigh_references(self, PictureBuffer buffer, uint32_t *doubted_slots) except -1:
         """Says for each reference whether its map counts, and returns the causes of all that may be wrong."""
         cdef PictureBuffer source
         cdef int causes = 0, slot
+        cdef int64_t first = self.first_unrefreshed(buffer)
         for slot in range(0 if buffer.is_idr else len(self.dpb.attached)):
             source = self.dpb.attached[slot]
-            source.picture.has_damage = source.causes != 0 and source.decode_index >= self.state.refreshed_before
+            source.picture.has_damage = source.causes != 0 and source.decode_index >= first
             causes |= source.causes if source.picture.has_damage else 0
-            if self.state.refreshed_before <= source.decode_index < self.state.doubted_before:
+            if first <= source.decode_index < self.state.doubted_before:
                 doubted_slots[0] |= 1u << slot
                 causes |= self.state.doubt_causes
+            # The lists of B slices go by order count, so one wrong frame may put other pictures in any place.
+            if (buffer.picture.b_motion and slot < len(self.dpb.references.frames)
+                    and (source.has_guessed_order or source.decode_index < self.state.doubted_before)
+                    and (source.decode_index >= first or source.poc > self.state.refreshed_poc)):
+                doubted_slots[0] = ~0u
+                causes |= CAUSE_LOST_PICTURE if source.has_guessed_order else self.state.doubt_causes
         return causes
 
     cdef bint reads_unproven_picture(self, PictureBuffer buffer) noexcept:
@@ -136,7 +148,7 @@ cdef class DamageTracker:
         cdef uint32_t used = 0
         cdef int index
         for index in range(macroblock_count(&buffer.picture)):
-            used |= slots_of(buffer.picture.mbs + index)
+            used |= slots_read(&buffer.picture, buffer.picture.mbs + index)
         for index in range(len(self.dpb.attached)):
             source = <PictureBuffer>self.dpb.attached[index]
             if used >> index & 1 and source.picture.has_damage and source.causes & CAUSE_BIT_ERRORS:
@@ -157,10 +169,13 @@ cdef class DamageTracker:
             self.state.refresh_start = NO_REFRESH
             return 0
         buffer.unrefreshed = self.find_unrefreshed(au) if buffer.causes else None
-        if au.header.key.frame_num != self.state.refresh_end:
+        # B pictures that are no references share the frame_num of the reference picture after them.
+        if au.header.key.frame_num != self.state.refresh_end or (
+                buffer.picture.b_motion and not au.header.key.is_reference):
             return 0
         self.state.refresh_start = NO_REFRESH
         if buffer.unrefreshed is None or 1 not in buffer.unrefreshed:
+            self.state.earlier_refreshed_before, self.state.refreshed_poc = self.state.refreshed_before, buffer.poc
             self.state.refreshed_before, buffer.causes = buffer.decode_index, 0
             if buffer.picture.has_damage:
                 buffer.picture.has_damage = False
@@ -173,23 +188,31 @@ cdef class DamageTracker:
         cdef bytearray found = bytearray(au.parsed.macroblocks)
         cdef uint8_t *flags = found
         cdef const Macroblock *mb
+        cdef const BMotion *motion
+        cdef PictureBuffer buffer = au.parsed.buffer
         cdef int address, quadrant
         for address in range(au.parsed.macroblocks):
             mb = au.parsed.mbs + address
-            if mb.damage and not is_intra(mb):
-                flags[address] = self.dpb.lacks_references and lacks_reference(au, mb)
-                for quadrant in range(4):
-                    flags[address] |= self.reads_unrefreshed(mb, address, quadrant)
+            if not mb.damage or is_intra(mb):
+                continue
+            motion = b_motion_of(au.parsed.picture, mb) if is_b_type(mb) else NULL
+            flags[address] = (self.dpb.lacks_references and lacks_reference(au, mb, address)
+                              or motion != NULL and motion.has_doubtful_motion)
+            for quadrant in range(4):
+                flags[address] |= self.reads_unrefreshed(buffer, address, quadrant, quadrant_slot(mb, quadrant),
+                                                         quadrant_mv(mb, quadrant))
+                if motion:
+                    flags[address] |= self.reads_unrefreshed(buffer, address, quadrant, motion.slot[quadrant],
+                                                             motion.mv[first_block_of(quadrant)])
         return bytes(found)
 
-    cdef bint reads_unrefreshed(self, const Macroblock *mb, int address, int quadrant) noexcept:
-        cdef PictureBuffer source = <PictureBuffer>self.dpb.attached[quadrant_slot(mb, quadrant)]
-        if self.state.refreshed_before <= source.decode_index < self.state.doubted_before:
+    cdef bint reads_unrefreshed(self, PictureBuffer buffer, int address, int quadrant, int slot, Mv mv) noexcept:
+        cdef PictureBuffer source = <PictureBuffer>self.dpb.attached[slot]
+        if self.first_unrefreshed(buffer) <= source.decode_index < self.state.doubted_before:
             return True
         if not source.picture.has_damage:
             return False
         cdef int width = source.picture.width_mbs
-        cdef Mv mv = quadrant_mv(mb, quadrant)
         cdef int x = 16 * (address % width) + 8 * (quadrant & 1) + 2 + (mv.x >> 2)
         cdef int y = 16 * (address // width) + 8 * (quadrant >> 1) + 2 + (mv.y >> 2)
         x, y = min(max(x, 0), 16 * width - 1), min(max(y, 0), 16 * source.picture.height_mbs - 1)

@@ -108,7 +108,7 @@ static void weigh_syntax(int *signs, const EvidenceSource *evidence, int address
     signs[SIGN_MOTION] = above_floor(motion, MOTION_FLOOR);
     signs[SIGN_QP_CHANGE] = evidence->has_steady_qp ? ONE * (mb->qp != previous_qp) : 0;
     signs[SIGN_INTRA] = ONE * (evidence->is_p_slice && is_intra(mb));
-    signs[SIGN_SKIP] = ONE * (mb->type == MB_SKIP);
+    signs[SIGN_SKIP] = ONE * is_skipped(mb);
     signs[SIGN_BITS] = above_floor(mb->bits, BITS_FLOOR);
     signs[SIGN_LARGEST_LEVEL] = above_floor(largest, LEVEL_FLOOR);
     signs[SIGN_CONSTANT] = ONE;
@@ -127,7 +127,7 @@ void measure_habits(int signs[SIGN_COUNT], const EvidenceSource *evidence, int a
     const Macroblock *mb = picture->mbs + address;
     signs[SIGN_QP_STEP] = above_floor(abs(mb->qp - previous_qp), 1);
     signs[SIGN_FAR_REFERENCE] = ONE * (!is_intra(mb) && packed_refs(mb));
-    signs[SIGN_SPLIT] = ONE * ((mb->type == MB_P8X8) + (mb->sub_types != 0));
+    signs[SIGN_SPLIT] = ONE * ((mb->type == MB_P8X8 || mb->type == MB_B8X8) + (mb->sub_types && !is_skipped(mb)));
     signs[SIGN_FLAT_INTRA] = ONE * (mb->type == MB_I16X16);
     signs[SIGN_CODED_BLOCKS] = above_floor(__builtin_popcount(mb->coded_blocks), 1);
     signs[SIGN_CODED_CHROMA] = ONE * (mb->cbp >> 4 & 3);

@@ -1,5 +1,7 @@
 #include "repair/propagation.h"
 
+#include "picture/neighbours.h"
+
 enum { ALL_BLOCKS = 0xFFFF, LEFT_COLUMN = 0x1111, RIGHT_COLUMN = 0x8888, TOP_ROW = 0x000F, BOTTOM_ROW = 0xF000 };
 enum { MIXED = -1 };
 
@@ -52,15 +54,18 @@ INLINE int uniform_damage(const Picture *reference, Area area)
 
 INLINE bool has_one_vector(const Macroblock *mb) { return mb->type == MB_SKIP || mb->type == MB_P16X16; }
 
-static unsigned partition_damage(const Picture *picture, const Macroblock *mb, int mb_x, int mb_y)
+/* One prediction of a macroblock. */
+typedef struct { const Mv *mvs; const uint8_t *slots; } Prediction;
+
+static unsigned partition_damage(const Picture *picture, const Macroblock *mb, Prediction from, int mb_x, int mb_y)
 {
     unsigned damaged = 0;
     for (int quadrant = 0; quadrant < 4; quadrant++) {
-        const Picture *reference = picture->references[quadrant_slot(mb, quadrant)];
+        const Picture *reference = picture->references[from.slots[quadrant]];
         int parts = sub_type_of(mb, quadrant) == SUB_8X8 ? 1 : 4;
         for (int part = 0; part < parts && reference->has_damage; part++) {
             int x = 2 * (quadrant & 1) + (part & 1), y = (quadrant & 2) + (part >> 1);
-            Mv mv = block_mv(mb, 4 * y + x);
+            Mv mv = from.mvs[4 * y + x];
             Area area = area_read(reference, 16 * mb_x + 4 * x, 16 * mb_y + 4 * y, parts == 1 ? 8 : 4, mv);
             damaged |= reads_damage(reference, area) * (parts == 1 ? 0x33u : 1u) << (4 * y + x);
         }
@@ -68,19 +73,73 @@ static unsigned partition_damage(const Picture *picture, const Macroblock *mb, i
     return damaged;
 }
 
-INLINE unsigned inter_damage(const Picture *picture, const Macroblock *mb, int mb_x, int mb_y)
+INLINE unsigned prediction_damage(const Picture *picture, const Macroblock *mb, Prediction from, bool is_uniform,
+                                  int mb_x, int mb_y)
 {
-    if (has_one_vector(mb)) {
-        const Picture *reference = picture->references[quadrant_slot(mb, 0)];
+    if (is_uniform) {
+        const Picture *reference = picture->references[from.slots[0]];
         if (!reference->has_damage)
             return 0;
-        if (!block_mv(mb, 0).packed)
+        if (!from.mvs[0].packed)
             return damage_at(reference, mb_x, mb_y);
-        int damaged = uniform_damage(reference, area_read(reference, 16 * mb_x, 16 * mb_y, 16, block_mv(mb, 0)));
+        int damaged = uniform_damage(reference, area_read(reference, 16 * mb_x, 16 * mb_y, 16, from.mvs[0]));
         if (damaged != MIXED)
             return (unsigned)damaged;
     }
-    return partition_damage(picture, mb, mb_x, mb_y);
+    return partition_damage(picture, mb, from, mb_x, mb_y);
+}
+
+/* Whether the vectors and references in a record may differ from the encoder's. Wrong samples alone do not count. */
+INLINE bool has_doubtful_motion(const Picture *picture, const Macroblock *mb)
+{
+    return mb->damage == DAMAGE_DIRECT || (is_b_type(mb) && b_motion_of(picture, mb)->has_doubtful_motion);
+}
+
+/* Direct prediction takes motion from the co-located macroblock, and vector prediction hands it on in the slice. */
+static bool inherits_doubtful_motion(const Picture *picture, const Macroblock *mb, int mb_x, int mb_y,
+                                     uint32_t doubted_slots)
+{
+    const BMotion *motion = b_motion_of(picture, mb);
+    if (motion->lacks_reference)
+        return true;
+    if (motion->colocated_slot != NO_SLOT) {
+        const Picture *source = picture->references[motion->colocated_slot];
+        const Macroblock *colocated = source->mbs + (mb - picture->mbs);
+        if (doubted_slots >> motion->colocated_slot & 1)
+            return true;
+        if (source->has_damage && has_doubtful_motion(source, colocated))
+            return true;
+        /* Temporal prediction also takes its reference, which may be a stand-in. */
+        if (motion->is_temporal && source->has_damage && colocated->damage && !is_intra(colocated))
+            return true;
+    }
+    if (motion->is_temporal && mb->type < MB_B16X16)
+        return false;
+    Neighbours near = find_neighbours(mb, mb_x, mb_y, picture->width_mbs, mb->slice);
+    const Macroblock *read[] = {near.left, near.top, near.top_right, near.top_left};
+    for (int index = 0; index < 4; index++)
+        if (read[index] && has_doubtful_motion(picture, read[index]))
+            return true;
+    return false;
+}
+
+static unsigned b_damage(const Picture *picture, Macroblock *mb, int mb_x, int mb_y, uint32_t doubted_slots)
+{
+    BMotion *motion = b_motion_of(picture, mb);
+    motion->has_doubtful_motion = inherits_doubtful_motion(picture, mb, mb_x, mb_y, doubted_slots);
+    if (motion->has_doubtful_motion && !mb->damage)
+        mb->damage = DAMAGE_INHERITED;
+    if (mb->damage)
+        return ALL_BLOCKS;
+    bool is_uniform = motion->shape == MB_B16X16;
+    return prediction_damage(picture, mb, (Prediction){block_mvs(mb), quadrant_slots(mb)}, is_uniform, mb_x, mb_y) |
+           prediction_damage(picture, mb, (Prediction){motion->mv, motion->slot}, is_uniform, mb_x, mb_y);
+}
+
+INLINE unsigned inter_damage(const Picture *picture, const Macroblock *mb, int mb_x, int mb_y)
+{
+    Prediction only = {block_mvs(mb), quadrant_slots(mb)};
+    return prediction_damage(picture, mb, only, has_one_vector(mb), mb_x, mb_y);
 }
 
 static unsigned intra_damage(const Macroblock *mb, int width_mbs)
@@ -139,14 +198,15 @@ INLINE void filter_damage(Macroblock *mb, Macroblock *before, bool across)
     mb->damaged_blocks = (uint16_t)(own | entering);
 }
 
-static void predict_row(Picture *picture, int mb_y)
+static void predict_row(Picture *picture, int mb_y, uint32_t doubted_slots)
 {
     Macroblock *mb = picture->mbs + mb_y * picture->width_mbs;
     const Macroblock *soon_read =
         likely_reference(picture)->mbs + imin(mb_y + 2, picture->height_mbs - 1) * picture->width_mbs;
     for (int mb_x = 0; mb_x < picture->width_mbs; mb_x++, mb++) {
         __builtin_prefetch(&soon_read[mb_x].damaged_blocks);
-        mb->damaged_blocks = (uint16_t)(mb->damage     ? ALL_BLOCKS
+        mb->damaged_blocks = (uint16_t)(is_b_type(mb)  ? b_damage(picture, mb, mb_x, mb_y, doubted_slots)
+                                        : mb->damage   ? ALL_BLOCKS
                                         : is_intra(mb) ? intra_damage(mb, picture->width_mbs)
                                                        : inter_damage(picture, mb, mb_x, mb_y));
     }
@@ -178,12 +238,12 @@ static void label_row(Picture *picture, int mb_y)
 }
 
 /* The stages follow each other by a row, as they do for samples. */
-void propagate_damage(Picture *picture)
+void propagate_damage(Picture *picture, uint32_t doubted_slots)
 {
     picture->has_damage = false;
     for (int mb_y = 0; mb_y < picture->height_mbs + 2; mb_y++) {
         if (mb_y < picture->height_mbs)
-            predict_row(picture, mb_y);
+            predict_row(picture, mb_y, doubted_slots);
         if (mb_y >= 1 && mb_y <= picture->height_mbs)
             filter_row(picture, mb_y - 1);
         if (mb_y >= 2)

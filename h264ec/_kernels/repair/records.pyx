@@ -3,7 +3,8 @@
 from libc.string cimport memcpy, memset
 
 from h264ec._kernels.core cimport (
-    REASON_LOST_SLICE, STATUS_CONCEALED, macroblock_count, mark_intra, picture_copy_row, picture_copy_samples
+    REASON_LOST_SLICE, STATUS_CONCEALED, macroblock_count, mark_intra, picture_copy_records, picture_copy_row,
+    picture_copy_samples
 )
 
 
@@ -39,6 +40,7 @@ cdef bint has_holes(const Picture *picture) noexcept nogil:
 cdef void share_references(Picture *to, const Picture *source) noexcept nogil:
     memcpy(to.references, source.references, sizeof(to.references))
     memcpy(to.distance, source.distance, sizeof(to.distance))
+    memcpy(to.reference_numbers, source.reference_numbers, sizeof(to.reference_numbers))
     to.reference_count = source.reference_count
 
 
@@ -57,7 +59,7 @@ cdef void copy_around_holes(Picture *to, const Picture *source) noexcept nogil:
         if above + own + below and own < width:
             picture_copy_row(to, source, mb_y)
         else:
-            memcpy(to.mbs + mb_y * width, source.mbs + mb_y * width, width * sizeof(Macroblock))
+            picture_copy_records(to, source, mb_y * width, width)
         above, own = own, below
     share_references(to, source)
 
@@ -69,12 +71,14 @@ cdef PictureBuffer buffer_like(PictureBuffer source):
     copy.crop_left, copy.crop_top, copy.coded_bytes = source.crop_left, source.crop_top, source.coded_bytes
     copy.frame_num, copy.poc, copy.decode_index = source.frame_num, source.poc, source.decode_index
     copy.is_idr, copy.is_intact, copy.causes = source.is_idr, source.is_intact, source.causes
+    if source.picture.b_motion:
+        copy.add_b_motion()
     return copy
 
 
 cdef PictureBuffer copy_of(PictureBuffer source):
     cdef PictureBuffer copy = buffer_like(source)
     picture_copy_samples(&copy.picture, &source.picture)
-    memcpy(copy.picture.mbs, source.picture.mbs, macroblock_count(&source.picture) * sizeof(Macroblock))
+    picture_copy_records(&copy.picture, &source.picture, 0, macroblock_count(&source.picture))
     share_references(&copy.picture, &source.picture)
     return copy

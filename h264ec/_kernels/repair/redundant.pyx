@@ -5,10 +5,10 @@ from libc.stdint cimport INT64_MAX, int16_t, int64_t
 from libc.string cimport memcpy
 
 from h264ec._kernels.bitstream.slice_data cimport SliceParse, address_after
-from h264ec._kernels.bitstream.slice_header cimport SLICE_P
+from h264ec._kernels.bitstream.slice_header cimport SLICE_I
 from h264ec._kernels.core cimport (
     MB_NONE, REASON_DAMAGED_REFERENCE, SIZE_16X16, STATUS_CONCEALED, STATUS_REDUNDANT, Dsp, Macroblock, Picture,
-    chroma_at, is_intra, level_count, luma_at, reconstruct_macroblock, used_slots
+    chroma_at, is_b_type, level_count, luma_at, reconstruct_macroblock, slots_read
 )
 from h264ec._kernels.decode.coded_slice cimport Slice
 from h264ec._kernels.picture.buffer cimport PictureBuffer
@@ -34,8 +34,8 @@ cdef int note_latest_loss(Dpb dpb, ParsedPicture parsed) except -1:
         if mb.status == STATUS_CONCEALED:
             parsed.buffer.latest_loss = parsed.buffer.decode_index + 1
             return 0
-        if mb.damage and not is_intra(mb):
-            slots |= used_slots(mb)
+        if mb.damage:
+            slots |= slots_read(parsed.picture, mb)
     for slot in range(len(dpb.attached)):
         if slots >> slot & 1:
             parsed.buffer.latest_loss = max(parsed.buffer.latest_loss, latest_loss_in(dpb, slot))
@@ -45,7 +45,7 @@ cdef int note_latest_loss(Dpb dpb, ParsedPicture parsed) except -1:
 cdef int64_t latest_loss_behind(Dpb dpb, Slice piece) except -1:
     cdef int64_t latest = 0
     cdef int index
-    for index in range(piece.header.num_ref_idx_active if piece.header.slice_type == SLICE_P else 0):
+    for index in range(piece.header.num_ref_idx_active if piece.header.slice_type != SLICE_I else 0):
         latest = max(latest, latest_loss_in(dpb, piece.slots[index]))
     return latest
 
@@ -92,16 +92,20 @@ cdef void copy_macroblock_samples(Picture *to, const Picture *source, int mb_x, 
             memcpy(chroma_at(to, plane, 8 * mb_x, y), chroma_at(source, plane, 8 * mb_x, y), 8)
 
 
-cdef void take_macroblock(ParsedPicture parsed, ParsedPicture source, int address) noexcept:
+cdef int take_macroblock(ParsedPicture parsed, ParsedPicture source, int address) except -1:
     cdef Macroblock *mb = parsed.mbs + address
     cdef bint is_hole = mb.type == MB_NONE
     cdef int reason = mb.reason if is_hole else REASON_DAMAGED_REFERENCE, width = parsed.picture.width_mbs
     copy_macroblock_samples(parsed.picture, source.picture, address % width, address // width)
     mb[0] = source.mbs[address]
+    if is_b_type(mb):
+        parsed.buffer.add_b_motion()
+        parsed.picture.b_motion[address] = source.picture.b_motion[address]
     memcpy(parsed.levels.data + parsed.levels_used, source.levels.data + mb.levels, level_count(mb) * sizeof(int16_t))
     mb.status, mb.reason, mb.levels = STATUS_REDUNDANT, reason, parsed.levels_used
     parsed.levels_used += level_count(mb)
     parsed.covered += is_hole
+    return 0
 
 
 cdef bint use_redundant_slice(PictureDecoder decoder, ParsedPicture parsed, Slice piece, bint is_sounder) except -1:

@@ -155,6 +155,8 @@ cdef class Restorer:
 
     cdef PictureBuffer concealed_copy(self, AccessUnit au):
         cdef ParsedPicture copy = self.decoder.allocator.new_picture(au.parameters)
+        if au.parsed.picture.b_motion:
+            copy.buffer.add_b_motion()
         copy_around_holes(copy.picture, au.parsed.picture)
         copy.covered = au.parsed.covered
         use_redundant_slices(self.decoder, au, copy, set())

@@ -215,7 +215,7 @@ cdef class SliceRepairer:
                 or self.au.parsed.mbs[piece.header.first_mb].slice):
             return False
         self.dpb.link_list(self.au, piece)
-        self.trial.take(piece)
+        self.trial.take(piece, self.dpb)
         self.trial.may_end_early = not self.history.has_regular_slices() and (
             self.history.has_losses() or self.has_unplaceable_slice)
         return True

@@ -3,7 +3,9 @@ from libc.stdint cimport int64_t, uint32_t
 
 from h264ec._kernels.bitstream.slice_data cimport SliceCursor, SliceParse
 from h264ec._kernels.decode.coded_slice cimport Slice
+from h264ec._kernels.decode.dpb cimport Dpb
 from h264ec._kernels.decode.parsed_picture cimport ParsedPicture
+from h264ec._kernels.picture.b_vectors cimport BSlice
 from h264ec._kernels.repair.evidence cimport EvidenceSource, Guide, Scores
 
 
@@ -29,6 +31,7 @@ cdef class Trial:
     cdef ParsedPicture parsed
     cdef EvidenceSource evidence  # without a guide, nothing is reconstructed and every score is 0
     cdef SliceParse parse
+    cdef BSlice b_slice
     cdef Step *steps  # the last is where the trial stops
     cdef int step_count, capacity
     cdef bytes data  # the bits that the steps were read from; None when they are of another slice
@@ -45,7 +48,7 @@ cdef class Trial:
     cdef int64_t work  # macroblocks parsed or rebuilt
 
     cdef int use_guide(self, Guide guide) except -1
-    cdef int take(self, Slice piece) except -1
+    cdef int take(self, Slice piece, Dpb dpb) except -1
     cdef int read(self, int end_address) except -1
     cdef int skim(self, int end_address) except -1
     cdef int count_unchanged_steps(self, int end_address) except -1
@@ -56,6 +59,7 @@ cdef class Trial:
     cdef bint has_failed(self) noexcept nogil
     cdef int final_reason(self, int reason) noexcept nogil
     cdef void parse_up_to(self, int end) noexcept nogil
+    cdef void derive_vectors(self, int address, int count) noexcept nogil
     cdef void rebuild_up_to(self, int end) noexcept nogil
     cdef void score(self, int horizon) noexcept nogil
     cdef Scores weigh(self, int address, int previous_qp, int *signs) noexcept nogil

@@ -6,12 +6,13 @@ from libc.stdlib cimport calloc, free, realloc
 
 from h264ec._kernels.bitstream.parity cimport PARITY_FULL
 from h264ec._kernels.bitstream.slice_data cimport PARSE_PAUSED, address_after, parse_slice_data
-from h264ec._kernels.bitstream.slice_header cimport SLICE_P
+from h264ec._kernels.bitstream.slice_header cimport SLICE_B, SLICE_I
 from h264ec._kernels.core cimport (
     REASON_NONE, REASON_SLICE_END, Macroblock, Picture, is_intra, likely_reference, load64, prefetch_samples_ahead,
     reconstruct_macroblock
 )
 from h264ec._kernels.decode.dpb cimport map_slots
+from h264ec._kernels.picture.b_vectors cimport derive_b_vectors
 from h264ec._kernels.repair.evidence cimport ONE, SIGN_COUNT, GuideNotes, linear_weights, log2_of, weigh_macroblock
 
 cdef enum:
@@ -44,7 +45,9 @@ cdef class Trial:
             raise MemoryError("no memory to examine a damaged slice")
         return 0
 
-    cdef int take(self, Slice piece) except -1:
+    cdef int take(self, Slice piece, Dpb dpb) except -1:
+        if piece.header.slice_type == SLICE_B:
+            self.b_slice = dpb.b_slice(self.parsed.picture, piece)
         if piece is not self.piece:
             self.piece, self.data, self.horizon = piece, None, INT32_MAX
         return 0
@@ -59,7 +62,7 @@ cdef class Trial:
         self.reserve()
         self.parsed.begin(self.piece, &self.parse)
         self.parse.address_limit = self.end_address = end_address
-        self.evidence.is_p_slice = self.piece.header.slice_type == SLICE_P
+        self.evidence.is_p_slice = self.piece.header.slice_type != SLICE_I
         self.parsed_steps = 0 if self.parse.parameters.has_cabac else min(self.parsed_steps, unchanged)
         self.rebuilt_steps, self.scored_steps = min(self.rebuilt_steps, unchanged), min(self.scored_steps, unchanged)
         self.resume()
@@ -75,6 +78,7 @@ cdef class Trial:
             self.add_step()
             self.steps[self.step_count - 1].context = self.context_before(&start, self.parse.cursor.count - start.count)
         self.reason, self.parsed_steps = self.final_reason(self.reason), self.step_count - 1
+        self.derive_vectors(self.piece.header.first_mb, self.parse.cursor.count)
         self.data = self.piece.data[:self.piece.end_bit // 8]
         self.steps[0].misfit = self.steps[0].suspicion = 0
         with nogil:
@@ -162,7 +166,14 @@ cdef class Trial:
             self.parse.cursor = self.steps[self.parsed_steps].cursor
             parse_slice_data(&self.parse, self.steps[end].cursor.position - 1)
             self.work += self.parse.cursor.count - self.steps[self.parsed_steps].cursor.count
+            self.derive_vectors(self.steps[self.parsed_steps].cursor.address,
+                                self.parse.cursor.count - self.steps[self.parsed_steps].cursor.count)
             self.parsed_steps = end
+
+    cdef void derive_vectors(self, int address, int count) noexcept nogil:
+        """Gives macroblocks of a B slice their motion, from which that of later ones is predicted."""
+        if self.piece.header.slice_type == SLICE_B:
+            derive_b_vectors(&self.b_slice, address, count, self.parse.next_address)
 
     cdef void rebuild_up_to(self, int end) noexcept nogil:
         """Reconstructs the steps before `end` that lack their samples. Their records must be in the picture."""
@@ -201,7 +212,10 @@ cdef class Trial:
         cdef Macroblock *mb = self.parse.mbs + address
         cdef Picture *picture = self.parsed.picture
         cdef int mb_x = address % picture.width_mbs, mb_y = address // picture.width_mbs
-        map_slots(mb, self.piece.slots)
+        if self.piece.header.slice_type == SLICE_B:
+            self.derive_vectors(address, 1)
+        else:
+            map_slots(mb, self.piece.slots)
         if self.evidence.picture:
             prefetch_samples_ahead(picture, mb_x, mb_y)
             prefetch_samples_ahead(likely_reference(picture), mb_x, mb_y)

@@ -12,6 +12,7 @@ typedef struct {
     uint8_t plane[4][PLANE_ROWS * STRIDE] ALIGNED(64); /* put blocks near ORIGIN */
     int16_t words[2][512];
     Macroblock mbs[3];
+    BMotion motions[3];
     Strengths strengths;
     FilterLimits limits;
     unsigned dice[4]; /* for choosing sizes and offsets; all 0 when timed */

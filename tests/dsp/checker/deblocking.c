@@ -26,6 +26,30 @@ CHECK(edge_strengths, "inter intra", prepare_records)
     work->result = (int)dsp->edge_strengths(&work->strengths, work->mbs, left, top);
 }
 
+/* The last predictions lie as near to each other as the first do, or are the first ones again. */
+static void prepare_b_records(Workspace *work, int variant)
+{
+    prepare_records(work, false);
+    bool is_mixed = random_below(2);
+    for (int index = 0; index < 3; index++) {
+        BMotion *motion = &work->motions[index];
+        for (int i = 0; i < 16; i++)
+            motion->mv[i] = work->mbs[random_below(3)].mv[random_below(16)];
+        for (int i = 0; i < 4; i++) {
+            motion->slot[i] = work->mbs[random_below(3)].slot[random_below(4)];
+            motion->is_paired[i] = !is_mixed || random_below(4);
+        }
+    }
+}
+
+CHECK(b_edge_strengths, .prepare = prepare_b_records)
+{
+    const Macroblock *left = work->dice[0] % 4 == 1 ? NULL : &work->mbs[1];
+    const Macroblock *top = work->dice[1] % 4 == 1 ? NULL : &work->mbs[2];
+    const BMotion *motions[3] = {&work->motions[0], &work->motions[1], &work->motions[2]};
+    work->result = (int)dsp->b_edge_strengths(&work->strengths, work->mbs, left, top, motions);
+}
+
 /* Noise would switch the filter off: make flat blocks with steps between them, some at the ends of the range. */
 static void make_blocky(uint8_t *plane)
 {

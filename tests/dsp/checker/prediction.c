@@ -29,6 +29,24 @@ CHECK(apply_weight, "16 8 4")
     dsp->apply_weight[variant](work->plane[0] + ORIGIN, STRIDE, weight);
 }
 
+CHECK(apply_weight_pair, "16 8 4")
+{
+    Weight weights[2];
+    for (int i = 0; i < 2; i++)
+        weights[i] = (Weight){(int16_t)((int)(work->dice[i] % 257) - 128), (int8_t)(work->dice[3] >> 8 * i),
+                              work->dice[2] % 8};
+    dsp->apply_weight_pair[variant](work->plane[0] + ORIGIN, STRIDE, work->plane[1] + ORIGIN, STRIDE - 1, weights[0],
+                                    weights[1]);
+}
+
+CHECK(blend, "16 8 16_equal 8_equal")
+{
+    Samples to = {work->plane[0] + ORIGIN, work->plane[1] + ORIGIN, work->plane[2] + ORIGIN, STRIDE, STRIDE / 2};
+    Samples last = {work->plane[3], work->plane[3] + 256, work->plane[3] + 320, 16, 8};
+    int weight = work->dice[1] % 8 == 1 ? 128 - 192 * (int)(work->dice[0] % 2) : (int)(work->dice[0] % 193) - 64;
+    dsp->blend[variant % 2](&to, &last, variant >= 2 ? EQUAL_WEIGHT : weight);
+}
+
 CHECK(intra4x4, "v h dc ddl ddr vr hd vl hu dc_left dc_top dc_128")
 {
     dsp->intra4x4[variant](work->plane[0] + ORIGIN, STRIDE, work->plane[1]);

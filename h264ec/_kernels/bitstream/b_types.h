@@ -1,0 +1,18 @@
+/* What the types of B slices stand for. Lists are given as in BMotion.coded_lists. */
+#pragma once
+
+#include "macroblock.h"
+
+/* Table 7-14, by mb_type. */
+static const uint8_t lists_of_b_type[23] = {
+    0x00, 0x0F, 0xF0, 0xFF, 0x0F, 0x0F, 0xF0, 0xF0, 0xC3, 0xA5, 0x3C, 0x5A,
+    0xCF, 0xAF, 0xFC, 0xFA, 0x3F, 0x5F, 0xF3, 0xF5, 0xFF, 0xFF, 0x00,
+};
+
+/* Table 7-18, by sub_mb_type, for quadrant 0. */
+static const uint8_t lists_of_b_sub_type[13] = {
+    0x00, 0x01, 0x10, 0x11, 0x01, 0x01, 0x10, 0x10, 0x11, 0x11, 0x01, 0x10, 0x11,
+};
+static const uint8_t shape_of_b_sub_type[13] = {
+    SUB_4X4, SUB_8X8, SUB_8X8, SUB_8X8, SUB_8X4, SUB_4X8, SUB_8X4, SUB_4X8, SUB_8X4, SUB_4X8, SUB_4X4, SUB_4X4, SUB_4X4,
+};

@@ -1,12 +1,14 @@
 """The limits of each level (Table A-1), the choice of one, and the check that each picture stays within it."""
 
+import math
 import warnings
 from fractions import Fraction
 from typing import NamedTuple
 
 from h264ec.errors import OptionError
-from h264ec.syntax.nal import NalType, annex_b, split_units
+from h264ec.syntax.nal import annex_b, split_units
 from h264ec.syntax.sps import Sps
+from h264ec.syntax.units import is_slice
 
 MAX_REFERENCE_FRAMES = 16
 _CONSTRAINT_SET3 = 0x10
@@ -107,7 +109,8 @@ def lowest_level(
 class LevelKeeper:
     """Holds each access unit against the level's MinCR, and against its coded picture buffer filled at MaxBR (C.1).
 
-    High streams are held to the same, though they may have a quarter more, and also to SliceRate (A.3.3).
+    High streams are held to the same, though they may have a quarter more. With `counts_slices` SliceRate holds too
+    (A.3.3), as for High, and for Constrained Baseline, which claims to be Main as well.
     """
 
     def __init__(
@@ -125,6 +128,11 @@ class LevelKeeper:
 
     def holds(self, access_unit: bytes) -> bool:
         return self.load(access_unit) <= 1 and self._holds_slices(self.level, access_unit, self._is_first)
+
+    @property
+    def most_slices(self) -> float:
+        """In the next picture."""
+        return self._most_slices(self.level, self._is_first)
 
     def allow_for(self, key_frame: bytes, pictures_alike: bool, copies: int) -> None:
         """At a fixed QP, takes the level that the first picture suggests. Each slice may be sent `copies` times."""
@@ -148,7 +156,7 @@ class LevelKeeper:
             highest = ", the highest of H.264," if self.level == LEVELS[-1] else ""
             self._warn(f"the pictures are too large for level {self.level.level_idc / 10:g}{highest} at this QP")
         elif not self._holds_slices(self.level, access_unit, self._is_first):
-            self._warn(f"the pictures have too many slices for level {self.level.level_idc / 10:g} of the High profile")
+            self._warn(f"the pictures have too many slices for level {self.level.level_idc / 10:g}")
         drained = 1000 * self.level.max_br / self._fps
         self._backlog_bits, self._is_first = max(self._backlog_bits + 8 * len(access_unit) - drained, 0), False
 
@@ -169,10 +177,13 @@ class LevelKeeper:
         return max(unit_bytes / level.picture_bytes(self._macroblocks, self._fps, is_first), buffered)
 
     def _holds_slices(self, level: Level, access_unit: bytes, is_first: bool) -> bool:
-        if not self._counts_slices:
-            return True
-        slices = sum(unit[0] & 31 in (NalType.SLICE, NalType.IDR) for unit in split_units(access_unit))
-        return slices * level.slice_rate <= level.decodable(self._macroblocks, self._fps, is_first)
+        most = self._most_slices(level, is_first)
+        return access_unit.count(_FRAMING) <= most or sum(map(is_slice, split_units(access_unit))) <= most
+
+    def _most_slices(self, level: Level, is_first: bool) -> float:
+        if not (self._counts_slices and level.slice_rate):
+            return math.inf
+        return max(level.decodable(self._macroblocks, self._fps, is_first) // level.slice_rate, 1)
 
     def _warn(self, problem: str) -> None:
         if not self._has_warned:

@@ -51,8 +51,7 @@ class ParameterSets:
 
 
 def make_sps(settings: Settings) -> Sps:
-    is_constrained = settings.slice_groups is None and not settings.has_copies
-    baseline_flags = CONSTRAINT_SET0 | (CONSTRAINT_SET1 if is_constrained else 0)
+    baseline_flags = CONSTRAINT_SET0 | (CONSTRAINT_SET1 if settings.fits_main else 0)
     return Sps(
         pic_width_in_mbs=settings.width_mbs,
         pic_height_in_mbs=settings.height_mbs,

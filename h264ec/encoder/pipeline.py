@@ -20,8 +20,10 @@ from h264ec.encoder.redundancy import NO_COPIES, ChosenCopies, CopyPlanner
 from h264ec.encoder.report import PictureReport
 from h264ec.encoder.schedule import Role, Schedule, role_of_newest
 from h264ec.encoder.settings import DEFAULT_FPS, KEY_OFFSET, LAYER_OFFSETS, Settings
+from h264ec.encoder.slice_sizes import SliceSizer
 from h264ec.frames.frame import Frame
 from h264ec.protection.erasure_planner import ErasurePlanner, PictureRole
+from h264ec.protection.unit_limits import MAX_SLICES, within_unit_limit
 from h264ec.syntax import sei
 from h264ec.syntax.nal import NalType, annex_b, make_unit
 from h264ec.syntax.protection import Parity, checksum_unit, marker_unit
@@ -69,7 +71,7 @@ class Pipeline:
         self._values = HeaderValues()
         macroblocks, level = settings.width_mbs * settings.height_mbs, level_of(sets.sps)
         fps = settings.format.fps or DEFAULT_FPS
-        self._keeper = LevelKeeper(level, macroblocks, fps, not references, counts_slices=settings.is_high)
+        self._keeper = LevelKeeper(level, macroblocks, fps, not references, counts_slices=settings.fits_main)
         self._max_vertical_mv = level.max_vertical_mv
         self._awaits_level = settings.qp is not None and not sets.is_foreign and not references
         self._copies = CopyPlanner(settings, self._coder) if settings.models_drift or settings.has_copies else None
@@ -79,6 +81,7 @@ class Pipeline:
             self._group_map = slice_group_map(self._pps, settings.width_mbs, settings.height_mbs)
         self._rate = _make_rate_control(settings) if settings.qp is None else None
         self._stillness = Stillness(self._coder, settings.keyint) if self._rate or settings.longest_period > 1 else None
+        self._sizer = SliceSizer()
         self._layering, self._period = Layering(), 1
         self._last_intra_share = 0.0
         self._since_parameter_sets = 0  # until they are first sent
@@ -147,7 +150,7 @@ class Pipeline:
             cycles = math.ceil(settings.width_mbs * settings.height_mbs / pps.slice_group_change_rate)
             change_cycle = role.since_key % cycles + 1
             self._group_map = slice_group_map(pps, settings.width_mbs, settings.height_mbs, change_cycle)
-        self._set_limits(role.is_key)
+        self._set_limits(settings.slice_bytes)
         keeps_unfiltered = self._copies is not None and self._copies.needs_unfiltered(role)
         self._coder.begin(
             (frame.y, frame.u, frame.v), role, self._values, self._group_map, change_cycle, keeps_unfiltered
@@ -193,11 +196,11 @@ class Pipeline:
         self.parameter_sets, self._set_units = sets, sets.units()
         self._marker = marker_unit(Parity[self.settings.parity.upper()], self._set_units)
 
-    def _set_limits(self, is_key: bool) -> None:
+    def _set_limits(self, slice_bytes: int) -> None:
         settings = self.settings
         self._coder.set_limits(
             slice_mbs=settings.slice_mbs,
-            slice_bytes=settings.primary_bytes(is_key),
+            slice_bytes=settings.primary_bytes(slice_bytes),
             parity=Parity[settings.parity.upper()],
             max_vertical_mv=self._max_vertical_mv,
             max_mvs_per_2mb=self._keeper.level.max_mvs_per_2mb,
@@ -217,8 +220,15 @@ class Pipeline:
         if self._stillness and self._rate:
             period, position = self._cascade(role)
             self._stillness.apply(min(fine_qp, MAX_QP), period, not position)
-        slices = self._coder.code(qp, weight, skips)
-        chosen = self._copies.plan(slices, qp, fine_qp <= MAX_QP) if self._copies else NO_COPIES
+        most = MAX_SLICES if self._awaits_level else int(min(self._keeper.most_slices, MAX_SLICES))
+        kind, limit = (role.is_key, self._cascade(role)[1]), -1
+        while (longer := self._sizer.limit(self.settings, kind, most)) > limit:
+            self._set_limits(limit := longer)
+            slices = self._coder.code(qp, weight, skips)
+            chosen = self._copies.plan(slices, qp, fine_qp <= MAX_QP, limit) if self._copies else NO_COPIES
+            self._sizer.note(kind, limit, count := len(slices) + len(chosen.copies))
+            if count <= most:
+                break
         return self._access_unit(role, fine_qp, [coded.unit for coded in slices], chosen)
 
     def _access_unit(self, role: Role, fine_qp: float, primaries: list[bytes], chosen: ChosenCopies) -> _Attempt:
@@ -228,6 +238,8 @@ class Pipeline:
             sets = self._set_units if role.is_idr else []
             picture_role = PictureRole(role.is_key, is_typical=not role.is_key or self.settings.keyint == 1)
             erasure_units = self._erasure.protect(sets + primaries, picture_role, fine_qp <= MAX_QP)
+            if len(slice_units) <= MAX_SLICES:
+                erasure_units = within_unit_limit(erasure_units, len(units) + len(slice_units))
         elif self.settings.link.has_checksums:
             values = self._values
             units.append(checksum_unit(values.frame_num, slice_units, values.idr_pic_id if role.is_idr else None))

@@ -83,7 +83,7 @@ class CopyPlanner:
             bases_left = math.ceil(pictures_left / role.period) if settings.keyint else math.inf
             self._model.begin(role.layer == 0, role.span, bases_left, settings.loss_aware)
 
-    def plan(self, slices: list[Slice], qp: int, has_room: bool) -> ChosenCopies:
+    def plan(self, slices: list[Slice], qp: int, has_room: bool, slice_bytes: int) -> ChosenCopies:
         self._slices = slices
         if self._model:
             self._model.assess()
@@ -99,7 +99,7 @@ class CopyPlanner:
         sent += [relabel(coded, self._coder.count_position, SECOND_COPY) for coded in seconds]
         # Redundant pictures follow each other in the order of their counts (7.4.1.2.3).
         sent.sort(key=lambda coded: coded.redundant_pic_cnt)
-        return ChosenCopies(tuple(filter(self._fits, sent)), decisions)
+        return ChosenCopies(tuple(coded for coded in sent if _fits(coded, slice_bytes)), decisions)
 
     def commit(self) -> float | None:
         """The picture's expected luma mean squared error, where the channel is known."""
@@ -156,10 +156,6 @@ class CopyPlanner:
         can_pair = not any(coded.has_pcm for coded in slices)
         return Copy(slices, is_exact, self._bits(slices), self._loss(slices), can_pair)
 
-    def _fits(self, copy: Slice) -> bool:
-        """Shifting a slice's bits can, very rarely, add more escapes than there was room left for."""
-        return not self.settings.slice_bytes or copy.mb_count == 1 or len(copy.unit) <= self.settings.slice_bytes
-
     def _bits(self, slices: list[Slice]) -> int:
         framing = _START_CODE_BYTES + _CRC_BYTES * self.settings.link.has_checksums
         return 8 * sum(framing + len(coded.unit) for coded in slices)
@@ -171,3 +167,8 @@ class CopyPlanner:
 
     def _mean_loss(self) -> float:
         return self._loss(self._slices)
+
+
+def _fits(copy: Slice, slice_bytes: int) -> bool:
+    """Shifting a slice's bits can, very rarely, add more escapes than there was room left for."""
+    return not slice_bytes or copy.mb_count == 1 or len(copy.unit) <= slice_bytes

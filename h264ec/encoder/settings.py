@@ -78,6 +78,8 @@ class Settings:
     slice_mbs: int
     slice_bytes: int
     key_slice_bytes: int
+    longest_slice: float
+    """To which those two may grow, in a picture that would have too many slices."""
     slice_groups: SliceGroups | None
     aud: bool
     parity: str
@@ -113,11 +115,14 @@ class Settings:
         """Whether the loss model only guesses at concealment, and `adaptive` does without coarse copies."""
         return self.preset in _HURRIED_PRESETS
 
-    def primary_bytes(self, is_key: bool) -> int:
+    def primary_bytes(self, slice_bytes: int) -> int:
         """Leaves room for the longer header of a copy, and for the escapes that shifting its bits may add."""
-        if self.has_copies:
-            return self.slice_bytes and self.slice_bytes - 3
-        return self.key_slice_bytes if is_key else self.slice_bytes
+        return slice_bytes and slice_bytes - 3 * self.has_copies
+
+    @property
+    def fits_main(self) -> bool:
+        """Whether it does without the tools that only Baseline has."""
+        return self.slice_groups is None and not self.has_copies
 
     @property
     def usual_qp(self) -> float:
@@ -212,7 +217,10 @@ def resolve(options: EncoderOptions, format: VideoFormat) -> Settings:
         constrained_intra=_either(options.constrained_intra, loss_aware or options.intra_refresh),
         slice_mbs=options.slice_mbs or 0,
         slice_bytes=_slice_bytes(options, has_fec, picture_bits),
-        key_slice_bytes=_slice_bytes(options, has_fec, picture_bits * KEY_SLICE_FACTOR**2),
+        key_slice_bytes=_slice_bytes(
+            options, has_fec, picture_bits * (KEY_SLICE_FACTOR**2 if redundancy == "off" else 1)
+        ),
+        longest_slice=_longest_slice(options),
         slice_groups=None if options.slice_groups is None else SliceGroups.parse(options.slice_groups),
         aud=options.aud,
         parity=options.parity or ("off" if has_fec else "mvd"),
@@ -296,3 +304,10 @@ def _slice_bytes(options: EncoderOptions, has_fec: bool, picture_bits: float) ->
     if options.ber:
         return round(min(max(_ERRORS_PER_SLICE / options.ber / 8, MIN_SLICE_BYTES), payload))
     return payload if options.loss_rate or options.checksum else 0
+
+
+def _longest_slice(options: EncoderOptions) -> float:
+    """A size that was asked for holds, and so does the size that a checksum can correct."""
+    if options.slice_bytes or options.slice_mbs:
+        return 0
+    return _ERRORS_PER_SLICE / options.ber / 8 if options.ber else math.inf

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+FRAGMENT_HEADER_BYTES = 2  # RFC 6184, 5.8
 _CORRECTED_BITS = 2
 _CHECKSUM_SEI_BYTES, _CRC_BYTES = 28, 4
 # A damaged slice keeps the macroblocks before the error, and trial parsing repairs some more.

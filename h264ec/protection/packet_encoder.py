@@ -9,7 +9,7 @@ from h264ec._kernels.repair.erasure_code import CHECK_BYTES, Window, symbol_coun
 from h264ec.limits import Limits
 from h264ec.protection.erasure_encoder import WINDOW_UNITS, split_evenly
 from h264ec.protection.erasure_sizes import MESSAGE_HEADER_BYTES, symbol_room
-from h264ec.protection.link import Link, unit_loss
+from h264ec.protection.link import FRAGMENT_HEADER_BYTES, Link, unit_loss
 from h264ec.protection.packet_planner import PacketPlanner, Shape
 from h264ec.syntax.protection import repair_unit
 from h264ec.syntax.repair import MAX_PICTURE_UNITS, MAX_SYMBOL_BYTES, NUMBER_RANGE, Entry, Repair, tag_of
@@ -20,7 +20,6 @@ LISTED_PICTURES = 8
 """A unit that no list names spoils every symbol over it. So a picture's first message lists so many with messages."""
 SYMBOLS_PER_UNIT = 12
 
-_FRAGMENT_HEADER_BYTES = 2  # RFC 6184, 5.8
 _GROUP_UNITS = 32  # A larger picture has several groups, so that each list leaves room in its packet.
 _LIST_SHARE = 0.3  # of a packet, at most
 _LEAST_SYMBOL_BYTES = 32
@@ -137,7 +136,7 @@ def _erasures(link: Link, units: list[bytes]) -> tuple[list[int], float]:
     loss = unit_loss(link, sum(length**2 for length in lengths) // sum(lengths))
     if loss > 2 * link.loss_rate:
         return lengths, loss  # Nothing tells where in a unit the flipped bits are.
-    step, packets = link.payload_bytes - _FRAGMENT_HEADER_BYTES, []
+    step, packets = link.payload_bytes - FRAGMENT_HEADER_BYTES, []
     for unit in units:
         full = 0 if len(unit) <= link.payload_bytes else (len(unit) - 2) // step
         packets += [*[step] * full, len(unit) + CHECK_BYTES - full * step]

@@ -3,7 +3,7 @@
 import re
 import struct
 import zlib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -57,7 +57,7 @@ def repair_unit(message: Repair) -> bytes:
 
 def joined_units(units: Sequence[bytes]) -> bytes:
     """One SEI unit with the messages of all these."""
-    return sei.sei_unit(message for unit in units for message in sei.read_messages(unit))
+    return sei.sei_unit(message for unit in units for message in sei.read_messages(unit)) if units[1:] else units[0]
 
 
 def salvaged_units(part: bytes) -> list[bytes]:
@@ -94,7 +94,9 @@ def read_protection(unit: bytes) -> list[Marker | Checksums | Repair]:
     payloads = [payload for kind, payload in sei.read_messages(unit) if kind == sei.USER_DATA_UNREGISTERED]
     whole = [payload for payload in payloads if _is_whole(payload)]
     if not whole:
-        whole = next(([payload] for payload in _corrected_payloads(unit) if _is_whole(payload)), [])
+        whole = _corrected(*_lone_payloads(unit))
+    if len(payloads) > max(len(whole), 1):
+        whole = [found for payload in payloads for found in _corrected(payload)] or whole
     return [message for payload in whole if (message := _parse(payload[len(UUID) : -4]))]
 
 
@@ -116,21 +118,26 @@ def _is_whole(payload: bytes) -> bool:
     return len(payload) >= len(UUID) + 6 and payload.startswith(UUID) and zlib.crc32(payload) == _CODE_WORD_CRC
 
 
-def _corrected_payloads(unit: bytes) -> Iterator[bytes]:
-    """Our message fills its unit, so its place follows from the unit's length even if its own size is damaged."""
+def _lone_payloads(unit: bytes) -> tuple[bytes, bytes]:
+    """Where one message fills its unit, its place follows from the unit's length even if its own size is damaged."""
     body = unescape(unit[1:])
     size_bytes = (len(body) - 3) // 256 + 1
-    start = 1 + size_bytes
-    errors = int.from_bytes(body[start : start + len(UUID)]) ^ int.from_bytes(UUID)
-    if errors.bit_count() > _MAX_UUID_ERRORS:
-        return
     # A flip may have zeroed the trailing byte, which the framing then drops.
-    for rest in (body[start + len(UUID) : -1], body[start + len(UUID) :]):
-        yield UUID + rest
+    return body[1 + size_bytes : -1], body[1 + size_bytes :]
+
+
+def _corrected(*payloads: bytes) -> list[bytes]:
+    """The first that is whole, if need be after flips; or none."""
+    for payload in payloads:
+        if (int.from_bytes(payload[: len(UUID)]) ^ int.from_bytes(UUID)).bit_count() > _MAX_UUID_ERRORS:
+            continue
+        if _is_whole(word := UUID + payload[len(UUID) :]):
+            return [word]
         for count in (1, 2):
-            found = explaining_flips(UUID + rest, _CODE_WORD_CRC, count)
-            if len(found) == 1 and min(found[0]) >= 8 * len(UUID):
-                yield flip_bits(UUID + rest, found[0])
+            found = explaining_flips(word, _CODE_WORD_CRC, count)
+            if len(found) == 1 and min(found[0]) >= 8 * len(UUID) and _is_whole(whole := flip_bits(word, found[0])):
+                return [whole]
+    return []
 
 
 def _parse(content: bytes) -> Marker | Checksums | Repair | None:

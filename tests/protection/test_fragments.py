@@ -7,7 +7,8 @@ import pytest
 
 from h264ec._kernels.repair.erasure_code import Window
 from h264ec.protection.unit_limits import MAX_UNITS
-from h264ec.syntax.protection import read_protection
+from h264ec.syntax.crc import flip_bits
+from h264ec.syntax.protection import is_repair_unit, joined_units, read_protection
 from tests.support.encoding import decode
 from tests.support.protector import (
     camera,
@@ -93,3 +94,11 @@ def test_messages_that_share_a_unit_outlive_a_gap_in_it():
     packets[1].remove(next(packet for packet in packets[1] if packet[12] & 31 == 28))
     packets[1] = without_fragments(packets[1], 2, 7)
     assert list(map(exact, shown(packets))) == [[frame] for frame in frames]
+
+
+def test_flipped_bits_are_corrected_in_each_message_of_a_unit():
+    units = [unit for unit in protected(camera(2)[0], fec=0.4, packet_bytes=300)[1] if is_repair_unit(unit)][:3]
+    joined = joined_units(units)
+    assert read_protection(joined) == [read_protection(unit)[0] for unit in units]
+    for flips in ([400], [400, 500, 8 * len(joined) - 90], [400, 8 * len(units[0]) + 400, 8 * len(joined) - 90]):
+        assert read_protection(flip_bits(joined, flips)) == read_protection(joined)

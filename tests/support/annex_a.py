@@ -32,7 +32,7 @@ _TABLE = """
 62 16711680 139264 696320 800000 800000 8192 2 16
 """
 _LIMITS = {level: limits for level, *limits in (map(int, row.split()) for row in _TABLE.strip().splitlines())}
-# Table A-4, for the High profile.
+# Table A-4, for the High profile and for streams that claim to be Main.
 _SLICE_RATES = {30: 22, 31: 60, 32: 60, 40: 60} | dict.fromkeys((41, 42, 50, 51, 52, 60, 61, 62), 24)
 
 
@@ -60,8 +60,9 @@ def violations(access_units, default_fps=30):
         }
         slices = [unit for unit in units if unit[0] & 31 in (1, 5)]
         slice_bytes = sum(map(len, slices))
-        if sps.profile_idc == 100:
+        if sps.profile_idc == 100 or sps.constraint_flags & 0x40:
             holds["SliceRate"] = len(slices) * _SLICE_RATES.get(sps.level_idc, 0) <= decodable
+        if sps.profile_idc == 100:
             holds["bins"] = _level_bins(frame) <= Fraction(32, 3) * slice_bytes + 96 * size  # 7.4.2.10
         else:
             holds["pcm_sample 0"] = not _has_zero_pcm_sample(frame, slices)

@@ -29,6 +29,7 @@ COMMANDS = [
     "simulate",
     "demo",
     "fetch",
+    "gstreamer",
 ]
 SUCCESS, FAILURE, WRONG_USAGE = 0, 1, 2
 

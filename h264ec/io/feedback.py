@@ -1,6 +1,7 @@
 """RTP with feedback for a transport of the caller's own: datagrams in and out, and no socket."""
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 from h264ec.common.validation import as_bytes, real_number
@@ -34,10 +35,20 @@ class RtpReceiver:
         self._receiver = Receiver(FlowSelector(), wait, self._decoder.limits.max_unit_bytes)
         self._receiver.give_feedback(self._requests, may_wait_longer=latency is None)
         self._receiver.keep_time()
+        self._announced: list[Unit] = []
 
     @property
     def packets(self) -> RtpStatistics:
         return self._receiver.statistics
+
+    @property
+    def next_frame_time(self) -> float | None:
+        """When a steady screen's next frame is due; None until it has had one."""
+        return self._screen.next_time if self._screen and self._screen.next_time < math.inf else None
+
+    def add_parameter_sets(self, units: Iterable[bytes]) -> None:
+        """Takes SPS and PPS units that came beside the stream, as in an SDP."""
+        self._announced += self._receiver.announce(tuple(map(as_bytes, units)))
 
     def feed(self, datagram: bytes = b"", now: float | None = None) -> list[DecodedFrame]:
         """Takes RTP or RTCP. In a silence, call it with none every 10 ms or so, so that frames come on time."""
@@ -67,6 +78,7 @@ class RtpReceiver:
         return frames
 
     def _decode(self, units: list[Unit]) -> list[DecodedFrame]:
+        units, self._announced = self._announced + units, []
         frames = list(self._decoder.decode_units(units, final=False)) if units else []
         for frame in frames:
             self._receiver.note_frame(bool(frame.causes))

@@ -20,8 +20,8 @@ def camera(answer, last="PLAY"):
                 requests.append(request)
                 connection.sendall(reply := answer(request))
                 if request.startswith(last) or not reply:
-                    connection.shutdown(socket.SHUT_WR)
-                    with suppress(ConnectionResetError):
+                    with suppress(OSError):  # The client may have left already.
+                        connection.shutdown(socket.SHUT_WR)
                         file.read()
 
     with socket.create_server((LOOPBACK, 0)) as server:

@@ -98,7 +98,7 @@ def _parse_media(section: str, common: str, payload_types: list[int]) -> Session
     if not media or int(media[1]) > 65535:
         raise InputError(f"the SDP line {'m=' + section.splitlines()[0][:80]!r} gives no port and protocol")
     formats = [
-        (payload_type, _usable_sets(parameters.get("sprop-parameter-sets", "")))
+        (payload_type, usable_parameter_sets(parameters.get("sprop-parameter-sets", "")))
         for payload_type in payload_types
         if (parameters := _format_parameters(section, payload_type)).get("packetization-mode") != "2"
     ]
@@ -113,7 +113,7 @@ def _parse_media(section: str, common: str, payload_types: list[int]) -> Session
     return Session(host[1] if host else None, int(media[1]), *formats[0], fps, tuple(formats[1:]), rtcp_port)
 
 
-def _usable_sets(text: str) -> tuple[bytes, ...]:
+def usable_parameter_sets(text: str) -> tuple[bytes, ...]:
     """Cameras put junk here, and good sets in the stream."""
     try:
         return parse_parameter_sets(text)

@@ -88,6 +88,10 @@ class Receiver:
         elif self._requests:
             self._requests.note_exact_picture()
 
+    def announce(self, sets: tuple[bytes, ...]) -> list[Unit]:
+        """Parameter sets that the user got beside the stream."""
+        return self._announce(sets, is_from_user=True)
+
     def push(self, datagram: Datagram) -> list[Unit]:
         """One step of `units`, for H.264 as RFC 6184 has it."""
         return list(self._depacketise(self._take(datagram)))

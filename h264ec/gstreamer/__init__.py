@@ -1,0 +1,1 @@
+"""GStreamer elements. Only `registration` can be imported without GStreamer's bindings."""

@@ -12,7 +12,7 @@ It writes the plugin files, checks that GStreamer loads them, and prints the she
 
 examples:
   eval "$(h264ec gstreamer)"
-  gst-inspect-1.0 h264ecdec
+  h264ec gstreamer --folder /opt/link/plugins > /opt/link/environment.sh
   gst-launch-1.0 videotestsrc ! h264ecenc bitrate=500 loss-rate=0.05 ! h264ecdec ! autovideosink"""
 
 

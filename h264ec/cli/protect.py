@@ -13,12 +13,12 @@ from h264ec.cli.console import plural, progress, say
 from h264ec.cli.stream_arguments import add_stream_input, add_stream_output, open_stream_input, open_stream_output
 
 if TYPE_CHECKING:
-    from h264ec.io import StreamWriter
-    from h264ec.protection.protector import Protector, ProtectorStatistics
+    from h264ec.protection.protector import ProtectorStatistics
 
 _EPILOG = """\
 The slices stay as they are, so any player shows the result, and `h264ec decode` restores what the link loses.
-Protection that the input already has is replaced. With an rtp:// output, the loss rate follows the receiver's reports.
+Protection that the input already has is replaced. With an rtp:// output, the loss rate follows the receiver's reports,
+and --status-json gives the bitrate that the link leaves for the camera, as target_kbps.
 
 examples:
   h264ec protect camera.264 -o sent.264 --loss-rate 0.05
@@ -62,32 +62,17 @@ def run(args: argparse.Namespace) -> int:
         pictures = chain([next(pictures)], pictures)  # Unusable input fails here, before the output is opened.
         is_from_link = isinstance(stream, RtpStream) and stream.listener is not None
         with open_stream_output(args, session, relay.format) as output:
-            follower, ready = _Follower(protector, output), time.monotonic()
+            ready = time.monotonic()
             for picture in progress(pictures, None, "pictures"):
                 is_due = is_from_link or (stream.is_live and time.monotonic() - ready > _WAIT_SECONDS)
-                follower.follow()
+                if output.steer(protector):
+                    warnings.warn("the receiver asks for a key frame, which only the encoder can make", stacklevel=1)
                 units = protector.protect_units(picture.units, relay.is_damaged(picture))
                 output.write_packet(picture._replace(units=units, duration=None), live=is_due)
                 session.end_frame()
                 ready = time.monotonic()
     say(_summary(protector.statistics))
     return session.status
-
-
-class _Follower:
-    """Takes the loss rate from a receiver's feedback. The bitrate and the key frames are the encoder's."""
-
-    bitrate: float | None = None
-
-    def __init__(self, protector: Protector, output: StreamWriter) -> None:
-        self._protector, self._output = protector, output
-        self.loss_rate: float | None = protector.loss_rate
-
-    def follow(self) -> None:
-        if self._output.steer(self) and self._output.feedback:
-            self._output.feedback.key_frames -= 1
-            warnings.warn("the receiver asks for a key frame, which only the encoder can make", stacklevel=1)
-        self._protector.loss_rate = self.loss_rate or 0.0
 
 
 def _summary(counts: ProtectorStatistics) -> str:

@@ -18,6 +18,7 @@ _FILES = ("output", "report", "sdp", "recon", "record", "payload")  # That a com
 _WORDS: dict[str, Callable[[float], str]] = {
     "kbps": "{:.0f} kbit/s".format,
     "limit_kbps": "limit {:.0f}".format,
+    "target_kbps": "target {:.0f}".format,
     "loss": "loss {:.1%}".format,
     "repair_share": "repair {:.0%}".format,
     "resent": "resent {}".format,

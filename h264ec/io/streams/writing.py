@@ -54,7 +54,7 @@ class StreamWriter:
 
     @property
     def target_bitrate(self) -> float | None:
-        """The most kbit/s that an rtp:// link takes, for steering another encoder. None if it has shown no limit."""
+        """The kbit/s that an rtp:// link leaves for another encoder, beside repair data. None if there is no limit."""
         return self._link.source.target_bitrate() if self._link else None
 
     def figures(self) -> SenderFigures:
@@ -64,7 +64,7 @@ class StreamWriter:
         return self._link.source.figures()
 
     def steer(self, encoder: Tunable) -> bool:
-        """Sets the encoder's loss rate and bitrate from any feedback. Returns `keyframe` for its next frame."""
+        """Sets the rates of an `Encoder` or a `Protector` from any feedback. Returns `keyframe` for the next frame."""
         self._lifetime.check()
         return self._link is not None and self._link.source.steer(encoder)
 

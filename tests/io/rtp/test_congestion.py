@@ -2,23 +2,26 @@
 
 import math
 import struct
+from itertools import cycle
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from benchmarks.bottleneck import Bottleneck
-from h264ec import Encoder
+from h264ec import Encoder, Protector
 from h264ec.io.feedback import RtpReceiver, RtpSender
 from h264ec.io.rtp import rtcp
 from h264ec.io.rtp.packets import Datagram, parse_packet
 from h264ec.io.rtp.receive.requests import Requests
 from h264ec.io.rtp.send.pacer import split_bursts
+from h264ec.syntax.units import units_of
 from tests.support.encoding import scene
 from tests.support.small_video import moving_frames
 
 FPS, STEPS, KBPS = 30, 4, 800
 WIRE_KBPS = 850
+NOISE = list(moving_frames(8, 96, 64))
 
 
 class Camera:
@@ -28,6 +31,10 @@ class Camera:
         self.bitrate, self.loss_rate, self.start, self.offset = KBPS, None, start, clock_offset
         self.sender, self.requests = RtpSender(600), Requests(may_ask=has_arrivals)
         self.number = None
+
+    def picture(self, now):
+        self.sender.steer(self, now)
+        return [b"\x41" * round(self.bitrate * 125 / FPS)]
 
     def take(self, data, now):
         if rtcp.is_rtcp(data):
@@ -41,6 +48,22 @@ class Camera:
         self.requests.note_packet(packet, self.number, now + self.offset)
 
 
+class ProtectedCamera(Camera):
+    """Another encoder behind a `Protector`. It may take the target as its bitrate."""
+
+    def __init__(self, follows, loss_rate):
+        super().__init__()
+        self.follows, self.protector = follows, Protector(loss_rate, packet_bytes=600)
+        self.encoder, self.frames = Encoder(96, 64, fps=FPS, bitrate=KBPS, buffer=80, preset="ultrafast"), cycle(NOISE)
+
+    def picture(self, now):
+        self.sender.steer(self.protector, now)
+        self.loss_rate = self.protector.loss_rate
+        if self.follows:
+            self.encoder.bitrate = min(self.sender.target_bitrate(now) or KBPS, KBPS)
+        return units_of(self.protector.protect(self.encoder.encode(next(self.frames))))
+
+
 def run(link, seconds, *cameras):
     """For each picture: the queue, and the first camera's limit and loss rate."""
     history = SimpleNamespace(queues=[], limits=[], loss_rates=[])
@@ -48,11 +71,8 @@ def run(link, seconds, *cameras):
         now = step / FPS / STEPS
         for flow, camera in enumerate(cameras):
             if step % STEPS == flow and now >= camera.start:
-                camera.sender.steer(camera, now)
-                unit = b"\x41" * round(camera.bitrate * 125 / FPS)
-                link.send(
-                    [*camera.sender.packets_of_units([unit], 90_000 * now, now), camera.sender.report(now)], now, flow
-                )
+                packets = camera.sender.packets_of_units(camera.picture(now), 90_000 * now, now)
+                link.send([*packets, camera.sender.report(now)], now, flow)
             link.send_back(camera.requests.due(now + camera.offset), now, flow)
         for flow, is_forward, data in link.arrivals(now):
             if is_forward:
@@ -78,6 +98,22 @@ def test_the_rate_follows_the_capacity_down_and_up(loss, clock_offset):
     assert sum(history.limits[5 * FPS : 9 * FPS]) / (4 * FPS) < 480
     assert max(history.loss_rates) < 0.03
     assert 0.85 * KBPS < camera.bitrate <= KBPS
+
+
+def test_a_camera_that_takes_the_target_stays_within_the_capacity_with_its_repair_data():
+    link = falling(480, loss=0.1, delay=lambda _: 0.2)  # Resends are too slow to replace protection.
+    history = run(link, 9, camera := ProtectedCamera(True, 0.1))
+    figures = camera.sender.figures(9)
+    assert 0.6 * 480 < link.offered_kbps(6, 9) <= 480
+    assert figures.repair_share > 0.05
+    assert figures.target_kbps < figures.limit_kbps * (1 - figures.repair_share)
+    assert max(history.queues[7 * FPS :]) < 0.2
+
+
+def test_repair_data_gives_way_where_the_camera_does_not():
+    history = run(link := Bottleneck(lambda _: 1.15 * KBPS), 9, ProtectedCamera(False, 0.2))
+    assert link.offered_kbps(7, 9) < 1.15 * KBPS < link.offered_kbps(0, 1)
+    assert history.loss_rates[-1] < 0.02
 
 
 def test_receiver_reports_alone_will_do():

@@ -11,15 +11,11 @@ _LIMITED_BUFFER_SECONDS = 0.15  # On a full link, what the rate buffer holds is 
 
 
 class Tunable(Protocol):
-    """An `Encoder`, or anything else with these rates. It refuses a value with an `OptionError`.
+    """An `Encoder`, a `Protector`, or anything else with a loss rate. It refuses a value with an `OptionError`.
 
-    `limit_buffer` and `is_refresh_due` are used too, if it has them.
+    `bitrate`, `limit_buffer` and `is_refresh_due` are used too, if it has them.
     """
 
-    @property
-    def bitrate(self) -> float | None: ...
-    @bitrate.setter
-    def bitrate(self, value: float) -> None: ...
     @property
     def loss_rate(self) -> float | None: ...
     @loss_rate.setter
@@ -34,20 +30,22 @@ class Retuner:
 
     def own_rates(self, encoder: Tunable) -> Rates:
         """A value that `apply` did not set is the caller's."""
-        self._own = Rates(
-            self._own.bitrate if encoder.bitrate == self._set.bitrate else encoder.bitrate,
-            self._own.loss_rate if encoder.loss_rate == self._set.loss_rate else encoder.loss_rate,
-        )
+        rates = zip(self._own, self._set, _rates_of(encoder), strict=True)
+        self._own = Rates(*(own if present == given else present for own, given, present in rates))
         return self._own
 
     def apply(self, target: Target, encoder: Tunable) -> None:
         with suppress(OptionError):  # The encoder's other options rule the change out.
             if abs(target.loss_rate - (encoder.loss_rate or 0)) > _LOSS_STEP * target.is_measured:
                 encoder.loss_rate = target.loss_rate
-        if target.bitrate and encoder.bitrate:
+        if target.bitrate and (bitrate := _rates_of(encoder).bitrate):
             with suppress(OptionError):
-                if abs(target.bitrate / encoder.bitrate - 1) > _RATE_STEP * target.is_measured:
-                    encoder.bitrate = target.bitrate
+                if abs(target.bitrate / bitrate - 1) > _RATE_STEP * target.is_measured:
+                    encoder.bitrate = target.bitrate  # type: ignore[attr-defined]
         if limit_buffer := getattr(encoder, "limit_buffer", None):
             limit_buffer(_LIMITED_BUFFER_SECONDS if target.is_limited else None)
-        self._set = Rates(encoder.bitrate, encoder.loss_rate)
+        self._set = _rates_of(encoder)
+
+
+def _rates_of(encoder: Tunable) -> Rates:
+    return Rates(getattr(encoder, "bitrate", None), encoder.loss_rate)

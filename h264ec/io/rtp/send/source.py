@@ -50,6 +50,8 @@ class SenderFigures(NamedTuple):
     kbps: float
     """With resends, and the headers of RTP, UDP and IP."""
     limit_kbps: float | None
+    target_kbps: float | None
+    """What that leaves for the video alone."""
     loss: float | None
     """Before resends, if the receiver gives arrival times."""
     repair_share: float | None
@@ -163,17 +165,19 @@ class RtpSender:
                 target = target._replace(bitrate=most, is_measured=True, is_limited=True)
             self._retuner.apply(target, encoder)
             is_key = self._steering.take_key_frame_request(now)
-            self.statistics.key_frames += is_key
+            self.statistics.key_frames += is_key and hasattr(encoder, "bitrate")  # A protector codes none.
             is_one_way = now > self._last_request + _ANSWER_SECONDS
         return is_key or (is_one_way and bool(getattr(encoder, "is_refresh_due", False)))
 
     def target_bitrate(self, now: float | None = None) -> float | None:
-        """The most kbit/s of H.264 that the link takes, beside headers and resends. None if it has shown no limit."""
+        """The kbit/s left for another encoder, beside headers, resends and repair data. None if there is no limit."""
+        now = or_clock(now)
         with self._lock:
-            return self._most_bitrate(or_clock(now))
+            most = self._most_bitrate(now)
+        return most and most * (1 - (self._meter.repair_share(now) or 0))
 
     def wire_limit(self, now: float | None = None) -> float | None:
-        """The same with the headers of RTP, UDP and IP and the resends, for pacing."""
+        """The kbit/s of all that is sent, with the headers of RTP, UDP and IP, for pacing."""
         with self._lock:
             return self._wire_limit(or_clock(now))
 
@@ -182,8 +186,8 @@ class RtpSender:
         with self._lock:
             limit, loss = self._wire_limit(now), meter.share("lost", "reported", now)
             queue = None if loss is None else self._congestion.queue
-        share = meter.repair_share(now)
-        return SenderFigures(meter.kbps(now), limit, loss, share, statistics.resent, statistics.round_trip, queue)
+        rates, share = (meter.kbps(now), limit, self.target_bitrate(now)), meter.repair_share(now)
+        return SenderFigures(*rates, loss, share, statistics.resent, statistics.round_trip, queue)
 
     def _wire_limit(self, now: float) -> float | None:
         if now > self._last_observation + SILENCE_SECONDS:
@@ -227,7 +231,10 @@ class RtpSender:
             self._observe(seen, now)
         if self._unreported_bytes:
             resent, trip = self._unreported_resends / self._unreported_bytes, statistics.round_trip or 0
-            self._steering.note_report(report.fraction_lost, resent, trip, now, self._congestion.is_congested(now))
+            # Where the source's rate is not ours to set, repair data is all that can give way.
+            is_stuck = self._congestion.ceiling is None and self._congestion.queue > _LONGEST_RESEND_QUEUE
+            lost = 0.0 if is_stuck else report.fraction_lost
+            self._steering.note_report(lost, resent, trip, now, self._congestion.is_congested(now))
             self._unreported_bytes = self._unreported_resends = 0
 
     def _resends(self, nack: rtcp.Nack, now: float) -> list[bytes]:

@@ -8,7 +8,8 @@ import gc
 import multiprocessing
 import os
 import re
-import sysconfig
+import shutil
+import subprocess
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
@@ -16,6 +17,7 @@ from pathlib import Path
 from Cython.Build import cythonize
 from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
+from setuptools.errors import PlatformError
 
 KERNELS = Path("h264ec", "_kernels")
 BUILD_DIR = Path(os.environ.get("H264EC_BUILD_DIR", "build"))
@@ -32,7 +34,10 @@ CORE_FLAGS = ["-O3"]
 CYTHON_FLAGS = ["-O2", "-fno-plt", "-Wno-unused-function", "-Wno-unused-variable"]
 # Only files named *_avx2 get these, and their code runs only after a CPU check.
 AVX2_FLAGS = ["-mavx2", "-mbmi", "-mbmi2", "-mlzcnt", "-mpopcnt", "-mprfchw"]
-IS_X86 = any(name in sysconfig.get_platform() for name in ("x86_64", "amd64"))
+# The same for files named *_vector, on 32-bit ARM.
+NEON_FLAGS = ["-march=armv7-a", "-mfpu=neon"]
+# On Windows, GCC spills 32-byte vectors to a stack that it aligns to 16 (GCC bug 54412).
+MINGW_AVX2_FLAGS = ["-Wa,-muse-unaligned-vector-move"]
 # With `binding`, each module would compile a function type of its own. The stubs give the signatures.
 DIRECTIVES = {"language_level": 3, "cdivision": True, "auto_pickle": False, "binding": False}
 
@@ -55,16 +60,36 @@ def record(path: Path, settings: object) -> Path:
 
 def prerequisites(rule: Path) -> list[Path]:
     """The files in a make rule that the compiler wrote."""
-    text = rule.read_text() if rule.exists() else ""
-    return [Path(name.replace("\\ ", " ")) for name in re.findall(r"(?:\\ |[^\s\\])+", text.partition(": ")[2])]
+    names = rule.read_text().partition(": ")[2].replace("\\\n", " ") if rule.exists() else ""
+    return [Path(name.replace("\\ ", " ")) for name in re.findall(r"(?:\\ |\S)+", names)]
+
+
+def cpu_flags(compiler: list[str]) -> dict[str, list[str]]:
+    """Flags by the last word of a file's name. The compiler is asked, since it may build for another machine."""
+    if "-arch" in compiler:  # Apple's clang, which can build for two CPUs at once.
+        return {"avx2": [word for flag in AVX2_FLAGS for word in ("-Xarch_x86_64", flag)]}
+    listing = subprocess.run([*compiler, "-dM", "-E", "-"], input="", capture_output=True, text=True).stdout
+    macros = set(re.findall(r"#define (\w+)", listing))
+    if "__x86_64__" in macros:
+        return {"avx2": AVX2_FLAGS + (MINGW_AVX2_FLAGS if "_WIN32" in macros and "__clang__" not in macros else [])}
+    return {"vector": NEON_FLAGS} if {"__arm__", "__ARM_PCS_VFP"} <= macros else {}
 
 
 class BuildKernels(build_ext):
     def finalize_options(self) -> None:
         super().finalize_options()
         self.parallel = self.parallel or os.cpu_count()
+        if os.name == "nt" and not self.compiler:
+            self.compiler = "mingw32"  # Microsoft's compiler lacks GNU C's vectors.
+
+    def run(self) -> None:
+        if self.compiler == "mingw32" and "CC" not in os.environ and not shutil.which("gcc"):
+            raise PlatformError("on Windows, building h264ec needs MinGW-w64's gcc on the PATH; see docs/install.md")
+        super().run()
 
     def build_extensions(self) -> None:
+        self.is_for_windows = self.compiler.compiler_type == "mingw32"
+        self.cpu_flags = cpu_flags(self.compiler.compiler_so)
         with ThreadPoolExecutor(self.parallel) as pool:
             objects = list(pool.map(lambda source: self.compile(source, CORE_FLAGS), sorted(KERNELS.rglob("*.c"))))
         self.core = Path(self.compiler.library_filename("h264ec_core", output_dir=self.build_temp))
@@ -75,21 +100,26 @@ class BuildKernels(build_ext):
 
     def build_extension(self, extension: Extension) -> None:
         macros = [f"-D{name}" if value is None else f"-D{name}={value}" for name, value in extension.define_macros]
+        if self.is_for_windows:
+            macros.append("-DMS_WIN64=")  # Python 3.11's headers set it only for Microsoft's compiler.
         flags = [*CYTHON_FLAGS, *macros, *extension.extra_compile_args]
         objects = [*(self.compile(Path(source), flags) for source in extension.sources), self.core]
         module = Path(self.get_ext_fullpath(extension.name))
         if is_stale(module, objects):
             module.unlink(missing_ok=True)
             self.compiler.link_shared_object(
-                list(map(str, objects)), str(module), libraries=["m"], extra_postargs=["-pthread"]
+                list(map(str, objects)),
+                str(module),
+                libraries=[*self.get_libraries(extension), "m"],
+                extra_postargs=["-static-libgcc" if self.is_for_windows else "-pthread"],
             )
 
     def compile(self, source: Path, own_flags: list[str]) -> Path:
         """Compiles a file again only if it, a header that it includes or its flags have changed."""
         target = Path(self.compiler.object_filenames([str(source)], output_dir=self.build_temp)[0])
         rule = target.with_suffix(".d")
-        cpu_flags = AVX2_FLAGS if IS_X86 and source.stem.endswith("_avx2") else []
-        flags = [*DEBUG_FLAGS, *FLAGS, *cpu_flags, *own_flags, "-MMD", "-MF", str(rule)]
+        for_cpu = self.cpu_flags.get(source.stem.rpartition("_")[2], [])
+        flags = [*DEBUG_FLAGS, *FLAGS, *for_cpu, *own_flags, "-MMD", "-MF", str(rule)]
         command = record(target.with_suffix(".flags"), [self.compiler.compiler_so, flags])
         if self.force or is_stale(target, [command, *(prerequisites(rule) or [rule])]):
             self.compiler.compile([str(source)], self.build_temp, include_dirs=[str(KERNELS)], extra_postargs=flags)

@@ -24,12 +24,19 @@ def run(*command: str | Path) -> str:
     return result.stdout
 
 
+def cpu_flags(compiler: str) -> dict[str, list[str]]:
+    """By the last word of a file's name."""
+    machine = run(compiler, "-dumpmachine").strip()
+    if machine.startswith(("x86_64", "amd64")):
+        return {"avx2": setup_flags("AVX2_FLAGS")}
+    return {"vector": setup_flags("NEON_FLAGS")} if machine.endswith("eabihf") else {}
+
+
 def compile_sources(compiler: str, sources: list[Path], folder: Path, *options: str) -> list[Path]:
-    is_x86 = run(compiler, "-dumpmachine").startswith(("x86_64", "amd64"))
-    objects = []
+    for_cpu, objects = cpu_flags(compiler), []
     for source in sources:
         objects.append(folder / f"{source.parent.name}_{source.stem}.o")
-        flags = setup_flags("FLAGS") + (setup_flags("AVX2_FLAGS") if is_x86 and source.stem.endswith("_avx2") else [])
+        flags = setup_flags("FLAGS") + for_cpu.get(source.stem.rpartition("_")[2], [])
         flags += [*options, "-Werror=implicit-function-declaration", f"-I{KERNELS}", f"-I{CHECKER}"]
         run(compiler, *flags, "-c", source, "-o", objects[-1])
     return objects

@@ -4,15 +4,12 @@ cimport cython
 from libc.stdlib cimport free, realloc
 from libc.string cimport memcpy, memset
 
+from h264ec._kernels.aligned cimport allocate_aligned, free_aligned
 from h264ec._kernels.bitstream.slice_data cimport SliceCursor, address_after, parse_slice_data
 from h264ec._kernels.bitstream.slice_header cimport SLICE_B
 from h264ec._kernels.core cimport MAX_MACROBLOCK_LEVELS, REASON_HEADER, REASON_LOST_SLICE, REASON_NONE, REASON_SLICE_END
 from h264ec._kernels.decode.coded_slice cimport Outcome
 from h264ec._kernels.dsp.table cimport current_dsp
-
-
-cdef extern from "<stdlib.h>" nogil:
-    void *aligned_alloc(size_t alignment, size_t size)
 
 
 @cython.final
@@ -21,19 +18,19 @@ cdef class LevelBuffer:
         self.reserve(macroblocks, 0)
 
     def __dealloc__(self):
-        free(self.data)
+        free_aligned(self.data)
         free(self.slice_tools)
 
     cdef int reserve(self, int macroblocks, size_t used) except -1:
         """Makes room for the levels of so many macroblocks, and keeps the first `used` levels."""
         if macroblocks <= self.macroblocks:
             return 0
-        cdef void *data = aligned_alloc(64, (<size_t>macroblocks + 1) * MAX_MACROBLOCK_LEVELS * sizeof(int16_t))
+        cdef void *data = allocate_aligned((<size_t>macroblocks + 1) * MAX_MACROBLOCK_LEVELS * sizeof(int16_t))
         if not data:
             raise MemoryError(f"no memory for the levels of {macroblocks} macroblocks")
         if used:
             memcpy(data, self.data, used * sizeof(int16_t))
-        free(self.data)
+        free_aligned(self.data)
         self.data, self.macroblocks = <int16_t *>data, macroblocks
         return 0
 

@@ -1,5 +1,10 @@
 #include "dsp/families.h"
 
+#if defined(NEON_IS_OPTIONAL)
+#include <sys/auxv.h>
+enum { HAS_NEON = 1 << 12 }; /* C libraries differ in their name for it */
+#endif
+
 static InitFamily *const families[SIMD_AVX2 + 1][10] = {
     {init_mc, init_weights, init_intra, init_transform, init_strengths, init_loop_filter, init_cost, init_texture,
      init_galois},
@@ -19,6 +24,9 @@ int dsp_best_level(void)
     /* LZCNT has no name in every compiler's list, and comes with BMI2 on every CPU. */
     if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi") && __builtin_cpu_supports("bmi2"))
         return SIMD_AVX2;
+#elif defined(NEON_IS_OPTIONAL)
+    if (!(getauxval(AT_HWCAP) & HAS_NEON))
+        return SIMD_NONE;
 #endif
     return families[SIMD_VECTOR][0] ? SIMD_VECTOR : SIMD_NONE;
 }

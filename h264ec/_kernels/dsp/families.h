@@ -3,7 +3,12 @@
 
 #include "dsp/dsp.h"
 
-#if defined(__x86_64__) || defined(__aarch64__)
+/* Not every 32-bit ARM has NEON. Only files named *_vector are compiled for it, and they run after a CPU check. */
+#if defined(__arm__) && defined(__ARM_PCS_VFP) && defined(__linux__)
+#define NEON_IS_OPTIONAL
+#endif
+
+#if defined(__x86_64__) || defined(__aarch64__) || defined(NEON_IS_OPTIONAL)
 #define HAVE_VECTOR_LEVEL
 #endif
 

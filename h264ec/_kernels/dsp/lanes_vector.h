@@ -21,10 +21,14 @@ typedef uint64_t Halves __attribute__((vector_size(16)));
 #define NATIVE(sse2, neon) (sse2)
 #define BINARY(Result, name, Operand, sse2, neon) \
     INLINE Result name(Operand a, Operand b) { return (Result)_mm_##sse2((__m128i)a, (__m128i)b); }
-#else
+#elif defined(__ARM_NEON)
 #include <arm_neon.h>
 #define NATIVE(sse2, neon) (neon)
 #define BINARY(Result, name, Operand, sse2, neon) INLINE Result name(Operand a, Operand b) { return (Result)neon; }
+#else
+#include "dsp/lanes_plain.h"
+#define NATIVE(sse2, neon) (sse2)
+#define BINARY(...)
 #endif
 
 BINARY(Bytes, add_saturated, Bytes, adds_epu8, vqaddq_u8(a, b))
@@ -35,11 +39,12 @@ BINARY(Bytes, max_bytes, Bytes, max_epu8, vmaxq_u8(a, b))
 BINARY(Words, add_saturated_words, Words, adds_epi16, vqaddq_s16(a, b))
 BINARY(Words, sub_saturated_words, Words, subs_epi16, vqsubq_s16(a, b))
 BINARY(Words, max_words, Words, max_epi16, vmaxq_s16(a, b))
-BINARY(Bytes, pack_pixels, Words, packus_epi16, vqmovun_high_s16(vqmovun_s16(a), b))
-BINARY(Bytes, pack_signed, Words, packs_epi16, vqmovn_high_s16(vqmovn_s16(a), b))
+BINARY(Bytes, pack_pixels, Words, packus_epi16, vcombine_u8(vqmovun_s16(a), vqmovun_s16(b)))
+BINARY(Bytes, pack_signed, Words, packs_epi16, vcombine_s8(vqmovn_s16(a), vqmovn_s16(b)))
 /* In these two, only the sum of all elements is defined. */
 BINARY(Words, summed_distances, Bytes, sad_epu8, vpaddlq_u8(vabdq_u8(a, b)))
-BINARY(Ints, summed_products, Words, madd_epi16, vmlal_high_s16(vmull_s16(vget_low_s16(a), vget_low_s16(b)), a, b))
+BINARY(Ints, summed_products, Words, madd_epi16,
+       vmlal_s16(vmull_s16(vget_low_s16(a), vget_low_s16(b)), vget_high_s16(a), vget_high_s16(b)))
 #undef BINARY
 
 INLINE Bytes zip8_low(Bytes a, Bytes b)

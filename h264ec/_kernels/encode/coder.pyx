@@ -9,10 +9,9 @@ Where each decision depends on the bits before it, or on a slice group map, macr
 from libc.limits cimport UCHAR_MAX
 from libc.math cimport ldexp
 from libc.stdint cimport int16_t, uint8_t
-from libc.stdlib cimport free
 from libc.string cimport memset
-from posix.stdlib cimport posix_memalign
 
+from h264ec._kernels.aligned cimport allocate_aligned, free_aligned
 from h264ec._kernels.bitstream.macroblock_writer cimport MacroblockSyntax
 from h264ec._kernels.bitstream.parity cimport PARITY_FULL
 from h264ec._kernels.bitstream.slice_writer cimport (
@@ -37,10 +36,6 @@ from h264ec._kernels.picture.thread_pool cimport (
     Job, Progress, ThreadPool, announce_progress, await_progress, get_progress, set_progress, thread_pool_run_rows,
     thread_pool_start, thread_pool_stop,
 )
-
-
-cdef enum:
-    ALIGNMENT = 64  # a cache line, so that threads share none
 
 
 ctypedef struct ThreadState:
@@ -86,12 +81,12 @@ cdef void coder_destroy(Coder *coder) noexcept nogil:
     slice_writer_release(&coder.writer)
     if coder.threads:
         for i in range(coder.thread_count):
-            free(coder.threads[i].analysis)
-            free(coder.threads[i].row)
-    free(coder.threads)
-    free(coder.decided)
-    free(coder.interpolation_scratch)
-    free(coder)
+            free_aligned(coder.threads[i].analysis)
+            free_aligned(coder.threads[i].row)
+    free_aligned(coder.threads)
+    free_aligned(coder.decided)
+    free_aligned(coder.interpolation_scratch)
+    free_aligned(coder)
 
 
 cdef void coder_set_effort(Coder *coder, Effort effort) noexcept nogil:
@@ -155,9 +150,9 @@ cdef void make_setup(Setup *setup, const Dsp *dsp) noexcept nogil:
 
 
 cdef void *allocate_zeros(size_t size) noexcept nogil:
-    cdef void *memory
-    size = (size + ALIGNMENT - 1) // ALIGNMENT * ALIGNMENT
-    return NULL if posix_memalign(&memory, ALIGNMENT, size) else memset(memory, 0, size)
+    """On cache lines of its own, so that threads share none."""
+    cdef void *memory = allocate_aligned(size)
+    return memset(memory, 0, size) if memory else NULL
 
 
 cdef bint allocate_parts(Coder *coder) noexcept nogil:

@@ -1,5 +1,7 @@
 #include "picture/picture.h"
 
+#include "aligned.h"
+
 enum { SLACK = 128 };
 
 static size_t luma_bytes(const Picture *picture)
@@ -22,7 +24,7 @@ bool picture_allocate(Picture *picture, int width_mbs, int height_mbs)
     picture->luma_stride = ((16 * width_mbs + 2 * LUMA_BORDER + 63) & ~63) | 64;
     picture->chroma_stride = picture->luma_stride / 2;
     size_t record_bytes = sizeof(Macroblock) * width_mbs * height_mbs;
-    picture->memory = aligned_alloc(64, record_bytes + SLACK + sample_bytes(picture) + SLACK);
+    picture->memory = allocate_aligned(record_bytes + SLACK + sample_bytes(picture) + SLACK);
     if (!picture->memory)
         return false;
     picture->mbs = picture->memory;
@@ -36,15 +38,15 @@ bool picture_allocate(Picture *picture, int width_mbs, int height_mbs)
 bool picture_add_b_motion(Picture *picture)
 {
     if (!picture->b_memory)
-        picture->b_memory = aligned_alloc(64, sizeof(BMotion) * macroblock_count(picture));
+        picture->b_memory = allocate_aligned(sizeof(BMotion) * macroblock_count(picture));
     picture->b_motion = picture->b_memory;
     return picture->b_motion;
 }
 
 void picture_release(Picture *picture)
 {
-    free(picture->memory);
-    free(picture->b_memory);
+    free_aligned(picture->memory);
+    free_aligned(picture->b_memory);
     picture->memory = picture->b_memory = NULL;
 }
 

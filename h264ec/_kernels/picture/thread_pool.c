@@ -1,10 +1,8 @@
 #include "picture/thread_pool.h"
 
-#include <pthread.h>
-#include <sched.h>
-#include <signal.h>
 #include <stdatomic.h>
-#include <unistd.h>
+
+#include "system_threads.h"
 
 /* How often a thread looks at a count before it sleeps: first in a tight loop, then giving way to other threads. */
 typedef struct { int spins, yields; } Patience;
@@ -25,7 +23,7 @@ typedef struct {
 typedef struct {
     ThreadPool *pool;
     int index;
-    pthread_t thread;
+    Thread thread;
 } Worker;
 
 struct ThreadPool {
@@ -48,7 +46,7 @@ INLINE void relax(void)
 {
 #if defined(__x86_64__)
     __builtin_ia32_pause();
-#elif defined(__aarch64__)
+#elif defined(__aarch64__) || __ARM_ARCH >= 7
     __asm__ volatile("yield");
 #endif
 }
@@ -147,17 +145,6 @@ static void *work(void *argument)
     return NULL;
 }
 
-/* Signals such as Ctrl-C must reach the interpreter's own threads. A fault belongs to the thread that causes it. */
-static void block_signals(sigset_t *before)
-{
-    static const int faults[] = {SIGSEGV, SIGBUS, SIGFPE, SIGILL};
-    sigset_t blocked;
-    sigfillset(&blocked);
-    for (size_t i = 0; i < sizeof faults / sizeof *faults; i++)
-        sigdelset(&blocked, faults[i]);
-    pthread_sigmask(SIG_BLOCK, &blocked, before);
-}
-
 ThreadPool *thread_pool_start(int threads)
 {
     ThreadPool *pool = calloc(1, sizeof *pool + imax(threads - 1, 0) * sizeof(Worker));
@@ -167,15 +154,12 @@ ThreadPool *thread_pool_start(int threads)
     pthread_cond_init(&pool->has_job, NULL);
     pthread_cond_init(&pool->has_progress, NULL);
     pool->owner = getpid();
-    sigset_t before;
-    block_signals(&before);
     for (; pool->worker_count < threads - 1; pool->worker_count++) {
         Worker *worker = &pool->workers[pool->worker_count];
         *worker = (Worker){.pool = pool, .index = pool->worker_count + 1};
-        if (pthread_create(&worker->thread, NULL, work, worker))
+        if (!start_thread(&worker->thread, work, worker))
             break;
     }
-    pthread_sigmask(SIG_SETMASK, &before, NULL);
     return pool;
 }
 
@@ -188,7 +172,7 @@ void thread_pool_stop(ThreadPool *pool)
         pthread_cond_broadcast(&pool->has_job);
         unlock(pool);
         for (int i = 0; i < pool->worker_count; i++)
-            pthread_join(pool->workers[i].thread, NULL);
+            join_thread(&pool->workers[i].thread);
         pthread_cond_destroy(&pool->has_job);
         pthread_cond_destroy(&pool->has_progress);
         pthread_mutex_destroy(&pool->lock);

@@ -1,9 +1,11 @@
 #include "encode/samples/half_planes.h"
 
+#include "aligned.h"
+
 bool half_planes_allocate(HalfPlanes *halves, const Picture *like)
 {
     size_t plane_bytes = (size_t)like->luma_stride * (16 * like->height_mbs + 2 * LUMA_BORDER);
-    halves->memory = aligned_alloc(64, 3 * plane_bytes);
+    halves->memory = allocate_aligned(3 * plane_bytes);
     if (!halves->memory)
         return false;
     for (int i = 0; i < 3; i++)
@@ -13,7 +15,7 @@ bool half_planes_allocate(HalfPlanes *halves, const Picture *like)
 
 void half_planes_release(HalfPlanes *halves)
 {
-    free(halves->memory);
+    free_aligned(halves->memory);
     halves->memory = NULL;
 }
 

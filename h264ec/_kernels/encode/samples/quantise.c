@@ -1,9 +1,8 @@
 #include "encode/samples/quantise.h"
 
-#include <pthread.h>
-
 #include "encode/samples/block_prices.h"
 #include "picture/scaling.h"
+#include "system_threads.h"
 
 /* In 256ths of a step: where level 1 starts, and what is added before the larger ones are rounded down. RDO starts
  * near the nearest level, as it lowers them afterwards. The dead zone is wider for inter blocks, whose small

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 from typing import Any, BinaryIO, cast
 
+from h264ec.common.system import is_seekable
 from h264ec.common.validation import as_bytes
 from h264ec.concealment import ConcealFunction
 from h264ec.decoder import Bytes, Decoder
@@ -58,12 +59,12 @@ def _frames(source: Any, decoder: Decoder, options: dict[str, Any], choices: dic
 def _is_live(source: Any) -> bool:
     if isinstance(source, str | os.PathLike):
         return not os.path.isfile(source)
-    return not (hasattr(source, "seekable") and source.seekable())
+    return not is_seekable(source)
 
 
 def _may_be_wrapped(file: Any) -> bool:
     """Leaves the file where it was."""
-    if isinstance(file, io.TextIOBase) or not hasattr(file, "seekable") or not file.seekable():
+    if isinstance(file, io.TextIOBase) or not is_seekable(file):
         return False
     start = file.tell()
     head = file.read(len(_ANNEX_B_HEADS[0]))

@@ -4,7 +4,6 @@ import argparse
 import gc
 import io
 import os
-import shlex
 import signal
 import sys
 import warnings
@@ -15,6 +14,7 @@ from importlib import import_module
 from h264ec import __version__
 from h264ec.cli.arguments import CommandParser, HelpFormatter, Parser, concealment_names
 from h264ec.cli.console import describe_error, say
+from h264ec.common.system import HANG_UP, is_broken_pipe, shell_word
 from h264ec.errors import ForeignCodecError, InputError, OptionError, UnsupportedError
 
 COMMANDS = [
@@ -70,6 +70,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         say("h264ec: interrupted")
         return 128 + int(interrupt.args[0] if isinstance(interrupt, _Terminated) else signal.SIGINT)
     except Exception as error:
+        if isinstance(error, OSError) and error.filename is None and is_broken_pipe(error, 1):
+            return SUCCESS
         if os.environ.get("H264EC_TRACEBACK"):
             raise
         say(f"h264ec: error: {describe_error(error)}")
@@ -104,7 +106,7 @@ def _run_command(args: argparse.Namespace) -> int:
         # These suggest a command. With the file's name in it, it is ready to paste.
         source = vars(args).get("input")
         if isinstance(source, str) and os.path.isfile(source):
-            raise InputError(str(error).replace(" INPUT ", f" {shlex.quote(source)} ")) from error
+            raise InputError(str(error).replace(" INPUT ", f" {shell_word(source)} ")) from error
         raise
 
 
@@ -131,7 +133,7 @@ def _terminating_gently() -> Iterator[None]:
 
     replaced = []
     with suppress(ValueError):  # Only the main thread may set handlers.
-        for number in (signal.SIGTERM, signal.SIGHUP):
+        for number in (signal.SIGTERM, HANG_UP):
             if signal.getsignal(number) == signal.SIG_DFL:
                 signal.signal(number, terminate)
                 replaced.append(number)

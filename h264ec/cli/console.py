@@ -1,5 +1,6 @@
 """Messages and progress bars, all on standard error."""
 
+import os
 import shutil
 import sys
 import threading
@@ -19,9 +20,17 @@ _has_status_line = threading.Event()
 def say(message: str) -> None:
     if sys.stderr is None:
         return
-    clear_line = "\r\x1b[K" if sys.stderr.isatty() else ""  # A progress bar may be standing there.
+    clear_line = _clear_line() if sys.stderr.isatty() else ""  # A progress bar may be standing there.
     with suppress(OSError):
         print(clear_line + hide_passwords(message, sys.argv), file=sys.stderr, flush=True)
+
+
+def _clear_line() -> str:
+    if sys.platform == "win32":  # Its older console shows escape codes as text.
+        with suppress(OSError):
+            return "\r" + " " * (os.get_terminal_size(sys.stderr.fileno()).columns - 1) + "\r"
+        return ""
+    return "\r\x1b[K"
 
 
 def describe_error(error: Exception) -> str:

@@ -60,9 +60,9 @@ class Report:
 
     def _write_at(self, offset: int, data: bytes) -> None:
         try:
+            os.lseek(self._file.fileno(), offset, os.SEEK_SET)
             while data:
-                count = os.pwrite(self._file.fileno(), data, offset)
-                offset, data = offset + count, data[count:]
+                data = data[os.write(self._file.fileno(), data) :]
         except OSError as error:
             error.filename = self._file.name
             raise

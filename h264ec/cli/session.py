@@ -10,6 +10,7 @@ from itertools import islice
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 from h264ec.cli.console import describe_error, plural, say
+from h264ec.common.system import HANG_UP
 from h264ec.io.recording import PIPE_SECONDS, Recording
 
 if TYPE_CHECKING:
@@ -43,7 +44,7 @@ class Session:
         """
         self.recording = recording = Recording(0 if is_live else PIPE_SECONDS)
         self._is_live, self._reason = is_live, reason
-        numbers = [signal.SIGTERM, signal.SIGINT, signal.SIGHUP]
+        numbers = [signal.SIGTERM, signal.SIGINT, HANG_UP]
         previous: dict[int, Any] = {number: signal.getsignal(number) for number in numbers}
         stopped_at = 0.0
 
@@ -60,7 +61,7 @@ class Session:
         with suppress(ValueError):  # Only the main thread may set handlers.
             for number in numbers:
                 # `nohup` means it. A shell ignores SIGINT for every job in the background.
-                if previous[number] != signal.SIG_IGN or (is_live and number != signal.SIGHUP):
+                if previous[number] != signal.SIG_IGN or (is_live and number != HANG_UP):
                     signal.signal(number, handle)
         try:
             yield

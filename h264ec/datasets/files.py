@@ -9,6 +9,7 @@ import tempfile
 import zipfile
 from pathlib import Path, PurePosixPath
 
+from h264ec.common.optional import needing
 from h264ec.datasets.catalogue import File
 from h264ec.errors import InputError
 from h264ec.io.files import atomic_output, is_url
@@ -29,7 +30,8 @@ class UnavailableError(DatasetError):
 def cache_folder() -> Path:
     if folder := os.environ.get(CACHE_VARIABLE):
         return Path(folder).expanduser().absolute()
-    import pooch
+    with needing("pooch", purpose="finding the cache of clips"):
+        import pooch
 
     return Path(pooch.os_cache("h264ec"))
 
@@ -57,7 +59,8 @@ def fetch_file(file: File, download: bool) -> Path:
 
 
 def _download(file: File, url: str, archive_md5: str | None, target: Path) -> None:
-    import pooch
+    with needing("pooch", purpose="downloading"):
+        import pooch
 
     known_hash = f"md5:{archive_md5}" if archive_md5 else f"sha256:{file.sha256}"
     downloader = pooch.HTTPDownloader(progressbar=bool(sys.stderr and sys.stderr.isatty()), timeout=_TIMEOUT_SECONDS)

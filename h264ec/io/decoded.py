@@ -65,9 +65,9 @@ def _may_be_h264(head: bytes) -> bool:
 @contextmanager
 def _stored(pipe: io.BufferedReader, path: str) -> Iterator[str]:
     """A file that can be read twice. Errors go on naming the pipe."""
-    with tempfile.NamedTemporaryFile(prefix="h264ec-") as file:
-        shutil.copyfileobj(pipe, file)
-        file.flush()
+    with tempfile.TemporaryDirectory(prefix="h264ec-") as folder:
+        with open(os.path.join(folder, "input"), "wb") as file:
+            shutil.copyfileobj(pipe, file)
         try:
             yield file.name
         except InputError as error:

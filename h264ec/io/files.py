@@ -4,7 +4,6 @@ import errno
 import io
 import os
 import re
-import select
 import stat
 import sys
 from collections.abc import Iterable, Iterator
@@ -13,13 +12,14 @@ from types import TracebackType
 from typing import Any, Self, TextIO
 
 from h264ec.common.passwords import hide_password
+from h264ec.common.system import await_readable, create_file, is_broken_pipe, is_seekable
 from h264ec.errors import InputError, OptionError, UnsupportedError
 from h264ec.io.sources import files_behind
 
 PathName = str | os.PathLike[str]
 STANDARD_STREAM = "-"
 _DESCRIPTOR_PATH = re.compile(r"/dev/(stdout|stderr|fd/\d+)|/proc/[^/]+/fd/\d+")
-_POLL_MILLISECONDS = 50  # How soon a read that waits for a pipe notices that it should stop.
+_POLL_SECONDS = 0.05  # How soon a read that waits for a pipe notices that it should stop.
 
 
 def suffix_of(path: PathName) -> str:
@@ -45,7 +45,7 @@ def open_input(path: PathName) -> io.BufferedReader:
     if path == STANDARD_STREAM and os.isatty(0):
         raise OptionError("'-' reads standard input, which is a terminal; pipe the data in or name a file")
     file = io.FileIO(0, closefd=False) if path == STANDARD_STREAM else io.FileIO(os.fspath(path))
-    return io.BufferedReader(file if file.seekable() else _Pipe(file))
+    return io.BufferedReader(file if is_seekable(file) else _Pipe(file))
 
 
 def end_input(file: io.BufferedReader) -> None:
@@ -163,7 +163,7 @@ def staged_path(name: str) -> Iterator[str]:
 @contextmanager
 def open_staged(temporary: str, name: str) -> Iterator[io.BufferedWriter]:
     with _blaming(name):
-        descriptor = os.open(temporary, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o666)
+        descriptor = create_file(temporary)
     with _writer(descriptor, name) as file:
         yield file
 
@@ -202,10 +202,12 @@ def _identity(path: PathName, standard_descriptor: int) -> object:
     try:
         status = os.stat(standard_descriptor if path == STANDARD_STREAM else path)
     except OSError:
-        return os.path.realpath(path)
+        return os.path.normcase(os.path.realpath(path))
     if stat.S_ISSOCK(status.st_mode):
         return status.st_ino, standard_descriptor  # Its two directions are independent.
-    return None if stat.S_ISCHR(status.st_mode) else (status.st_dev, status.st_ino, None)
+    if stat.S_ISREG(status.st_mode) and not status.st_ino:  # Some of Windows's network drives number no file.
+        return os.path.normcase(os.path.realpath(path))
+    return None if stat.S_ISCHR(status.st_mode) or not status.st_ino else (status.st_dev, status.st_ino, None)
 
 
 @contextmanager
@@ -239,17 +241,20 @@ class _NamedOutput(io.FileIO):
         try:
             return super().write(data)
         except OSError as error:
-            error.filename, self._failure = self.name, error
-            raise
+            is_broken = is_broken_pipe(error, self.fileno())
+            self._failure = BrokenPipeError(errno.EPIPE, os.strerror(errno.EPIPE)) if is_broken else error
+            self._failure.filename = self.name
+        raise self._failure
+
+    def seekable(self) -> bool:
+        return is_seekable(super())
 
 
 class _Pipe(io.RawIOBase):
     """It can be ended while a read of it waits."""
 
     def __init__(self, file: io.FileIO) -> None:
-        self.is_ended = False
-        self._file, self._poll = file, select.poll()
-        self._poll.register(file, select.POLLIN)
+        self.is_ended, self._file = False, file
 
     def readable(self) -> bool:
         return True
@@ -259,7 +264,7 @@ class _Pipe(io.RawIOBase):
 
     def readinto(self, buffer: Any, /) -> int:
         while not self.is_ended:
-            if self._poll.poll(_POLL_MILLISECONDS):
+            if await_readable(self._file, _POLL_SECONDS):
                 return self._file.readinto(buffer)
         return 0
 

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from h264ec._kernels.quality.planes import mean_ssim, squared_error
+from h264ec.common.optional import needing
 from h264ec.errors import InputError
 from h264ec.frames.frame import Frame, Plane
 
@@ -62,7 +63,8 @@ def bd_psnr(anchor: Curve, test: Curve) -> float:
 
 def psnr_at_rate(curve: Curve, rate: float, reach: float = 0.0) -> float | None:
     """The PSNR of a curve at a rate; None when the rate lies outside the curve by more than the share `reach`."""
-    from scipy.interpolate import PchipInterpolator
+    with needing("scipy", purpose="a rate-distortion curve"):
+        from scipy.interpolate import PchipInterpolator
 
     rates, qualities = _ascending(_log_points(curve), "rate")
     wanted, slack = math.log(rate), math.log1p(reach) + 1e-12
@@ -73,7 +75,8 @@ def psnr_at_rate(curve: Curve, rate: float, reach: float = 0.0) -> float | None:
 
 def confidence_interval(values: Iterable[float], confidence: float = 0.95) -> Interval:
     """The mean of independent values, with its Student's t interval."""
-    from scipy.special import stdtrit
+    with needing("scipy", purpose="a confidence interval"):
+        from scipy.special import stdtrit
 
     sample = np.array(list(values), float)
     if not sample.size:
@@ -117,7 +120,8 @@ def _ascending(points: NDArray[np.float64], axis_name: str) -> tuple[NDArray[np.
 
 def _mean_gap(anchor: NDArray[np.float64], test: NDArray[np.float64], axis_name: str) -> float:
     """Mean height of one piecewise cubic curve above another, where both exist."""
-    from scipy.interpolate import PchipInterpolator
+    with needing("scipy", purpose="a rate-distortion curve"):
+        from scipy.interpolate import PchipInterpolator
 
     lower, upper = (PchipInterpolator(*_ascending(points, axis_name)) for points in (anchor, test))
     start, end = max(lower.x[0], upper.x[0]), min(lower.x[-1], upper.x[-1])

@@ -9,9 +9,11 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-import cloudpickle
-
+from h264ec.common.optional import LAB_PACKAGES, needing
 from h264ec.errors import OptionError
+
+with needing(*LAB_PACKAGES, purpose="an experiment"):
+    import cloudpickle
 
 
 def pack(task: object) -> bytes:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import io
 import math
 import os
-import shlex
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -14,6 +13,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from h264ec.common.passwords import hide_password
+from h264ec.common.system import shell_word
 from h264ec.common.text_files import read_text
 from h264ec.common.validation import as_bytes, real_number, whole_number
 from h264ec.errors import ForeignCodecError, InputError, OptionError, UnsupportedError
@@ -163,7 +163,7 @@ class _Opener:
         except UnsupportedError as error:
             if not self.suits_ffmpeg:
                 given = {"--parameter-sets": self.sets_source, "--port": self.port, "--ssrc": self.ssrc}
-                words = [f" {o} {shlex.quote(str(v))}" for o, v in given.items() if not isinstance(v, bytes | None)]
+                words = [f" {o} {shell_word(str(v))}" for o, v in given.items() if not isinstance(v, bytes | None)]
                 convert = error.command.replace("INPUT", "unwrapped.264")
                 error.command = f"h264ec copy INPUT{''.join(words)} -o unwrapped.264 && {convert}"
             raise

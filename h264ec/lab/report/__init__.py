@@ -8,10 +8,8 @@ from collections.abc import Mapping
 from importlib.resources import files
 from pathlib import Path
 
-from jinja2 import Environment, StrictUndefined
-from plotly.offline import get_plotlyjs
-
 from h264ec import __version__
+from h264ec.common.optional import LAB_PACKAGES, needing
 from h264ec.io import atomic_output
 from h264ec.lab.clips import Clip
 from h264ec.lab.experiment import AXES, Experiment
@@ -23,6 +21,10 @@ from h264ec.lab.results import Results, formatted_table
 from h264ec.lab.runner import Runner
 from h264ec.lab.settings import Setting, plain_value
 from h264ec.lab.summary import ALL_CLIPS
+
+with needing(*LAB_PACKAGES, purpose="the report"):
+    from jinja2 import Environment, StrictUndefined
+    from plotly.offline import get_plotlyjs
 
 _FILE_KEYS = ("file", "trace", "stream")
 

@@ -10,6 +10,7 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from h264ec.common.passwords import hide_password
+from h264ec.common.system import Selector
 from h264ec.errors import InputError, OptionError
 from h264ec.io.rtp.packets import Datagram
 from h264ec.io.rtp.transport.listener import POLL_SECONDS, Listener
@@ -18,6 +19,7 @@ from h264ec.io.rtp.transport.routes import LAST_PORT, RtcpOptions, UdpReturnPath
 LOOPBACK = "127.0.0.1"
 MAX_DATAGRAM_BYTES = 1 << 16
 _SOCKET_BUFFER_BYTES = 8 << 20  # Holds the burst of a key frame until our thread runs.
+_DONT_WAIT = getattr(socket, "MSG_DONTWAIT", 0)  # Linux may yet drop a datagram that made a socket readable.
 _PAIR_ATTEMPTS = 64  # Half of the ports that the system offers are odd.
 
 
@@ -72,7 +74,7 @@ def bind_pair(stack: ExitStack, family: socket.AddressFamily, address: Any) -> l
 
 def readable(sockets: list[socket.socket]) -> list[socket.socket]:
     """Waits for POLL_SECONDS at most."""
-    with selectors.PollSelector() as selector:
+    with Selector() as selector:
         for each in sockets:
             selector.register(each, selectors.EVENT_READ, each)
         return [key.data for key, _ in selector.select(POLL_SECONDS)]
@@ -81,7 +83,7 @@ def readable(sockets: list[socket.socket]) -> list[socket.socket]:
 def read_datagram(udp: socket.socket, is_control: bool = False) -> Datagram:
     """From a readable socket. It is empty if the system had only an error to tell."""
     try:
-        data, sender = udp.recvfrom(MAX_DATAGRAM_BYTES, socket.MSG_DONTWAIT)
+        data, sender = udp.recvfrom(MAX_DATAGRAM_BYTES, _DONT_WAIT)
     except (BlockingIOError, ConnectionError):
         data, sender = b"", None
     return Datagram(data, time.monotonic(), udp.getsockname()[1], sender=sender, is_control=is_control)

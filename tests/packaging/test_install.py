@@ -17,20 +17,27 @@ ROOT = Path(__file__).resolve().parents[2]
 CLEAN = {name: value for name, value in os.environ.items() if not name.startswith(("PYTHON", "H264EC_"))}
 
 
-def run(*command, cwd, status=0):
-    result = subprocess.run(list(map(str, command)), cwd=cwd, env=CLEAN, capture_output=True, text=True)
+def run(*command, cwd, status=0, **variables):
+    result = subprocess.run(list(map(str, command)), cwd=cwd, env=CLEAN | variables, capture_output=True, text=True)
     assert result.returncode == status, result.stdout[-3000:] + result.stderr[-3000:]
     return result.stdout + result.stderr
 
 
-def install(requirement, folder):
+def new_environment(folder):
     run(sys.executable, "-m", "venv", "environment", cwd=folder)
-    run(folder / "environment/bin/pip", "install", "--cache-dir", folder / "cache", requirement, cwd=folder)
     return folder / "environment/bin"
 
 
+def install(requirement, folder):
+    programs = new_environment(folder)
+    run(programs / "pip", "install", "--cache-dir", folder / "cache", requirement, cwd=folder)
+    return programs
+
+
 def check_installation(programs, folder):
-    assert "PSNR" in run(programs / "h264ec", "demo", cwd=folder)
+    """With no other program on the path, and so no compiler."""
+    commands = ROOT / "conformance" / "commands.py"
+    assert "ok mend" in run(programs / "python", commands, "--up-to", "mend", cwd=folder, PATH=str(programs))
     package = Path(run(programs / "python", "-c", "import h264ec; print(h264ec.__path__[0])", cwd=folder).strip())
     assert package.is_relative_to(programs.parent)
     assert (package / "py.typed").exists()
@@ -52,14 +59,19 @@ def from_sdist(tmp_path_factory):
 
 def test_sdist(from_sdist, tmp_path):
     check_installation(from_sdist / "environment/bin", tmp_path)
+    assert "PSNR" in run(from_sdist / "environment/bin/h264ec", "demo", cwd=tmp_path)
 
 
-def test_wheel(from_sdist, tmp_path):
+def test_wheel_as_the_small_install(from_sdist, tmp_path):
     (wheel,) = (from_sdist / "cache").rglob("h264ec-*.whl")
     stubs = {str(path.relative_to(ROOT)) for path in (ROOT / "h264ec").rglob("*.pyi")}
     with zipfile.ZipFile(wheel) as archive:
         assert stubs <= set(archive.namelist())
-    check_installation(install(wheel, tmp_path), tmp_path)
+    programs = new_environment(tmp_path)
+    for words in (["--no-deps", wheel], ["--requirement", ROOT / "requirements-small.txt"]):
+        run(programs / "pip", "install", *words, cwd=tmp_path, PATH=str(programs))
+    check_installation(programs, tmp_path)
+    assert "pip install cloudpickle jinja2 plotly scipy" in run(programs / "h264ec", "demo", cwd=tmp_path, status=1)
 
 
 def test_git(tmp_path):

@@ -12,12 +12,13 @@ from h264ec._kernels.assemble.sequence import SequenceDecoder
 from h264ec._kernels.picture.buffer import PictureBuffer
 from h264ec.common.validation import as_bytes, whole_number
 from h264ec.concealment import ConcealFunction
+from h264ec.decoder.late_sets import Item, LateSets
 from h264ec.decoder.router import UnitRouter
 from h264ec.errors import DamageError, H264Error, InputError, LimitError, Missing, OptionError
 from h264ec.frames.frame import DecodedFrame, Reason, cause_names
 from h264ec.limits import Limits
-from h264ec.syntax.nal import UnitSplitter, split_units
-from h264ec.syntax.units import Unit
+from h264ec.syntax.nal import UnitSplitter
+from h264ec.syntax.units import Unit, without_start_codes
 
 Bytes: TypeAlias = bytes | bytearray | memoryview
 Eraser: TypeAlias = Callable[[int, tuple[int, int]], ArrayLike | None]
@@ -86,6 +87,7 @@ class Decoder:
         if late_units:
             self._builder.expect_late_slices(always=True)
         self._router = UnitRouter(self._builder, limits, repair)
+        self._late_sets = LateSets(self._router.has_parameter_sets, self._builder, limits)
         self._splitter = UnitSplitter(limits.max_unit_bytes)
         self._limits, self._is_strict, self._is_live = limits, strict, live is None or bool(live)
         self._due: deque[PictureBuffer] = deque()
@@ -106,7 +108,7 @@ class Decoder:
 
         A new timestamp hints at a new picture. `truncated` says that only the unit's start arrived.
         """
-        return self._run(self._push_units, as_bytes(unit), _checked_timestamp(timestamp), truncated)
+        return self._run(self._push_all, [Unit(as_bytes(unit), _checked_timestamp(timestamp), truncated)])
 
     def feed_late_unit(self, unit: Bytes, timestamp: int | None = None) -> list[DecodedFrame]:
         """Takes a whole NAL unit of a picture that has ended, such as one that was sent again.
@@ -114,7 +116,7 @@ class Decoder:
         The references are healed with it before the next picture is decoded. Frames already returned stay as they are.
         Without its picture's `timestamp`, a slice that two recent pictures could lack is left out.
         """
-        return self._run(self._push_late, as_bytes(unit), _checked_timestamp(timestamp))
+        return self._run(self._push_all, [Unit(as_bytes(unit), _checked_timestamp(timestamp), is_late=True)])
 
     def end_picture(self) -> list[DecodedFrame]:
         """Says that nothing more of the current picture will come, so that it need not wait for the next."""
@@ -126,7 +128,7 @@ class Decoder:
 
     def flush(self) -> list[DecodedFrame]:
         """Ends the stream."""
-        return self._run(self._after_last_unit, self._router.finish)
+        return self._run(self._finish)
 
     def decode_units(self, units: Iterable[Unit | bytes], final: bool = True) -> Iterator[DecodedFrame]:
         """Decodes lazily. Each item is a NAL unit, bare or with what its transport knows.
@@ -138,15 +140,12 @@ class Decoder:
             try:
                 while self._unclaimed:
                     yield self._unclaimed.pop(0)
-                for unit in units:
-                    wait = False
-                    if isinstance(unit, Unit):
-                        self._push_transported(unit)
-                        # A live link's frames are due at once. Elsewhere the threads may run ahead.
-                        wait = self._is_live and (unit.timestamp is not None or unit.ends_picture)
-                    elif data := (unit if type(unit) is bytes else as_bytes(unit)).rstrip(b"\0"):
-                        for part in (data,) if data[0] else _without_start_codes(data):
-                            self._router.push(part)
+                for unit in self._late_sets.order(units):
+                    self._push(unit)
+                    # A live link's frames are due at once. Elsewhere the threads may run ahead.
+                    wait = (
+                        self._is_live and isinstance(unit, Unit) and (unit.timestamp is not None or unit.ends_picture)
+                    )
                     if wait or self._builder.has_pictures:
                         yield from self._frames(wait)
             except BaseException as error:
@@ -156,7 +155,7 @@ class Decoder:
                     yield from self._frames(wait=True)
                 raise
             if final:
-                self._after_last_unit(self._router.finish)
+                self._finish()
             yield from self._frames(wait=True)
         if final and not self._frame_count:
             missing = Missing.PARAMETER_SETS if self._router.may_lack_parameter_sets else Missing.PICTURES
@@ -181,24 +180,35 @@ class Decoder:
 
     def _push_chunk(self, chunk: bytes) -> None:
         allowed = self._builder.macroblocks_made + self._limits.max_returned_macroblocks
-        for unit in self._splitter.feed(chunk):
+        for unit in self._late_sets.order(self._splitter.feed(chunk)):
             if self._builder.macroblocks_made > allowed:
                 raise LimitError(
                     "this chunk holds more frames than max_returned_macroblocks "
                     f"({self._limits.max_returned_macroblocks}): feed less at a time, or use h264ec.decode"
                 )
-            self._router.push(unit)
+            self._push(unit)
+
+    def _push_all(self, units: Iterable[Item]) -> None:
+        for unit in self._late_sets.order(units):
+            self._push(unit)
+
+    def _push(self, unit: Item) -> None:
+        if isinstance(unit, Unit):
+            self._push_transported(unit)
+        elif data := (unit if type(unit) is bytes else as_bytes(unit)).rstrip(b"\0"):
+            for part in (data,) if data[0] else without_start_codes(data):
+                self._router.push(part)
 
     def _push_units(self, data: bytes, timestamp: int | None, is_truncated: bool) -> None:
         self._router.set_timestamp(timestamp)
-        units = _without_start_codes(data)
+        units = without_start_codes(data)
         for unit in units:
             is_cut = is_truncated and unit is units[-1]
             if unit := unit if is_cut else unit.rstrip(b"\0"):
                 self._router.push(unit, is_cut)
 
     def _push_late(self, data: bytes, timestamp: int | None) -> None:
-        for unit in _without_start_codes(data):
+        for unit in without_start_codes(data):
             self._router.push_late(unit.rstrip(b"\0"), timestamp)
 
     def _push_transported(self, unit: Unit) -> None:
@@ -224,10 +234,14 @@ class Decoder:
         self._after_last_unit(self._router.lose_picture, min(count, self._limits.max_gap_frames))
 
     def _after_last_unit(self, action: Callable[[], None], times: int = 1) -> None:
-        for unit in self._splitter.flush():
-            self._router.push(unit)
+        self._push_all(self._splitter.flush())
         for _ in range(times):
             action()
+
+    def _finish(self) -> None:
+        self._push_all(self._splitter.flush())
+        self._push_all(self._late_sets.finish())
+        self._router.finish()
 
     def _frames(self, wait: bool) -> Iterator[DecodedFrame]:
         self._due.extend(self._builder.take_pictures(wait))
@@ -237,10 +251,6 @@ class Decoder:
             if self._is_strict:
                 _refuse_damage(frame)
             yield frame
-
-
-def _without_start_codes(data: bytes) -> list[bytes]:
-    return split_units(data) if data.startswith(b"\0\0") and data.lstrip(b"\0").startswith(b"\1") else [data]
 
 
 def _checked_timestamp(timestamp: Any) -> Any:

@@ -55,6 +55,9 @@ class UnitRouter:
     def may_lack_parameter_sets(self) -> bool:
         return self._slice_count > 0 and not self._sets.last_error
 
+    def has_parameter_sets(self) -> bool:
+        return self._sets.has_both_kinds
+
     def push(self, unit: bytes, is_truncated: bool = False) -> None:
         self._check_size(unit)
         kind = unit[0] & 31

@@ -62,6 +62,11 @@ def units_of(access_unit: object) -> list[bytes]:
     return split_units(data)
 
 
+def without_start_codes(data: bytes) -> list[bytes]:
+    """One bare unit, or several that each have a start code."""
+    return split_units(data) if data.startswith(b"\0\0") and data.lstrip(b"\0").startswith(b"\1") else [data]
+
+
 def unit_type(data: bytes) -> int:
     return data[0] & 31 if data else 0
 

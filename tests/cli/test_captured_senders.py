@@ -76,7 +76,8 @@ def test_rtsp_over_tcp_split_reordered_and_retransmitted(pictures, samples, seed
 @pytest.mark.parametrize("start", [1, 3, 200, 1001])
 def test_rtsp_joined_in_the_middle(packets, samples, start):
     capture = rtsp.capture_of(rtsp.segments(rtsp.interleaved(packets, 2)[start:], 500))
-    assert i420(decode(capture)).endswith(samples[8 * FRAME_BYTES :])
+    with pytest.warns(UserWarning, match="parameter sets"):
+        assert i420(decode(capture)).endswith(samples[8 * FRAME_BYTES :])
 
 
 def test_rtsp_with_a_segment_missing_loses_only_the_packets_in_it(packets, samples):

@@ -17,8 +17,11 @@ from h264ec.channel import read_trace
 from h264ec.headers.access_units import read_access_units, read_sent_units
 from h264ec.headers.aspect import with_sample_aspect
 from h264ec.headers.display_order import ranks_of
-from h264ec.io.captures import jm, pcap, rtpdump
+from h264ec.io.captures import jm, pcap, rtpdump, turn
+from h264ec.io.captures.framing import FrameSplitter
+from h264ec.io.jt1078 import Jt1078Demuxer
 from h264ec.io.mpegts.demuxer import TransportDemuxer
+from h264ec.io.mpegts.program_stream import ProgramDemuxer
 from h264ec.io.picture_clock import PictureClock
 from h264ec.io.recognition import SliceContext
 from h264ec.io.rtp import rtcp, sdp
@@ -188,6 +191,25 @@ def transport_stream(data: bytes) -> None:
     _check_units(TransportDemuxer(MAX_UNIT_BYTES, SliceContext(), clock).units(data.split(SEPARATOR)), clock)
 
 
+def program_stream(data: bytes) -> None:
+    """Every other separator is a gap."""
+    clock, chunks = PictureClock(), ((chunk, index % 2) for index, chunk in enumerate(data.split(SEPARATOR)))
+    _check_units(ProgramDemuxer(MAX_UNIT_BYTES, SliceContext(), clock).units(chunks), clock)
+
+
+def jt1078_packets(data: bytes) -> None:
+    clock = PictureClock()
+    _check_units(Jt1078Demuxer(MAX_UNIT_BYTES, SliceContext(), clock).units(data.split(SEPARATOR)), clock)
+
+
+def framed_connection(data: bytes) -> None:
+    """Every other separator is a gap."""
+    splitter, runs = FrameSplitter(), data.split(SEPARATOR)
+    frames = [frame for index, run in enumerate(runs) for frame in splitter.feed(run, follows_gap=index % 2 == 1)]
+    assert sum(len(packet) for packet, _ in [*frames, *splitter.flush()]) <= len(data)
+    assert all(turn.unwrap(Datagram(run)).data in run for run in runs)
+
+
 def length_prefixed_units(data: bytes) -> None:
     """A dump, or an MP4 with no index."""
     prefix, file = length_prefixed.find_prefix(_file(data))
@@ -285,6 +307,9 @@ PARSERS: list[Callable[[bytes], None]] = [
     flv_tags,
     matroska_blocks,
     sample_table,
+    program_stream,
+    jt1078_packets,
+    framed_connection,
     protected_packets,
 ]
 

@@ -30,7 +30,7 @@ from h264ec.testing import Corruption, Intra16x16, Picture, Pps, Skip, Slice, Sp
 from h264ec.testing.builder import Item
 from h264ec.testing.choices import Choices
 from h264ec.testing.corruptions import draw_corruption
-from tests.support import mpegts, rtp, rtsp
+from tests.support import mpegts, rtp, rtsp, transports
 from tests.support.encoding import scene
 from tests.support.protected_streams import PROTECTIONS, encoded
 from tests.support.x264 import faded, x264_units
@@ -186,6 +186,25 @@ def container_samples() -> Iterator[tuple[Callable[[bytes], None], bytes]]:
         yield parsers.sample_table, index + parsers.SEPARATOR + record + samples[0] + stray + b"".join(samples[1:])
 
 
+def framing_samples() -> Iterator[tuple[Callable[[bytes], None], bytes]]:
+    """With whole slices too."""
+    sps, pps, *slices = x264_units(scene(16, 16, 3), qp=48)
+    pictures = [[sps, pps, slices[0]], *([unit] for unit in slices[1:])]
+    packs = [transports.joined(pieces) for pieces in transports.packs(pictures, size=40)]
+    yield parsers.program_stream, b"".join(packs)
+    yield parsers.rtp_packets, parsers.SEPARATOR.join(rtp.rtp(n, 0, pack) for n, pack in enumerate(packs))
+    for sim_bytes in (6, 10):
+        yield parsers.jt1078_packets, transports.joined(transports.jt1078(pictures[:2], 60, sim_bytes))
+    packets = [packet for picture in rtp.packets_of(pictures, size=40) for packet in picture]
+    for frame in (transports.after_length, transports.channel_data, transports.indication):
+        yield parsers.framed_connection, b"".join(map(frame, packets))
+    first, second = (mpegts.packets_of(pictures[:1], pid=pid) for pid in (0x100, 0x200))
+    yield (
+        parsers.transport_stream,
+        mpegts.flat(first) + mpegts.association(2) + mpegts.flat(second, pid=0x200, program=2),
+    )
+
+
 def repair_sample(units: list[bytes]) -> bytes:
     """With every fifth unit lost."""
     pieces = []
@@ -201,6 +220,7 @@ def parser_samples() -> Iterator[tuple[Callable[[bytes], None], bytes]]:
     yield from transport_samples(units)
     yield from wrapping_samples(units)
     yield from container_samples()
+    yield from framing_samples()
     yield parsers.framing, annex_b(units[:3])
     yield parsers.sequence_parameter_set, units[0]
     yield parsers.copied_headers, annex_b(units[:5])

@@ -37,6 +37,11 @@ def looks_like_sps(unit: bytes) -> bool:
     return unit[1] in _PROFILES and unit[2] & 3 == 0 and unit[3] in _LEVELS
 
 
+def is_h265_parameter_set(unit: bytes) -> bool:
+    """A video parameter set, by its header and vps_reserved_0xffff_16bits."""
+    return unit.startswith(b"\x40\1") and unit.startswith(b"\xff\xff", 4)
+
+
 def is_well_formed(unit: bytes) -> bool:
     """For a whole unit other than a slice (7.4.1)."""
     kind = unit_type(unit)

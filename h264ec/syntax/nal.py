@@ -79,6 +79,11 @@ class UnitSplitter:
         """The first two bytes of the unit whose end has not come, as far as they have."""
         return bytes(self._held[:2]) if self._in_unit else b""
 
+    @property
+    def held_bytes(self) -> int:
+        """Of the unit that has not ended yet."""
+        return len(self._held)
+
     def feed(self, chunk: bytes) -> list[bytes]:
         # A start code may straddle two chunks.
         overlap = bytes(self._held[-2:])

@@ -11,12 +11,23 @@ def packet(pid, counter, payload, starts=False):
     return header + (b"" if spare < 0 else bytes([spare]) + (b"\0" + b"\xff" * spare)[:spare]) + payload
 
 
-def program_map(stream_type=0x1B, pid=VIDEO_PID):
-    section = b"\2\xb0\x12\0\1\xc1\0\0\xe1\0\xf0\0" + bytes([stream_type]) + (0xE000 | pid).to_bytes(2) + b"\xf0\0"
+def _with_crc(section):
     crc = 0xFFFFFFFF
     for bit in "".join(f"{byte:08b}" for byte in section):
         crc = crc << 1 & 0xFFFFFFFF ^ (0x04C11DB7 if crc >> 31 != int(bit) else 0)
-    return packet(MAP_PID, 0, b"\0" + section + crc.to_bytes(4), starts=True)
+    return section + crc.to_bytes(4)
+
+
+def association(*programs):
+    entries = b"".join(program.to_bytes(2) + (0xE000 | MAP_PID).to_bytes(2) for program in programs or [1])
+    section = _with_crc(b"\0\xb0" + bytes([9 + len(entries)]) + b"\0\1\xc1\0\0" + entries)
+    return packet(0, 0, (b"\0" + section).ljust(184, b"\xff"), starts=True)
+
+
+def program_map(stream_type=0x1B, pid=VIDEO_PID, program=1):
+    stream = bytes([stream_type]) + (0xE000 | pid).to_bytes(2) + b"\xf0\0"
+    section = b"\2\xb0\x12" + program.to_bytes(2) + b"\xc1\0\0\xe1\0\xf0\0" + stream
+    return packet(MAP_PID, 0, b"\0" + _with_crc(section), starts=True)
 
 
 def pes_header(time):

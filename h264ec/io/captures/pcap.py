@@ -1,4 +1,4 @@
-"""Datagrams from pcap and pcapng captures: those of UDP, and the packets that RTSP interleaves in TCP.
+"""Datagrams from pcap and pcapng captures: those of UDP, and the packets that TCP carries.
 
 The records are read here, because dpkt's readers trust their lengths and give a pcapng file one link type.
 """
@@ -10,8 +10,9 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from h264ec.errors import InputError
+from h264ec.io.captures import turn
+from h264ec.io.captures.connections import ConnectionReader
 from h264ec.io.captures.network import UDP, NetworkReader
-from h264ec.io.captures.rtsp import RtspReader
 from h264ec.io.rtp.packets import Datagram
 
 _PCAP_TICKS = {0xA1B2C3D4: 1e-6, 0xA1B23C4D: 1e-9}
@@ -37,7 +38,7 @@ def has_signature(head: bytes) -> bool:
 
 
 def read_datagrams(file: io.BufferedReader) -> Iterator[Datagram]:
-    network, rtsp = NetworkReader(), RtspReader()
+    network, connections = NetworkReader(), ConnectionReader()
     magic = file.read(4)
     count = 0
     try:
@@ -46,14 +47,15 @@ def read_datagrams(file: io.BufferedReader) -> Iterator[Datagram]:
             if (segment := network.segment(record.link_type, record.frame)) is None:
                 continue
             if segment.protocol != UDP:
-                yield from rtsp.take_segment(segment, record.time)
+                yield from connections.take_segment(segment, record.time)
             elif len(segment.data) >= _UDP_HEADER.size:
                 port, length = _UDP_HEADER.unpack_from(segment.data)
                 data, is_cut = segment.data[_UDP_HEADER.size : length], len(segment.data) < length
-                yield from rtsp.take_datagram(Datagram(data, record.time, port, is_cut, segment.addresses))
+                datagram = Datagram(data, record.time, port, is_cut, segment.addresses)
+                yield from connections.take_datagram(turn.unwrap(datagram))
     except (_CorruptCapture, struct.error):
         warnings.warn(f"the capture is cut short or corrupt after {count} packets; the rest is left out", stacklevel=1)
-    yield from rtsp.flush()
+    yield from connections.flush()
     if count and network.unknown_frames == count:
         raise InputError(f"the capture's link type, {record.link_type}, is not Ethernet, loopback, Linux cooked or IP")
 

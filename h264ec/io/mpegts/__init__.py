@@ -1,1 +1,1 @@
-"""H.264 from an MPEG-2 transport stream (ISO/IEC 13818-1). FFmpeg's demuxer does not tell where bytes are missing."""
+"""H.264 from an MPEG-2 transport or program stream (ISO/IEC 13818-1). FFmpeg does not tell where bytes are missing."""

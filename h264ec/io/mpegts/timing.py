@@ -52,7 +52,7 @@ class PictureTimer:
 
     def _take_slice(self, data: bytes, times: Times | None, truncated: bool) -> None:
         gap, self._gap = self._gap, 0
-        is_timed = times is not None and times != self._times
+        is_timed = times is not None and times != self._times and not (gap == 0 and self._continues_picture(data))
         is_new = is_timed or ((gap != 0 or has_first_macroblock(data)) and self._context.starts_picture(data))
         if is_new and gap:
             self._starts_after_gaps.append(len(self._held))
@@ -66,6 +66,13 @@ class PictureTimer:
         elif is_new:
             self._untimed_pictures += 1
             self._clock.interrupt()
+
+    def _continues_picture(self, data: bytes) -> bool:
+        """A PES packet may begin inside a picture. Its timestamp is then that of the next."""
+        context = self._context
+        return (
+            not has_first_macroblock(data) and context.may_come_next(data, False) and not context.starts_picture(data)
+        )
 
     def _take_times(self, times: Times, is_restart: bool) -> None:
         _, decoding = self._unwrap(times)

@@ -10,6 +10,7 @@ STAP_A, FU_A = 24, 28
 INTERLEAVED_TYPES = (25, 26, 27, 29)
 FU_START, FU_END = 0x80, 0x40
 FU_HEADER_BYTES = 2
+_MAX_CUT_BYTES = 9000  # A jumbo frame. A longer unit that runs past its aggregate's end is padding.
 
 
 def packetise(units: Sequence[bytes], limit: int) -> Iterator[bytes]:
@@ -30,10 +31,13 @@ def packetise(units: Sequence[bytes], limit: int) -> Iterator[bytes]:
 
 
 def split_aggregate(payload: bytes) -> Iterator[tuple[bytes, bool]]:
-    """Each unit of a STAP-A, and whether it is whole."""
+    """Each unit of a STAP-A, and whether it is whole. Some senders pad after the last, and do not say so."""
     position = 1
     while position + 2 < len(payload):
-        size = int.from_bytes(payload[position : position + 2])
+        size, header = int.from_bytes(payload[position : position + 2]), payload[position + 2 : position + 3]
+        is_cut = position + 2 + size > len(payload)
+        if is_cut and position > 1 and (size > _MAX_CUT_BYTES or not has_plausible_header(header)):
+            return
         position += 2 + size
         if size:
             yield payload[position - size : position], position <= len(payload)
@@ -57,9 +61,9 @@ def plausible_units(payload: bytes, truncated: bool) -> list[bytes] | None:
     kind = unit_type(payload)
     if kind == STAP_A:
         parts = list(split_aggregate(payload))
-        if not truncated and 1 + sum(2 + len(unit) for unit, is_whole in parts if is_whole) != len(payload):
+        units = [unit for unit, is_whole in parts if is_whole or truncated]
+        if not (units or truncated):
             return None
-        units = [unit for unit, _ in parts]
     elif kind == FU_A and len(payload) > FU_HEADER_BYTES:
         header = fragment_header(payload)
         if not payload[1] & FU_START and header == b"\0":

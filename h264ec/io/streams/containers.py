@@ -1,6 +1,5 @@
 """H.264 in MP4, Matroska and other containers. PyAV demuxes; it decodes nothing here."""
 
-import re
 from collections.abc import Iterator
 from functools import cached_property
 from itertools import chain
@@ -14,22 +13,10 @@ from h264ec.io.streams.samples import Sample, SampleReader
 from h264ec.syntax.nal import UnitSplitter, split_units
 from h264ec.syntax.units import CLOCK_RATE, Unit
 
-PACK_START = b"\0\0\1\xba"
-PROGRAM_STREAM_SEARCH_BYTES = 1 << 18  # A recorder may put a header first, and a pack may hold a whole picture.
-# A pack header of MPEG-2 or MPEG-1 with its marker bits, and the start code after it (ISO/IEC 13818-1, 2.5.3.3).
-_PACK = re.compile(
-    rb"\x00\x00\x01\xba(?:[\x44-\x7f].{8,16}?|[\x21-\x2f].{7})\x00\x00\x01[\xbb-\xef]",
-    re.DOTALL,
-)
-
 
 def has_signature(head: bytes) -> bool:
     """Matroska, AVI, FLV, NUT or ASF."""
     return head.startswith((b"\x1a\x45\xdf\xa3", b"RIFF", b"FLV\1", b"nut/multimedia", b"\x30\x26\xb2\x75"))
-
-
-def is_program_stream(head: bytes) -> bool:
-    return _PACK.search(head) is not None
 
 
 class ContainerReader:
@@ -39,6 +26,7 @@ class ContainerReader:
         self._container, self._stream, self._max_unit_bytes = container, stream, max_unit_bytes
         self._reader, self.record = reader, bytes(stream.codec_context.extradata or b"")
         self._samples: Iterator[Sample] | None = None
+        self._units: Iterator[Unit] | None = None
         self.fps, self.sample_aspect = libav.stream_rate(stream), libav.stream_aspect(stream)
         self.hidden_timestamps: set[int | None] = set()
         """Pictures that an edit list cuts out. They are decoded, but not shown."""
@@ -49,6 +37,8 @@ class ContainerReader:
         return matrix_of_stream(self._stream) if can_have_one else None
 
     def units(self) -> Iterator[Unit]:
+        if self._units:
+            return self._units
         if self._samples is None and not records.is_record(self.record):
             return chain(map(Unit, split_units(self.record)), self._annex_b_units())
         return self._reader.units(chain([Sample(record=self.record)], self._samples or self._demuxed_samples()))
@@ -56,6 +46,9 @@ class ContainerReader:
     def replace_samples(self, samples: Iterator[Sample]) -> None:
         """With those of a reader that does not take the container's structure on trust."""
         self._samples = samples
+
+    def replace_units(self, units: Iterator[Unit]) -> None:
+        self._units = units
 
     def describe(self, packet: Any) -> Sample:
         """All but its data."""

@@ -17,10 +17,13 @@ from h264ec.common.system import shell_word
 from h264ec.common.text_files import read_text
 from h264ec.common.validation import as_bytes, real_number, whole_number
 from h264ec.errors import ForeignCodecError, InputError, OptionError, UnsupportedError
+from h264ec.io import jt1078
 from h264ec.io.captures import jm, pcap, rtpdump
 from h264ec.io.files import PathName, end_input, is_url, naming, open_input, peek, suffix_of
 from h264ec.io.formats import Y4M_MAGIC
 from h264ec.io.mpegts import packets as mpegts
+from h264ec.io.mpegts import program_stream
+from h264ec.io.mpegts.demuxer import TransportDemuxer
 from h264ec.io.picture_clock import PictureClock
 from h264ec.io.recognition import SliceContext
 from h264ec.io.rtp import sdp
@@ -45,6 +48,8 @@ if TYPE_CHECKING:
 _HEVC_STARTS = (b"\1\x40\x01\x0c", b"\1\x46\x01\x10\0\0")  # A video parameter set, or a delimiter.
 _MAX_SDP_BYTES = 1 << 20
 _PIPED_BOX_BYTES = 1 << 12  # Enough for the small boxes that come before the index or the media data.
+_SEARCH_BYTES = 1 << 18  # A recorder may put a header first, and a pack may hold a whole picture.
+_HEADERS_TO_PROVE = 3
 _CHUNK_BYTES = 1 << 16
 
 
@@ -212,6 +217,8 @@ class _Opener:
         for reader in (pcap, rtpdump, jm):
             if reader.has_signature(head):
                 return self._receive(reader.read_datagrams(file), is_jm=reader is jm)
+        if jt1078.count_headers(head):
+            return self._demux(file, jt1078.Jt1078Demuxer)
         recordings = RecordingOpener(self.stack, self.path, self.parameter_sets, self.limits)
         if containers.has_signature(head):
             return recordings.open(file, head)
@@ -223,16 +230,18 @@ class _Opener:
             prefix, file = length_prefixed.find_prefix(file)
             if prefix:
                 return self._scan(file, prefix)
-        is_framed = head.startswith(START_CODES) and not head.startswith(containers.PACK_START)
+        is_framed = head.startswith(START_CODES) and not head.startswith(program_stream.PACK_START)
         if not is_framed:
             head, file = peek(file, mpegts.SIGNATURE_BYTES)
         if file.seekable():
-            head, file = peek(file, containers.PROGRAM_STREAM_SEARCH_BYTES)
+            head, file = peek(file, _SEARCH_BYTES)
         # PCM samples in Annex B can repeat the sync byte, but only a wrapping can hold a PES header.
         if mpegts.holds_video(head) or (not is_framed and mpegts.has_signature(head[: mpegts.SIGNATURE_BYTES])):
-            return self._open_transport_stream(file)
-        if containers.is_program_stream(head):
-            return recordings.open(file, format="mpeg")
+            return self._demux(file, TransportDemuxer)
+        if program_stream.has_pack(head):
+            return recordings.open_program_stream(file)
+        if jt1078.count_headers(head) >= _HEADERS_TO_PROVE:
+            return self._demux(file, jt1078.Jt1078Demuxer)
         if not is_framed and file.seekable() and (stream := recordings.open_without_start(file)):
             return stream
         return AnnexBStream(self.path, self.parameter_sets, self.limits, file)
@@ -245,11 +254,9 @@ class _Opener:
         self.parameter_sets += self.session.parameter_sets
         return self.session
 
-    def _open_transport_stream(self, file: io.BufferedReader) -> Stream:
-        from h264ec.io.mpegts.demuxer import TransportDemuxer
-
+    def _demux(self, file: io.BufferedReader, kind: type[TransportDemuxer | jt1078.Jt1078Demuxer]) -> Stream:
         clock = PictureClock()
-        demuxer = TransportDemuxer(self.limits.max_unit_bytes, SliceContext(self.parameter_sets), clock)
+        demuxer = kind(self.limits.max_unit_bytes, SliceContext(self.parameter_sets), clock)
         chunks = iter(partial(getattr(file, "read1", file.read), _CHUNK_BYTES), b"")
         stream = TransportStream(self.path, self.parameter_sets, self.limits, demuxer.units(chunks), clock)
         stream._other_tracks = demuxer.other_tracks

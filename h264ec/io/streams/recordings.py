@@ -8,8 +8,10 @@ from dataclasses import dataclass
 from itertools import chain, islice
 from typing import Any, NamedTuple
 
-from h264ec.errors import InputError
+from h264ec.errors import ForeignCodecError, InputError
 from h264ec.io import libav
+from h264ec.io.mpegts.program_stream import ProgramDemuxer
+from h264ec.io.picture_clock import PictureClock
 from h264ec.io.recognition import SliceContext
 from h264ec.io.streams import boxes, flv, matroska, records, unindexed
 from h264ec.io.streams.containers import ContainerReader
@@ -19,9 +21,10 @@ from h264ec.io.streams.samples import Sample, SampleReader
 from h264ec.io.streams.stored import StoredFile
 from h264ec.io.streams.stream import ContainerStream, LengthPrefixedStream, Stream
 from h264ec.limits import Limits
+from h264ec.syntax.units import Unit
 
 _HEAD_BYTES = 1 << 22  # Searched for what is left of the headers, and for the codec.
-_PROOF_BYTES = 1 << 20
+_PROOF_BYTES, _CHUNK_BYTES = 1 << 20, 1 << 16
 
 
 class _Described(NamedTuple):
@@ -83,13 +86,27 @@ class RecordingOpener:
     def __post_init__(self) -> None:
         self._reader = SampleReader(self.parameter_sets)
 
-    def open(self, file: io.BufferedReader, head: bytes = b"", format: str | None = None) -> Stream:
+    def open(self, file: io.BufferedReader, head: bytes) -> Stream:
         """Any container but MP4. A pipe, which cannot be searched, is left to FFmpeg's libraries."""
         if file.seekable() and head.startswith(matroska.SIGNATURE):
             return self._open_matroska(file)
         if file.seekable() and head.startswith(flv.SIGNATURE) and flv.holds_video(StoredFile(file)):
             return self._open_flv(file)
-        return self._describe(file, format).stream
+        return self._describe(file, None).stream
+
+    def open_program_stream(self, file: io.BufferedReader) -> Stream:
+        """Its packets seldom start with a picture, so their timestamps are not taken."""
+        if not file.seekable():
+            return self._describe(file, "mpeg").stream
+        stored = StoredFile(file)
+        try:
+            described = self._describe(file, "mpeg")
+        except ForeignCodecError:
+            raise
+        except InputError:
+            return LengthPrefixedStream(self.path, self.parameter_sets, self.limits, self._program_units(stored, None))
+        described.demuxer.replace_units(self._program_units(stored, described.track.id & 0xFF))
+        return described.stream
 
     def open_mp4(self, file: io.BufferedReader, found: list[boxes.Box]) -> Stream:
         data = boxes.unindexed_data(found)
@@ -141,6 +158,12 @@ class RecordingOpener:
         warnings.warn("the container's headers are broken, so only its video is read", stacklevel=1)
         units = self._reader.units(chain([first], samples))
         return LengthPrefixedStream(self.path, self.parameter_sets, self.limits, units)
+
+    def _program_units(self, stored: StoredFile, stream_id: int | None) -> Iterator[Unit]:
+        context = SliceContext(self.parameter_sets)
+        demuxer = ProgramDemuxer(self.limits.max_unit_bytes, context, PictureClock(), stream_id)
+        chunks = ((stored.read(start, _CHUNK_BYTES), 0) for start in range(stored.start, stored.end, _CHUNK_BYTES))
+        return (Unit(unit.data, truncated=unit.truncated) for unit in demuxer.units(chunks))
 
     def _open_flv(self, file: io.BufferedReader) -> Stream:
         stored = StoredFile(file)

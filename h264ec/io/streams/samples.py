@@ -1,11 +1,11 @@
 """Turns a container's samples into NAL units. Their lengths are hints, which the units' own syntax outranks."""
 
 import io
-import warnings
 from collections.abc import Callable, Iterable, Iterator
 from itertools import chain
 from typing import NamedTuple
 
+from h264ec.io.faults import FaultLog
 from h264ec.io.recognition import SliceContext, has_plausible_header, is_well_formed
 from h264ec.io.rtp.payload import split_joined
 from h264ec.io.streams import records
@@ -32,13 +32,7 @@ class SampleReader:
 
     def __init__(self, parameter_sets: Iterable[bytes] = ()) -> None:
         self._context, self._prefix = SliceContext(parameter_sets), MP4_PREFIX
-        self._reported: set[str] = set()
-
-    def report(self, fault: str, place: str) -> None:
-        """Each kind once."""
-        if fault not in self._reported:
-            self._reported.add(fault)
-            warnings.warn(f"{fault} (first at {place})", stacklevel=1)
+        self.report = FaultLog().report
 
     def is_framed(self, data: bytes) -> bool:
         """Whether these bytes are units from end to end."""

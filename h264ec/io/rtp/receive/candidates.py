@@ -6,8 +6,10 @@ from enum import Enum, auto
 from itertools import takewhile
 from typing import NamedTuple
 
+from h264ec.io import jt1078
 from h264ec.io.mpegts import packets as mpegts
-from h264ec.io.recognition import has_plausible_header, looks_like_sps
+from h264ec.io.mpegts import program_stream
+from h264ec.io.recognition import has_plausible_header, is_h265_parameter_set, looks_like_sps
 from h264ec.io.rtp.packets import MPEG_TS_TYPE, Datagram, Packet, is_dynamic
 from h264ec.io.rtp.payload import INTERLEAVED_TYPES, plausible_units
 from h264ec.io.rtp.receive.red_rtx import split_blocks
@@ -26,6 +28,8 @@ _CIPHER_SAMPLE = 32  # Packets. A codec's payloads start with a few values, and 
 class Wrapping(Enum):
     RTP = auto()
     MPEG_TS = auto()
+    PROGRAM_STREAM = auto()
+    JT_1078 = auto()
     ANNEX_B = auto()
 
 
@@ -83,6 +87,7 @@ class Candidate:
     session: Session | None = None
     waiting: deque[ParsedDatagram] = field(default_factory=deque)
     waiting_bytes: int = 0
+    looks_like_h265: bool = False
     _evidence: dict[Format, _Evidence] = field(default_factory=lambda: defaultdict(_Evidence))
     _not_red: set[int] = field(default_factory=set)
     _lead_over_rtp: int = 0  # Datagrams that cannot be RTP, less those that can.
@@ -126,6 +131,8 @@ class Candidate:
         """The one that is proven. A source that has ended needs less proof."""
         if self.source.ssrc is None and self._lead_over_rtp <= 0:
             return None
+        if self.looks_like_h265:
+            return None
         announced = self.session.sets_by_type if self.session else {}
         formats = {
             format: evidence
@@ -153,6 +160,9 @@ class Candidate:
         if mpegts.is_whole_packets(data) or mpegts.has_signature(data):
             self._weigh_mpeg_ts(Format(Wrapping.MPEG_TS), is_sure=len(data) > mpegts.PACKET_BYTES)
             return
+        if jt1078.count_headers(data):
+            self._evidence[Format(Wrapping.JT_1078)].is_certain = True
+            return
         units = split_units(data)
         # Other protocols hold the bytes of a start code too, but seldom begin with them.
         if data.startswith(START_CODES) or any(map(looks_like_sps, units)):
@@ -165,6 +175,11 @@ class Candidate:
         if kind == MPEG_TS_TYPE or mpegts.is_whole_packets(payload):
             self._weigh_mpeg_ts(Format(Wrapping.MPEG_TS, kind), is_sure=mpegts.has_signature(payload))
             return
+        if program_stream.has_pack(payload):
+            self._evidence[Format(Wrapping.PROGRAM_STREAM, kind)].is_certain = True
+            return
+        # Alone, or first in an aggregate (RFC 7798).
+        self.looks_like_h265 |= is_h265_parameter_set(payload[4:] if payload.startswith(b"\x60\1") else payload)
         if len(self._first_bytes) < _CIPHER_SAMPLE:
             self._first_bytes.append(payload[:1])
         self._evidence[Format(Wrapping.RTP, kind)].add(plausible_units(payload, packet.truncated))

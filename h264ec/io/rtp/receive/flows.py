@@ -195,8 +195,10 @@ class FlowSelector:
 
     def _why_none(self) -> str:
         if not self._count:
-            return "it gave no UDP packets, and no RTSP over TCP"
+            return "it gave no UDP packets, and no RTP or RTSP over TCP"
         candidates = [candidate for candidate in self._candidates.values() if self._may_follow(candidate)]
+        if any(candidate.looks_like_h265 for candidate in candidates):
+            return "its RTP holds H.265, not H.264"
         if any(candidate.looks_encrypted for candidate in candidates):
             return "its RTP payloads look encrypted (SRTP); give the stream after decryption"
         if any(candidate.looks_interleaved for candidate in candidates):

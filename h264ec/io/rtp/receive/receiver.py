@@ -7,7 +7,9 @@ from typing import NamedTuple
 
 from h264ec.errors import InputError
 from h264ec.io.counters import wrapped_difference
+from h264ec.io.jt1078 import Jt1078Demuxer
 from h264ec.io.mpegts.demuxer import TransportDemuxer
+from h264ec.io.mpegts.program_stream import ProgramDemuxer
 from h264ec.io.picture_clock import PictureClock
 from h264ec.io.recognition import SliceContext, is_well_formed, looks_like_sps
 from h264ec.io.rtp import rtcp
@@ -105,16 +107,24 @@ class Receiver:
             if wrapping is Wrapping.RTP:
                 yield from self._depacketise(released)
                 yield from self._depacketiser.flush()
-                continue
-            chunks = (item.packet.payload for flow, item, *_ in released if item and flow.carries(item.packet))
-            if wrapping is Wrapping.MPEG_TS:
-                demuxer = TransportDemuxer(self._max_unit_bytes, self._context, self.clock)
-                self.other_tracks = demuxer.other_tracks
-                yield from demuxer.units(chunks)
             else:
-                splitter = UnitSplitter(self._max_unit_bytes)
-                yield from (Unit(unit) for chunk in chunks for unit in splitter.feed(chunk))
-                yield from map(Unit, splitter.flush())
+                yield from self._demux(wrapping, _payloads_and_losses(released))
+
+    def _demux(self, wrapping: Wrapping, payloads: Iterator[tuple[bytes, int | None]]) -> Iterator[Unit]:
+        chunks = (payload for payload, _ in payloads if payload)
+        if wrapping is Wrapping.PROGRAM_STREAM:
+            program = ProgramDemuxer(self._max_unit_bytes, self._context, self.clock)
+            self.other_tracks = program.other_tracks
+            yield from program.units(payloads)
+        elif wrapping is Wrapping.ANNEX_B:
+            splitter = UnitSplitter(self._max_unit_bytes)
+            yield from (Unit(unit) for chunk in chunks for unit in splitter.feed(chunk))
+            yield from map(Unit, splitter.flush())
+        else:
+            kind = TransportDemuxer if wrapping is Wrapping.MPEG_TS else Jt1078Demuxer
+            demuxer = kind(self._max_unit_bytes, self._context, self.clock)
+            self.other_tracks = demuxer.other_tracks
+            yield from demuxer.units(chunks)
 
     def _in_sequence(self, datagrams: Iterable[Datagram]) -> Iterator[_Released]:
         for datagram in datagrams:
@@ -192,7 +202,7 @@ class Receiver:
     def _depacketise(self, released: Iterable[_Released]) -> Iterator[Unit]:
         for flow, ordered, late_units, timestamp in released:
             if flow.format.wrapping is not Wrapping.RTP:
-                raise InputError("these datagrams hold MPEG-TS or Annex B, not H.264 in RTP")
+                raise InputError("these datagrams hold a container or Annex B, not H.264 in RTP")
             yield from (Unit(unit, self._unwrapped(timestamp), is_late=True) for unit in late_units)
             if ordered:
                 yield from self._unpack(flow, ordered)
@@ -259,3 +269,12 @@ class Receiver:
             self._context.take(unit)
             if unit_type(unit) == NalType.SPS:
                 self.clock.take_sps(unit)
+
+
+def _payloads_and_losses(released: Iterable[_Released]) -> Iterator[tuple[bytes, int | None]]:
+    """With the packets lost before each, or None at a restart."""
+    for flow, item, *_ in released:
+        if item:
+            yield item.packet.payload if flow.carries(item.packet) else b"", None if item.restarts else item.lost_before
+            if item.packet.truncated:
+                yield b"", 1

@@ -1,4 +1,4 @@
-"""RTSP in a capture (RFC 2326): the packets that it interleaves in TCP, and the descriptions that it carries."""
+"""The TCP connections of a capture: the packets that they carry, and the descriptions that RTSP (RFC 2326) gives."""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -6,6 +6,8 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 
 from h264ec.errors import InputError
+from h264ec.io import jt1078
+from h264ec.io.captures.framing import FrameSplitter
 from h264ec.io.captures.network import Segment
 from h264ec.io.captures.tcp import Reassembler, parse_segment
 from h264ec.io.rtp import sdp
@@ -25,10 +27,16 @@ class _Direction:
     port: int
     reassembler: Reassembler
     splitter: RtspSplitter = field(default_factory=RtspSplitter)
+    frames: FrameSplitter = field(default_factory=FrameSplitter)
+    is_jt1078: bool = False
+
+    @property
+    def has_media(self) -> bool:
+        return self.splitter.has_media or self.frames.has_media or self.is_jt1078
 
 
-class RtspReader:
-    """Any TCP connection may be RTSP, whatever its ports."""
+class ConnectionReader:
+    """What a connection carries is told by its content, whatever its ports."""
 
     def __init__(self) -> None:
         self._directions: dict[tuple[bytes, int, int], _Direction] = {}
@@ -50,14 +58,14 @@ class RtspReader:
         if oldest := remember(self._directions, key, direction, _MAX_DIRECTIONS):
             yield from self._end(oldest)
         yield from self._read(direction, direction.reassembler.push(segment))
-        if direction.reassembler.is_waiting and not direction.splitter.has_media:
+        if direction.reassembler.is_waiting and not direction.has_media:
             self._waiting[key] = direction
 
     def take_datagram(self, datagram: Datagram) -> Iterator[Datagram]:
         """Gives it back with its description."""
         if self._waiting and parse_packet(datagram):
             for direction in self._waiting.values():
-                if not direction.splitter.has_media:
+                if not direction.has_media:
                     yield from self._read(direction, direction.reassembler.flush())
             self._waiting.clear()
         yield (
@@ -72,10 +80,21 @@ class RtspReader:
         self._waiting.pop((direction.addresses, direction.source_port, direction.port), None)
         yield from self._read(direction, direction.reassembler.flush())
         yield from self._take_items(direction, direction.splitter.flush())
+        yield from self._take_frames(direction, direction.frames.flush())
 
     def _read(self, direction: _Direction, runs: Iterable[tuple[bytes, bool]]) -> Iterator[Datagram]:
         for data, follows_gap in runs:
-            yield from self._take_items(direction, direction.splitter.feed(data, follows_gap))
+            direction.is_jt1078 |= not direction.has_media and jt1078.count_headers(data) > 0
+            if direction.is_jt1078:
+                yield from self._take_frames(direction, [(data, False)])
+                continue
+            if not direction.frames.has_media:
+                yield from self._take_items(direction, direction.splitter.feed(data, follows_gap))
+            if direction.frames.has_media or not direction.splitter.has_media:
+                yield from self._take_frames(direction, direction.frames.feed(data, follows_gap))
+
+    def _take_frames(self, direction: _Direction, frames: Iterable[tuple[bytes, bool]]) -> Iterator[Datagram]:
+        return (Datagram(data, self._time, direction.port, is_cut, direction.addresses) for data, is_cut in frames)
 
     def _take_items(self, direction: _Direction, items: Iterable[Item]) -> Iterator[Datagram]:
         addresses = direction.addresses

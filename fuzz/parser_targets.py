@@ -5,7 +5,7 @@ import struct
 import tempfile
 import warnings
 from collections.abc import Callable, Iterable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from fractions import Fraction
 from itertools import chain
 from pathlib import Path
@@ -33,11 +33,14 @@ from h264ec.io.rtp.send.source import RtpSender
 from h264ec.io.rtsp.authentication import Authenticator
 from h264ec.io.rtsp.messages import control_urls, parse_reply
 from h264ec.io.rtsp.splitter import RtspSplitter
-from h264ec.io.streams import boxes, flv, length_prefixed, matroska, records, unindexed
+from h264ec.io.streams import boxes, flv, length_prefixed, matroska, records, set_fit, unindexed
 from h264ec.io.streams.sample_table import Entry, SampleTable
 from h264ec.io.streams.samples import Sample, SampleReader
 from h264ec.io.streams.stored import StoredFile
 from h264ec.io.video import y4m
+from h264ec.mending.set_search import search_sets
+from h264ec.mending.sound.chunks import chunks_between
+from h264ec.mending.sound.finding import FoundSound
 from h264ec.payload import Unpacker
 from h264ec.syntax import sei
 from h264ec.syntax.nal import UnitSplitter, escape, split_units, unescape
@@ -222,6 +225,21 @@ def length_prefixed_units(data: bytes) -> None:
     assert all(unit.data and unit.data in data for unit in unindexed.main_track(scanner.units(), ()))
 
 
+def lost_description(data: bytes) -> None:
+    """What `mend` searches for in the media data of an MP4 with no index: parameter sets, and sound."""
+    units = set_fit.likely_units(data)
+    assert sum(map(len, units)) <= len(data)
+    sets = search_sets(units) or []
+    set_fit.are_misfits(sets, units, may_lack_slices=False)
+    file = StoredFile(_file(data))
+    with ExitStack() as stack:
+        sound = FoundSound(stack, file, chunks_between(file, range(len(data)), sets), None)
+        sound.search(None)
+        if sound.model:
+            assert sound.frame_rate(Fraction(30))
+            assert all(packet.data and packet.duration > 0 for packet in sound.packets())
+
+
 def session_description(data: bytes) -> None:
     sdp.format_session(sdp.parse_session(data.decode(errors="replace")))
 
@@ -311,6 +329,7 @@ PARSERS: list[Callable[[bytes], None]] = [
     jt1078_packets,
     framed_connection,
     protected_packets,
+    lost_description,
 ]
 
 

@@ -182,6 +182,7 @@ def container_samples() -> Iterator[tuple[Callable[[bytes], None], bytes]]:
     index = b"".join(
         start.to_bytes(2) + len(sample).to_bytes(2) for start, sample in zip(starts, samples, strict=False)
     )
+    yield parsers.lost_description, (b"\1\2" * 32).join(samples)
     for stray in (b"", b"stray"):
         yield parsers.sample_table, index + parsers.SEPARATOR + record + samples[0] + stray + b"".join(samples[1:])
 

@@ -24,19 +24,29 @@ def decode(
     parameter_sets: str | os.PathLike[str] | bytes | None = None,
     port: int | None = None,
     ssrc: int | None = None,
+    look_ahead: int = 0,
     **options: Any,
 ) -> Iterator[DecodedFrame]:
     """The frames of a path, a URL, bytes or a binary file, decoded lazily. Other options are those of `Decoder`.
 
     The source is Annex B or, unless it is a pipe, any wrapping that `h264ec.io.open_stream` reads from a file.
-    `parameter_sets`, `port` and `ssrc` are as they are there.
+    `parameter_sets`, `port` and `ssrc` are as they are there. With `look_ahead`, a damaged frame waits for a clean one
+    up to so many frames later, and is concealed from that too.
     """
     if not isinstance(source, str | os.PathLike) and not hasattr(source, "read"):
         source = io.BytesIO(as_bytes(source))
     options.setdefault("live", _is_live(source))
     decoder = Decoder(conceal, **options)  # Checks the options now, before anything is read.
     choices = {"parameter_sets": parameter_sets, "port": port, "ssrc": ssrc}
-    return _frames(source, decoder, {"conceal": conceal, **options}, choices)
+    return with_look_ahead(_frames(source, decoder, {"conceal": conceal, **options}, choices), look_ahead)
+
+
+def with_look_ahead(frames: Iterator[DecodedFrame], distance: int) -> Iterator[DecodedFrame]:
+    if distance == 0:
+        return frames
+    from h264ec.mending.look_ahead import checked_distance, looking_ahead  # Slow to load.
+
+    return looking_ahead(frames, checked_distance(distance))
 
 
 def _frames(source: Any, decoder: Decoder, options: dict[str, Any], choices: dict[str, Any]) -> Iterator[DecodedFrame]:

@@ -17,7 +17,7 @@ TOP_LEVEL = "the top level"
 LAYERS = [
     (TOP_LEVEL, "dsp"),
     ("picture",),
-    ("bitstream", "conceal", "quality"),
+    ("bitstream", "conceal", "look_ahead", "quality"),
     ("decode", "encode"),
     ("repair",),
     ("assemble",),

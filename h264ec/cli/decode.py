@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +16,8 @@ from h264ec.cli.user_function import concealment_from, files_of
 from h264ec.errors import OptionError
 
 if TYPE_CHECKING:
+    from fractions import Fraction
+
     from h264ec.cli.session import Session
     from h264ec.frames.frame import DecodedFrame, Frame
     from h264ec.inspection.damage import DamageTally
@@ -51,12 +54,20 @@ def add_parser(subparsers: Any) -> None:
     )
     add("--overlay", metavar="MAP,...", help="draw maps on the video: status, inherited, motion, qp")
     add("--format", choices=("y4m", "yuv"), help="output format, whatever the suffix")
+    add("--fps", metavar="N", help="time the frames at this rate (default: as the input does, or 30)")
     add("--frames", type=arguments.whole_number(1), metavar="N", help="stop after N frames")
     add(
         "--conceal",
         default="auto",
         metavar="NAME",
         help="a method from the list below (default auto), or MODULE:FUNCTION",
+    )
+    add(
+        "--look-ahead",
+        type=arguments.whole_number(0),
+        default=0,
+        metavar="N",
+        help="hold a damaged frame for a clean one up to N frames later, and conceal from that too (default 0)",
     )
     add("--no-repair", dest="repair", action="store_false", help="conceal bit errors without trying to undo them")
     add(
@@ -88,9 +99,14 @@ def add_parser(subparsers: Any) -> None:
 def run(args: argparse.Namespace) -> int:
     from h264ec.cli.reports import open_report
     from h264ec.cli.session import Session
+    from h264ec.decoding import with_look_ahead
     from h264ec.inspection.damage import DamageTally, describe_damage
     from h264ec.io import check_distinct, open_writer, upright
+    from h264ec.io.video.raw import parse_rate
 
+    fps = None if args.fps is None else parse_rate(args.fps)
+    if args.steady is not None and (fps or args.look_ahead):
+        raise OptionError("--steady shows frames as they come, so it takes neither --fps nor --look-ahead")
     conceal, mark = concealment_from(args.conceal), _overlay(args.overlay)
     inputs = [args.input, args.parameter_sets, *files_of(conceal)]
     payload = None
@@ -106,6 +122,7 @@ def run(args: argparse.Namespace) -> int:
         stream = stack.enter_context(open_stream_input(args, session, arguments.limits_from(args)))
         decoding = options | {"conceal": conceal, "threads": args.threads, "max_reorder": args.max_reorder}
         frames = _frames(stream, decoding, args, session, stack)
+        frames = with_look_ahead(_at_rate(frames, fps) if fps else frames, args.look_ahead)
         writer = stack.enter_context(
             open_writer(args.output, args.format, protected=[*inputs, *others], recording=session.recording)
         )
@@ -154,6 +171,12 @@ def _frames(
     return stack.enter_context(closing(stream.frames(steady=args.steady, **options)))
 
 
+def _at_rate(frames: Iterable[DecodedFrame], fps: Fraction) -> Iterator[DecodedFrame]:
+    for frame in frames:
+        frame.format = replace(frame.format, fps=fps)
+        yield frame
+
+
 def _timed(
     frames: Iterable[DecodedFrame], stream: Stream, args: argparse.Namespace
 ) -> Iterator[tuple[DecodedFrame, int | None]]:
@@ -162,7 +185,7 @@ def _timed(
     from h264ec.io.output_times import without_strays
     from h264ec.io.streams.muxer import MUXERS
 
-    is_timed, last = stream.has_clock and (args.max_reorder, args.steady) == (None, None), None
+    is_timed, last = stream.has_clock and (args.max_reorder, args.steady, args.fps) == (None,) * 3, None
     is_container = suffix_of(args.output) in MUXERS  # A viewer must not wait for the frame after a jump.
     for frame, timestamp in without_strays(frames) if is_container else ((f, f.timestamp) for f in frames):
         if timestamp is not None:

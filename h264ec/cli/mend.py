@@ -21,6 +21,7 @@ _LISTED_STRETCHES = 20
 
 _EPILOG = """\
 Whole pictures and other tracks are copied. Damaged pictures are concealed, and coded anew up to the next key frame.
+An MP4 with no index gets its picture and sound back; --parameter-sets spares it the guessing.
 
 examples:
   h264ec mend broken.mp4 -o mended.mp4
@@ -34,6 +35,12 @@ def add_parser(subparsers: Any) -> None:
     add, once = parser.add_argument, arguments.Once
     add_stream_input(parser)
     add("-o", "--output", action=once, required=True, metavar="OUT", help=".mp4, .mov, .mkv, .ts, or else Annex B")
+    add(
+        "--look-ahead",
+        type=arguments.whole_number(0),
+        metavar="N",
+        help="conceal from a clean picture up to N frames later too (default 60)",
+    )
     add("--no-recode", dest="recode", action="store_false", help="only rebuild the container; any damage stays")
     add("--report", action=once, metavar="FILE.json", help="write what was mended")
     add("--threads", type=arguments.whole_number(1), default=1, metavar="N", help="threads for decoding (default 1)")
@@ -44,10 +51,15 @@ def run(args: argparse.Namespace) -> int:
     from h264ec.cli.reports import open_report
     from h264ec.cli.session import Session
     from h264ec.io import check_distinct
-    from h264ec.mending.recordings import mend_stream
+    from h264ec.mending.missing_sets import guess_missing_sets
+    from h264ec.mending.recordings import DEFAULT_LOOK_AHEAD, mend_stream
 
     check_distinct([args.input, args.parameter_sets], [args.output, args.report])
-    options = {"recode": args.recode}
+    look_ahead = DEFAULT_LOOK_AHEAD if args.look_ahead is None else args.look_ahead
+    options = {"look_ahead": look_ahead, "recode": args.recode}
+    model = args.parameter_sets
+    guess = guess_missing_sets(args.input) if model is None else None
+    args.parameter_sets = guess or model
     with Session() as session, ExitStack() as stack:
         notes = stack.enter_context(_noting_warnings())
         stream = stack.enter_context(open_stream_input(args, session, arguments.limits_from(args), keeps_tracks=True))
@@ -62,6 +74,8 @@ def run(args: argparse.Namespace) -> int:
             args.output,
             **options,
             threads=args.threads,
+            model=model,
+            guessed_sets=guess,
             recording=session.recording,
             progress=lambda packets: progress(packets, None, "packets"),
         )
@@ -109,6 +123,8 @@ def _summary(findings: Findings) -> list[str]:
         lines.append(f"carried over: {', '.join(findings.tracks)}")
     if findings.silenced_packets:
         lines.append(f"silenced {plural(findings.silenced_packets, 'damaged packet')} of sound")
+    if findings.guesses:
+        lines.append(f"guessed {' and '.join(findings.guesses)}; --parameter-sets with a whole recording is surer")
     return lines
 
 

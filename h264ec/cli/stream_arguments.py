@@ -30,7 +30,7 @@ def add_stream_input(parser: argparse.ArgumentParser) -> None:
         help="Annex B, a container, a packet capture, an RTP dump, an SDP, rtp://, udp:// or rtsp://; - is stdin",
     )
     add = parser.add_argument_group("RTP and parameter sets").add_argument
-    add("--parameter-sets", metavar="SOURCE", help="SPS and PPS sent out of band: an SDP or H.264 file, or base64")
+    add("--parameter-sets", metavar="SOURCE", help="missing SPS and PPS: a whole recording, an SDP, or base64")
     add("--port", type=whole_number(1), metavar="N", help="take the stream to this port from a capture")
     add("--ssrc", type=ssrc, metavar="ID", help="take the RTP stream with this source identifier")
     add("--latency", type=seconds, metavar="SECONDS", help="how long to wait for a missing packet (default 0.1 live)")

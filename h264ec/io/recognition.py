@@ -156,17 +156,22 @@ class SliceContext:
 
     @cached_property
     def _parser(self) -> "SequenceDecoder":
-        from h264ec._kernels.assemble.sequence import SequenceDecoder
+        return slice_parser()
 
-        return SequenceDecoder(
-            "zero",
-            repair=False,
-            threads=1,
-            limits=Limits(),
-            parse_only=True,
-            keep_syntax=False,
-            erase=None,
-            propagate=True,
-            max_reorder=0,
-            in_order_after=0,
-        )
+
+def slice_parser() -> "SequenceDecoder":
+    """For its `score_slices`."""
+    from h264ec._kernels.assemble.sequence import SequenceDecoder
+
+    return SequenceDecoder(
+        "zero",
+        repair=False,
+        threads=1,
+        limits=Limits(),
+        parse_only=True,
+        keep_syntax=False,
+        erase=None,
+        propagate=True,
+        max_reorder=0,
+        in_order_after=0,
+    )

@@ -113,7 +113,7 @@ class Demo:
         """The two decoders side by side, on a typical frame: the one with the median difference between them."""
         gains = [ours - theirs for ours, theirs in zip(scores["h264ec"], scores[self._peer], strict=True)]
         index = sorted(range(len(gains)), key=gains.__getitem__)[len(gains) // 2]
-        halves = [_captioned(video[index], f"{name}: {scores[name][index]:.1f} dB") for name, video in videos.items()]
+        halves = [captioned(video[index], f"{name}: {scores[name][index]:.1f} dB") for name, video in videos.items()]
         picture = Image.new("RGB", (2 * halves[0].width + 4, halves[0].height), "white")
         picture.paste(halves[0], (0, 0))
         picture.paste(halves[1], (halves[0].width + 4, 0))
@@ -179,7 +179,7 @@ def _findings(video: list[Frame], log: DamageLog) -> Iterator[str]:
     yield f"conceal  {tally.macroblocks['concealed']} macroblocks"
 
 
-def _captioned(frame: Frame, caption: str) -> Image.Image:
+def captioned(frame: Frame, caption: str) -> Image.Image:
     image = frame.to_image()
     draw, font = ImageDraw.Draw(image), ImageFont.load_default(15)
     draw.rectangle((0, 0, draw.textlength(caption, font) + 12, 23), "black")

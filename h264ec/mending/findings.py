@@ -39,6 +39,8 @@ class Findings:
     left_out: list[str] = field(default_factory=list)
     silenced_packets: int = 0
     """Of sound that was damaged."""
+    guesses: list[str] = field(default_factory=list)
+    """What the recording did not say, and was searched for."""
 
     @property
     def recoded_frames(self) -> int:
@@ -63,11 +65,11 @@ class Tally:
         self._last_time = 0.0
         self._is_in_stretch = False
 
-    def add(self, frame: DecodedFrame, is_recoded: bool) -> None:
-        if frame.timestamp is not None:
-            if self._last_timestamp is not None and frame.timestamp > self._last_timestamp:
-                self._time = self._last_time + (frame.timestamp - self._last_timestamp) / CLOCK_RATE
-            self._last_timestamp, self._last_time = frame.timestamp, self._time
+    def add(self, frame: DecodedFrame, timestamp: int | None, is_recoded: bool) -> None:
+        if timestamp is not None:
+            if self._last_timestamp is not None and timestamp > self._last_timestamp:
+                self._time = self._last_time + (timestamp - self._last_timestamp) / CLOCK_RATE
+            self._last_timestamp, self._last_time = timestamp, self._time
         start, self._time = self._time, self._time + float(1 / (self.fps or frame.format.fps or DEFAULT_FPS))
         if is_recoded:
             if not self._is_in_stretch:

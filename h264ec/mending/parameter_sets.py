@@ -39,6 +39,11 @@ def with_sets(units: list[bytes], sets: Iterable[bytes]) -> list[bytes]:
     return [*others[:place], *sets, *others[place:]]
 
 
+@lru_cache(16)
+def parsed_sps(unit: bytes) -> Sps:
+    return Sps.parse(unit)
+
+
 @lru_cache(64)
 def _key_of(unit: bytes) -> tuple[int, int] | None:
     with suppress(InputError):

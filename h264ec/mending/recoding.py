@@ -1,8 +1,7 @@
-"""Codes concealed frames so that they follow on from the pictures that were copied."""
+"""Codes concealed frames so that they fit among the pictures that were copied."""
 
 from dataclasses import replace
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,52 +11,54 @@ from h264ec.encoder.options import MAX_QP, EncoderOptions
 from h264ec.encoder.parameter_sets import ParameterSets
 from h264ec.encoder.pipeline import Pipeline
 from h264ec.encoder.settings import Settings, resolve
-from h264ec.frames.frame import DecodedFrame, Frame
-from h264ec.mending.originals import Original
+from h264ec.frames.frame import DecodedFrame, Frame, MbType, Plane
+from h264ec.mending.references import Place, Reference
+from h264ec.mending.slice_headers import with_header
 from h264ec.syntax.nal import split_units
-from h264ec.syntax.scaling_lists import LISTS_4X4
-from h264ec.syntax.sps import Sps
+from h264ec.syntax.scaling_lists import LISTS, LISTS_4X4
+from h264ec.syntax.sps import CONSTRAINT_SET0, CONSTRAINT_SET1, Sps
 from h264ec.syntax.units import is_slice
 from h264ec.syntax.video_format import VideoFormat
 
 # Encoders count their ids up from 0. Where one gets this far, its own set is sent again after ours.
 _SPS_ID, _PPS_ID = 15, 63
-_FLAT_LISTS = ((16,) * 16,) * LISTS_4X4
-_IDR_PIC_IDS = 1 << 16
-_KEY_QP_STEP = 2  # All that follows is predicted from a key frame.
-
-
-class Seam(NamedTuple):
-    """What was copied last."""
-
-    reference: tuple[DecodedFrame, Original]
-    """The last reference picture in decoding order."""
-    shown: Original
-    """The last picture in output order."""
+_FLAT_LISTS = ((16,) * 16,) * LISTS_4X4 + ((16,) * 64,) * (LISTS - LISTS_4X4)
+_QP_PER_HALVING = 6
 
 
 class Recoder:
-    """For one run of frames. It starts with an IDR picture, unless it can go on from the `seam`."""
+    """Each picture is one slice, predicted from one reference frame at most."""
 
-    def __init__(self, sps_unit: bytes, seam: Seam | None, last_idr_pic_id: int) -> None:
-        self.sps_unit, self._sets = sps_unit, own_sets(sps_unit)
-        start = _continuation(seam, self._sets) if seam else None
-        references, values = start or ([], HeaderValues())
-        # Far from the ids of the IDR pictures on either side, which must differ from ours.
-        self._values = values._replace(idr_pic_id=(last_idr_pic_id + _IDR_PIC_IDS // 2) % _IDR_PIC_IDS)
-        self._pipeline = Pipeline(_settings(self._sets.sps, MAX_QP), self._sets, references)
-        self._needs_idr, self._count = start is None, 0
+    def __init__(self, sps_unit: bytes) -> None:
+        self.sps_unit, self.sets = sps_unit, own_sets(sps_unit)
+        self._last: tuple[Pipeline, tuple[Plane, ...]] | None = None
 
-    def code(self, frame: DecodedFrame, qp: int) -> tuple[list[bytes], list[bytes]]:
-        """The parameter sets that are due, and the slices. A key frame of the input stays one, for seeking."""
-        sps, is_idr = self._sets.sps, frame.is_idr or self._needs_idr
-        self._pipeline.retune(_settings(sps, min(max(qp - _KEY_QP_STEP * is_idr, 0), MAX_QP)))
-        data, _, report = self._pipeline.encode(_uncropped(frame, sps), self._count, self._values, is_idr)
-        sets = self._sets.units() if report.is_idr or not self._count else []
-        idr_pic_id = self._values.idr_pic_id ^ report.is_idr
-        self._values = self._values.following(sps, report.is_idr)._replace(idr_pic_id=idr_pic_id)
-        self._needs_idr, self._count = False, self._count + 1
-        return sets, list(filter(is_slice, split_units(data)))
+    def code(
+        self, frame: DecodedFrame, qp: int, place: Place, reference: Reference | None, idr_pic_id: int
+    ) -> tuple[bytes, tuple[Plane, ...]]:
+        """The slice, and what it decodes to."""
+        sps, planes = self.sets.sps, reference and reference.planes
+        settings = _settings(sps, min(max(qp, 0), MAX_QP))
+        if self._last and (not planes or planes is self._last[1]):
+            pipeline = self._last[0]
+            pipeline.retune(settings)
+        else:
+            given = [ReferenceFrame(planes, reference.frame_num)] if reference and planes else []
+            pipeline = Pipeline(settings, self.sets, given)
+        values = HeaderValues(place.frame_num, idr_pic_id, place.order_lsb)
+        data, picture, report = pipeline.encode(_uncropped(frame, sps), frame.index, values, force_idr=not planes)
+        (unit,) = filter(is_slice, split_units(data))
+        self._last = pipeline, picture.planes()
+        if place.is_reference and not place.unmarked and report.is_idr == place.is_idr:
+            return unit, self._last[1]
+        # Under CAVLC the samples of I_PCM would lose their alignment.
+        if not settings.is_high and qp < MAX_QP and (picture.records()["type"] == MbType.I_PCM).any():
+            return self.code(frame, qp + _QP_PER_HALVING, place, reference, idr_pic_id)
+        result = self._last[1]
+        age = (place.frame_num - reference.frame_num) % (1 << sps.log2_max_frame_num) if reference and planes else 0
+        if report.is_idr:
+            self._last = None  # It holds the picture under another frame_num.
+        return with_header(unit, self.sets, place, age), result
 
 
 @lru_cache(8)
@@ -78,30 +79,17 @@ def own_sets(sps_unit: bytes) -> ParameterSets:
         )
         sps_unit = sps.to_unit()
     sets = ParameterSets.under(sps_unit, _settings(sps, 26), _PPS_ID)
-    return replace(sets, pps=replace(sets.pps, scaling_lists=_FLAT_LISTS)) if sps.scaling_lists else sets
+    flat = _FLAT_LISTS if sets.pps.transform_8x8_mode_flag else _FLAT_LISTS[:LISTS_4X4]
+    return replace(sets, pps=replace(sets.pps, scaling_lists=flat)) if sps.scaling_lists else sets
 
 
 @lru_cache(64)
 def _settings(sps: Sps, qp: int) -> Settings:
-    options = EncoderOptions(qp=qp, refs=1, parity="off", scenecut=False)
-    return resolve(options, VideoFormat(16 * sps.pic_width_in_mbs, 16 * sps.pic_height_in_mbs))
-
-
-def _continuation(seam: Seam, sets: ParameterSets) -> tuple[list[ReferenceFrame], HeaderValues] | None:
-    """None where the headers alone do not show that the reference is short-term, or what order count comes next."""
-    (frame, reference), sps = seam.reference, sets.sps
-    assert reference.header is not None
-    assert seam.shown.header is not None
-    is_short_term = not reference.header["long_term_reference_flag"] and all(
-        operation["operation"] == 1 for operation in reference.header["mmco"]
+    is_high = sps.has_high_profile_fields and not sps.constraint_flags & (CONSTRAINT_SET0 | CONSTRAINT_SET1)
+    options = EncoderOptions(
+        qp=qp, refs=1, keyint=0, parity="off", scenecut=False, profile="high" if is_high else "baseline"
     )
-    if not is_short_term or sps.pic_order_cnt_type == 1 or sets.foreign_sps_unit != reference.sps_unit:
-        return None
-    lsb, period = seam.shown.header["pic_order_cnt_lsb"] + 2, 1 << sps.log2_max_pic_order_cnt_lsb
-    if sps.pic_order_cnt_type == 0 and (lsb - reference.header["pic_order_cnt_lsb"]) % period > period // 2:
-        return None
-    values = HeaderValues((frame.frame_num + 1) % (1 << sps.log2_max_frame_num), pic_order_cnt_lsb=lsb % period)
-    return [ReferenceFrame(frame._picture.planes(), frame.frame_num)], values
+    return resolve(options, VideoFormat(16 * sps.pic_width_in_mbs, 16 * sps.pic_height_in_mbs))
 
 
 def _uncropped(frame: DecodedFrame, sps: Sps) -> Frame:

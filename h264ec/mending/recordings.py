@@ -2,7 +2,6 @@
 
 import os
 import warnings
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from itertools import chain
@@ -10,59 +9,77 @@ from typing import Any
 
 from h264ec.decoder import Decoder
 from h264ec.errors import InputError, Missing
-from h264ec.io.files import PathName, check_distinct, naming, suffix_of
+from h264ec.io.files import PathName, check_distinct, naming
 from h264ec.io.recording import Recording
 from h264ec.io.streams import Stream, open_stream, open_stream_writer
 from h264ec.io.streams.demuxer import Demuxer
-from h264ec.io.streams.muxer import MUXERS, ORIENTING_MUXERS, can_hold
-from h264ec.io.streams.packets import Description, Packet, Track, VideoPacket
-from h264ec.io.streams.stream import AnnexBStream, RtpStream
-from h264ec.io.streams.tracks import describe, open_tracks
+from h264ec.io.streams.head import describe_sets
+from h264ec.io.streams.packets import Packet, VideoPacket
 from h264ec.mending.findings import Findings, Tally
+from h264ec.mending.look_ahead import checked_distance, looking_ahead
+from h264ec.mending.missing_sets import guess_missing_sets
 from h264ec.mending.originals import Originals
+from h264ec.mending.others import OtherContents
 from h264ec.mending.placement import SetPlacement
-from h264ec.mending.sound import SoundCheck
 from h264ec.mending.splicing import Splicer
+from h264ec.syntax.nal import split_units
 from h264ec.syntax.units import Unit
+
+DEFAULT_LOOK_AHEAD = 60
 
 Progress = Callable[[Iterable[Packet]], Iterable[Packet]]
 
 
 def mend(
-    source: PathName, output: PathName, *, recode: bool = True, threads: int = 1, **input_options: Any
+    source: PathName,
+    output: PathName,
+    *,
+    look_ahead: int = DEFAULT_LOOK_AHEAD,
+    recode: bool = True,
+    parameter_sets: PathName | bytes | None = None,
+    threads: int = 1,
+    **input_options: Any,
 ) -> Findings:
     """Writes the recording at `source` to `output`, with its damaged pictures concealed and coded anew.
 
-    The suffix picks the container. Without `recode`, only that is rebuilt. `input_options`, such as `parameter_sets`,
-    are those of `h264ec.io.open_stream`.
+    The suffix picks the container. Without `recode`, only that is rebuilt. A damaged frame is improved from a clean one
+    up to `look_ahead` frames later. `parameter_sets` and the `input_options` are those of `h264ec.io.open_stream`.
     """
-    given = input_options.get("parameter_sets")
-    check_distinct([source, given if isinstance(given, str | os.PathLike) else None], [output])
-    with open_stream(source, **input_options) as stream:
-        return mend_stream(stream, output, recode=recode, threads=threads)
+    model = parameter_sets if isinstance(parameter_sets, str | os.PathLike) else None
+    check_distinct([source, model], [output])
+    guess = guess_missing_sets(source) if parameter_sets is None else None
+    with open_stream(source, parameter_sets=guess or parameter_sets, **input_options) as stream:
+        options: dict[str, Any] = {"look_ahead": look_ahead, "recode": recode, "threads": threads}
+        return mend_stream(stream, output, model=model, guessed_sets=guess, **options)
 
 
 def mend_stream(
     stream: Stream,
     output: PathName,
     *,
+    look_ahead: int,
     recode: bool,
     threads: int,
+    model: PathName | None,
+    guessed_sets: bytes | None,
     recording: Recording | None = None,
     progress: Progress = iter,
 ) -> Findings:
+    """`model` is where the stream's parameter sets came from, unless they are `guessed_sets`."""
     findings, placement = Findings(was_checked=recode), SetPlacement(output, recode)
+    if guessed_sets:
+        findings.guesses.append(f"the parameter sets ({describe_sets(split_units(guessed_sets))})")
     units = placement.watching(stream.units())
     if recode:
-        units = _spliced(stream, units, findings, threads)
+        units = _spliced(stream, units, findings, checked_distance(look_ahead), threads)
     with ExitStack() as stack:
-        tracks, description = _other_contents(stack, stream, output)
-        demuxer, sound = Demuxer(stream, output, units=units), SoundCheck(tracks)
-        packets = demuxer.packets(tracks)
+        others = OtherContents(stack, stream, output, model if model and os.path.isfile(model) else None)
+        demuxer = Demuxer(stream, output, units=units)
+        packets = others.packets(demuxer)
         first = next(packets)  # Unusable input fails here, before the output is opened.
         assert isinstance(first, VideoPacket)
-        description = description._replace(parameter_sets=placement.listed(first))
-        options: dict[str, Any] = {"recording": recording, "tracks": tracks, "description": description}
+        description = others.description._replace(parameter_sets=placement.listed(first))
+        options: dict[str, Any] = {"recording": recording, "tracks": others.tracks, "description": description}
         writer = stack.enter_context(open_stream_writer(output, demuxer.format, **options))
         pictures = 0
         for packet in progress(chain([first], packets)):
@@ -71,22 +88,23 @@ def mend_stream(
                 pictures += 1
                 if recording:
                     recording.end_frame()
-            elif checked := sound.checked(packet):
-                writer.write_packet(checked)
-        findings.frames, findings.silenced_packets = pictures, sound.silenced
-        findings.tracks = [track.description for track in tracks]
-        findings.left_out = _left_out(stream, findings.tracks, description, output)
+            else:
+                writer.write_packet(packet)
+        findings.frames = pictures
+        others.report(findings)
     if findings.left_out:
         warnings.warn(f"this cannot be carried over: {', '.join(findings.left_out)}", stacklevel=1)
     return findings
 
 
-def _spliced(stream: Stream, units: Iterator[Unit], findings: Findings, threads: int) -> Iterator[Unit]:
-    originals, tally = Originals(0), Tally(findings)
+def _spliced(
+    stream: Stream, units: Iterator[Unit], findings: Findings, look_ahead: int, threads: int
+) -> Iterator[Unit]:
+    originals, tally = Originals(look_ahead), Tally(findings)
     decoder = Decoder(threads=threads, limits=stream._limits, live=False)
     frames = decoder.decode_units(originals.passing(units))
     try:
-        for unit in Splicer(originals, tally).units(frames):
+        for unit in Splicer(originals, tally).units(looking_ahead(frames, look_ahead) if look_ahead else frames):
             tally.fps = stream.fps
             yield unit
     except InputError as error:
@@ -96,21 +114,3 @@ def _spliced(stream: Stream, units: Iterator[Unit], findings: Findings, threads:
         with naming(stream._path):
             raise InputError(f"{error}{hint}", missing=error.missing) from None
     findings.dropped_units = originals.dropped_units
-
-
-def _left_out(stream: Stream, carried: list[str], description: Description, output: PathName) -> list[str]:
-    # An MP4 keeps its chapters in a data track.
-    lost = Counter(stream.other_tracks) - Counter([*carried, *["data"] * bool(description.chapters)])
-    holds_chapters = MUXERS.get(suffix_of(output)) in ORIENTING_MUXERS
-    return [*lost.elements(), *["chapters"] * (bool(description.chapters) and not holds_chapters)]
-
-
-def _other_contents(stack: ExitStack, stream: Stream, output: PathName) -> tuple[list[Track], Description]:
-    """They are read apart from the video, which takes a file."""
-    if isinstance(stream, AnnexBStream | RtpStream) or not os.path.isfile(stream._path):
-        return [], Description()
-    try:
-        tracks = stack.enter_context(open_tracks(stream._path))
-        return [track for track in tracks if can_hold(output, track)], describe(stream._path)
-    except InputError:  # The video was found without the container's help.
-        return [], Description()

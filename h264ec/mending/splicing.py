@@ -1,4 +1,9 @@
-"""Copies the pictures that decode exactly, and recodes from a damaged one to the next exact IDR picture."""
+"""Copies the pictures that decode exactly, and recodes from a damaged one to the next entry point.
+
+A recoded picture takes the place of the input's: the same frame_num, order count and marking. Copying can then go on at
+any entry point, or at once if no picture refers to the recoded one. Where that cannot be, the frames are recoded in
+output order, up to the next IDR picture.
+"""
 
 from collections import deque
 from collections.abc import Iterable, Iterator
@@ -7,19 +12,23 @@ from contextlib import suppress
 from h264ec.errors import InputError
 from h264ec.frames.frame import DecodedFrame
 from h264ec.mending.findings import Tally
+from h264ec.mending.groups import Group, groups
 from h264ec.mending.originals import Original, Originals
-from h264ec.mending.parameter_sets import SetsInForce, with_sets
-from h264ec.mending.recoding import Recoder, Seam
+from h264ec.mending.parameter_sets import SetsInForce, parsed_sps, with_sets
+from h264ec.mending.recoding import Recoder, own_sets
+from h264ec.mending.references import Place, References, is_short_term
 from h264ec.syntax import sei
 from h264ec.syntax.nal import NalType
 from h264ec.syntax.protection import UUID
 from h264ec.syntax.sps import Sps
-from h264ec.syntax.units import MAX_REORDER, Unit, is_parameter_set, unit_type
+from h264ec.syntax.units import Unit, is_parameter_set, unit_type
 
-_LONGEST_GROUP = 4 * MAX_REORDER
 _QP_MEMORY = 30  # pictures
-_QP_STEP = 2  # Finer than the input, since a second coding adds its error to that of the first.
-_DEFAULT_QP = 24
+# From the input's QP. A second coding adds its error to that of the first, and passes it on to what is predicted.
+_KEY_QP_STEP, _REFERENCE_QP_STEP, _OTHER_QP_STEP = -4, -2, 0
+_DEFAULT_QP = 26
+_IDR_PIC_IDS = 1 << 16
+_SLICE_I = 2
 # Captions, user data and HDR (D.1.1). The other messages describe the coding, which changes.
 _CARRIED_MESSAGES = (4, sei.USER_DATA_UNREGISTERED, 137, 144, 147)
 
@@ -29,73 +38,119 @@ class Splicer:
         self._originals, self._tally = originals, tally
         self._written = SetsInForce()
         self._recoder: Recoder | None = None
-        self._seam: Seam | None = None
         self._sps_unit: bytes | None = None
+        self._references: References | None = None  # None where a recoded picture must be an IDR picture.
+        self._is_in_place = True  # The output's frame_num and order counts are the input's.
+        self._has_recoded = False  # since the last IDR picture that was copied
+        self._copies_from: int | None = 0  # The frames from this index on use no recoded reference.
+        self._entry = 0  # The index of the last entry point.
+        self._is_refreshing = False
         self._idr_pic_id = 0
-        self._has_checks = False  # Our own marker is in force, whose parity recoded slices would fail.
         self._recent_qps: deque[tuple[float, int]] = deque(maxlen=_QP_MEMORY)
         self._last_timestamp: int | None = None
 
     def units(self, frames: Iterable[DecodedFrame]) -> Iterator[Unit]:
         """Takes frames in output order."""
-        for group in _closed_groups(frames):
-            in_order = sorted(group, key=lambda frame: frame.decode_index)
-            claims = {frame.index: self._originals.claim(frame) for frame in in_order}
-            own = {index: original for index, (original, _) in claims.items() if original}
-            self._note_qps(in_order)
-            is_exact = len(own) == len(group) and all(frame.is_intact and not frame.causes for frame in group)
-            if is_exact and (self._recoder is None or in_order[0].is_idr):
-                # Those between a run's last frame and its entry point were part of the run.
-                passed = [claims[frame.index][1] for frame in in_order[self._recoder is not None :]]
-                self._tally.findings.dropped_pictures += sum(map(len, passed))
-                yield from self._copy(group, in_order, own)
-            else:
-                for frame in group:
-                    yield from self._recode(frame, own.get(frame.index))
+        for group in groups(frames, self._originals):
+            self._note_qps(group.frames)
+            times, recoded = group.timestamps(self._last_timestamp), set()
+            for frame, place in self._plan(group):
+                original = group.own.get(frame.index)
+                if original and self._is_in_place and self._admits(frame, original):
+                    # Those before the first copy after a stretch were part of the stretch.
+                    self._tally.findings.dropped_pictures += group.passed[frame.index] * (self._recoder is None)
+                    units, time = self._copy(frame, original), original.timestamp
+                else:
+                    recoded.add(frame.index)
+                    units, time = self._recode(frame, original, place), times[frame.index]
+                self._written.take(units)
+                yield from (Unit(unit, time) for unit in units)
+            self._last_timestamp = times[group.frames[-1].index]
+            for frame in group.frames:
+                self._tally.add(frame, times[frame.index], is_recoded=frame.index in recoded)
         if self._recoder is None:
             self._tally.findings.dropped_pictures += len(self._originals.unclaimed())
 
-    def _copy(
-        self, group: list[DecodedFrame], in_order: list[DecodedFrame], own: dict[int, Original]
-    ) -> Iterator[Unit]:
-        self._recoder, reference = None, self._seam and self._seam.reference
-        for frame in in_order:
-            original = own[frame.index]
-            assert original.header is not None
-            units, self._sps_unit = original.units, original.sps_unit
-            if frame.is_idr:
-                self._idr_pic_id, self._has_checks = original.header["idr_pic_id"], False
-            self._has_checks |= any(unit_type(unit) == NalType.SEI and UUID in unit for unit in units)
-            # Sets may have come with pictures that were recoded or dropped.
-            if set(original.sets) - {*self._written, *filter(is_parameter_set, units)}:
-                units = with_sets(units, original.sets)
-            reference = (frame, original) if original.is_reference else reference
-            yield from self._write(units, original.timestamp)
-        self._seam = Seam(reference, own[group[-1].index]) if reference else None
-        self._last_timestamp = group[-1].timestamp
-        for frame in group:
-            self._tally.add(frame, is_recoded=False)
+    def _plan(self, group: Group) -> list[tuple[DecodedFrame, Place | None]]:
+        """In the output's decoding order."""
+        own, frames = group.own, {frame.index: frame for frame in group.frames}
+        first = frames[next(iter(own or frames))]
+        is_exact = len(own) == len(frames) and all(frame.is_intact and not frame.causes for frame in group.frames)
+        starts_anew = first.is_idr and first.index in own
+        if is_exact and (starts_anew or not self._has_recoded):
+            self._is_in_place = True
+            return [(frames[index], None) for index in own]
+        sps_unit, references = self._sequence_set_of(first, own.get(first.index)), self._references
+        if starts_anew:
+            references, self._is_in_place = References(parsed_sps(sps_unit)), True
+        has_one_set = {own_sets(sps_unit).foreign_sps_unit, sps_unit if starts_anew else self._sps_unit} == {sps_unit}
+        places = references.places(group) if references and self._is_in_place and has_one_set else None
+        self._is_in_place = places is not None
+        return [(frames[index], place) for index, place in (places or dict.fromkeys(frames)).items()]
 
-    def _recode(self, frame: DecodedFrame, original: Original | None) -> Iterator[Unit]:
-        sps_unit = self._sequence_set_of(frame, original)
-        if self._recoder is None or self._recoder.sps_unit != sps_unit:
-            self._recoder = Recoder(sps_unit, None if self._has_checks else self._seam, self._idr_pic_id)
-            self._seam, self._sps_unit = None, sps_unit
-        sets, slices = self._recoder.code(frame, self._qp())
-        if self._tally.findings.frames:
-            sets = [unit for unit in sets if unit_type(unit) == NalType.PPS or unit not in self._written]
-        else:  # A container lists the first picture's sets.
-            sets = list(SetsInForce([*(original.sets if original else self._originals.sets), *sets]))
-        timestamp, last = frame.timestamp, self._last_timestamp
-        if timestamp is not None and last is not None and timestamp == last:
-            timestamp = None
-        self._last_timestamp = frame.timestamp
-        yield from self._write([*sets, *_carried_sei(original), *slices], timestamp)
-        self._tally.add(frame, is_recoded=True)
+    def _admits(self, frame: DecodedFrame, original: Original) -> bool:
+        """Whether the picture can be copied. Notes an entry point."""
+        place, references = Place.of(original), self._references
+        if not frame.is_intact or (self._has_recoded and references and references.allowed(place) != place):
+            return False
+        if (wait := _recovery_frames(original)) is not None:
+            self._entry = frame.index
+            if frame.is_idr or self._copies_from is None:
+                self._copies_from, self._is_refreshing = 0 if frame.is_idr else frame.index, wait > 0
+        self._is_refreshing &= bool(frame.causes) or frame.index < self._entry
+        is_sound = not frame.causes or self._is_refreshing
+        return is_sound and self._copies_from is not None and frame.index >= self._copies_from
 
-    def _write(self, units: list[bytes], timestamp: int | None) -> Iterator[Unit]:
-        self._written.take(units)
-        return (Unit(unit, timestamp) for unit in units)
+    def _copy(self, frame: DecodedFrame, original: Original) -> list[bytes]:
+        assert original.header is not None
+        assert original.sps_unit is not None
+        units, self._recoder = original.units, None
+        if frame.is_idr:
+            self._idr_pic_id, self._has_recoded = original.header["idr_pic_id"], False
+        if frame.is_idr or self._sps_unit is None:
+            self._references = References(parsed_sps(original.sps_unit))
+        self._sps_unit = original.sps_unit
+        # Recoded slices would fail the parity that our own marker announces.
+        if not is_short_term(original.header) or any(unit_type(u) == NalType.SEI and UUID in u for u in units):
+            self._references = None
+        if self._references:
+            planes = frame._picture.planes() if original.is_reference and not frame.causes else None
+            self._references.add(Place.of(original), frame.index, planes)
+        # Sets may have come with pictures that were recoded or dropped.
+        if set(original.sets) - {*self._written, *filter(is_parameter_set, units)}:
+            units = with_sets(units, original.sets)
+        return units
+
+    def _recode(self, frame: DecodedFrame, original: Original | None, place: Place | None) -> list[bytes]:
+        sps_unit, is_first = self._sequence_set_of(frame, original), self._sps_unit is None
+        is_new = self._recoder is None or self._recoder.sps_unit != sps_unit
+        if self._recoder is None or is_new:
+            self._recoder = Recoder(sps_unit)
+        sets = self._recoder.sets
+        if not self._references or sets.foreign_sps_unit != self._sps_unit:
+            self._references, place = None, place if place and place.is_idr else None
+        if place is None:
+            self._is_in_place = False
+            # A key frame of the input stays one, for seeking.
+            place = self._references.following() if self._references and not frame.is_idr else None
+        if place is None or place.is_idr or not self._references:
+            place, self._references = Place(is_idr=True), References(sets.sps)
+            # It must differ from the ids of the IDR pictures on either side.
+            self._idr_pic_id = (self._idr_pic_id + (_IDR_PIC_IDS // 2 if is_new else 1)) % _IDR_PIC_IDS
+        place = self._references.allowed(place)
+        step = _KEY_QP_STEP if place.is_idr else _REFERENCE_QP_STEP if place.is_reference else _OTHER_QP_STEP
+        reference = self._references.nearest(frame.index)
+        unit, planes = self._recoder.code(frame, self._qp() + step, place, reference, self._idr_pic_id)
+        self._references.add(place, frame.index, planes)
+        self._sps_unit, self._has_recoded = sets.foreign_sps_unit, True
+        if place.is_reference:
+            self._copies_from = self._entry if frame.index < self._entry and self._copies_from is not None else None
+        due = [each for each in sets.units() if each not in self._written]
+        if is_first:  # A container lists the first picture's sets.
+            due = list(SetsInForce([*(original.sets if original else self._originals.sets), *sets.units()]))
+        elif due or place.is_idr:
+            due = sets.units()[sets.units()[0] in self._written :]
+        return [*due, *_carried_sei(original), unit]
 
     def _sequence_set_of(self, frame: DecodedFrame, original: Original | None) -> bytes:
         """A frame without a picture of its own goes by the SPS in use, or else by any of its size."""
@@ -103,7 +158,7 @@ class Splicer:
         held = (other.sps_unit for other in self._originals.unclaimed())
         for unit in (original and original.sps_unit, self._sps_unit, *held, *self._originals.sets):
             with suppress(InputError):
-                if unit and unit_type(unit) == NalType.SPS and _sizes(Sps.parse(unit)) == sizes:
+                if unit and unit_type(unit) == NalType.SPS and _sizes(parsed_sps(unit)) == sizes:
                     return unit
         raise InputError(f"the sequence parameter set of frame {frame.index} is damaged; give --parameter-sets")
 
@@ -113,21 +168,26 @@ class Splicer:
     def _qp(self) -> int:
         """By the pictures that the input's encoder spent its bytes on."""
         weight = sum(size for _, size in self._recent_qps)
-        return round(sum(qp * size for qp, size in self._recent_qps) / weight) - _QP_STEP if weight else _DEFAULT_QP
+        return round(sum(qp * size for qp, size in self._recent_qps) / weight) if weight else _DEFAULT_QP
 
 
-def _closed_groups(frames: Iterable[DecodedFrame]) -> Iterator[list[DecodedFrame]]:
-    """The shortest runs of frames that are adjacent in decoding order too. A stream can be cut between them."""
-    group: list[DecodedFrame] = []
-    start = end = 0
-    for frame in frames:
-        group.append(frame)
-        end = max(end, frame.decode_index + 1)
-        if end - start <= len(group) or len(group) >= _LONGEST_GROUP:
-            yield group
-            group, start = [], end
-    if group:
-        yield group
+def _recovery_frames(original: Original) -> int | None:
+    """How many frames after this picture the output is right again, if decoding can start at it (D.2.7)."""
+    assert original.header is not None
+    assert original.sps_unit is not None
+    if original.header["idr_pic_id"] is not None:
+        return 0
+    for message in _messages(original):
+        if message.payload_type == sei.RECOVERY_POINT:
+            with suppress(InputError):
+                return sei.recovery_frame_count(message)
+    is_only_reference = original.is_reference and parsed_sps(original.sps_unit).max_num_ref_frames == 1
+    return 0 if is_only_reference and original.header["slice_type"] == _SLICE_I else None
+
+
+def _messages(original: Original | None) -> list[sei.Message]:
+    units = [unit for unit in original.units if unit_type(unit) == NalType.SEI] if original else []
+    return [message for unit in units for message in sei.read_messages(unit)]
 
 
 def _sizes(sps: Sps) -> tuple[tuple[int, int], ...]:
@@ -136,7 +196,6 @@ def _sizes(sps: Sps) -> tuple[tuple[int, int], ...]:
 
 
 def _carried_sei(original: Original | None) -> list[bytes]:
-    units = [unit for unit in original.units if unit_type(unit) == NalType.SEI] if original else []
-    messages = [message for unit in units for message in sei.read_messages(unit)]
-    kept = [each for each in messages if each.payload_type in _CARRIED_MESSAGES and not each.payload.startswith(UUID)]
+    carried = (message for message in _messages(original) if message.payload_type in _CARRIED_MESSAGES)
+    kept = [message for message in carried if not message.payload.startswith(UUID)]
     return [sei.sei_unit(kept)] if kept else []

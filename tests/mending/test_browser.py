@@ -26,7 +26,7 @@ PLAY = """async ([encoded, targets]) => {
 }"""
 
 
-@pytest.mark.parametrize(("style", "suffix"), [("cabac", ".mp4"), ("cabac", ".mkv")])
+@pytest.mark.parametrize(("style", "suffix"), [("open groups under cavlc", ".mp4"), ("b pyramid", ".mkv")])
 def test_it_plays_to_its_end_and_seeks(browser, style, suffix, tmp_path):
     whole = record(tmp_path / "whole.mp4", STYLES[style])
     broken, sound = zeroed(whole, 5, 2 * KEYINT), samples(whole, "audio")[20]

@@ -21,25 +21,53 @@ def ours(path):
 
 
 @pytest.mark.parametrize("style", STYLES)
-@pytest.mark.parametrize("hit", [(0,), (KEYINT + 5,), (KEYINT - 1, KEYINT)])
+@pytest.mark.parametrize("hit", [(0,), (5, KEYINT - 1, KEYINT)])
 def test_the_result_is_one_stream_that_shows_the_concealed_frames(style, hit, tmp_path):
     whole = record(tmp_path / "whole.mp4", STYLES[style], sound=())
     broken, mended = zeroed(whole, *hit, keep=0.7), tmp_path / "mended.mp4"
     h264ec.mend(broken, mended)
-    shown, concealed = played(mended), list(h264ec.decode(broken))
+    shown, concealed = played(mended), list(h264ec.decode(broken, look_ahead=60))
     assert shown == ours(mended)
     assert len(shown) == FRAMES
-    assert min(psnr(a, b.to_bytes()) for a, b in zip(shown, concealed, strict=True)) > 35
-    groups = {index // KEYINT for index in hit}
-    for index, (before, after) in enumerate(zip(samples(whole), samples(mended), strict=True)):
-        assert before.time == after.time
-        assert before.data == after.data or index // KEYINT in groups
+    for frame, guess, truth in zip(shown, concealed, played(whole), strict=True):
+        assert psnr(frame, truth) > min(psnr(guess.to_bytes(), truth), 35) - 3
+    assert sorted(sample.time for sample in samples(mended)) == sorted(sample.time for sample in samples(whole))
+    assert [sample.data for sample in samples(mended)[-8:]] == [sample.data for sample in samples(whole)[-8:]]
+    assert shown[-8:] == played(whole)[-8:]
+
+
+def changed(whole, mended):
+    pairs = zip(samples(whole), samples(mended), strict=True)
+    return [index for index, (a, b) in enumerate(pairs) if a.data != b.data]
+
+
+def test_a_picture_that_nothing_refers_to_is_replaced_alone(tmp_path):
+    whole = record(tmp_path / "whole.mp4", STYLES["b pyramid"], sound=())
+    h264ec.mend(zeroed(whole, 3), mended := tmp_path / "mended.mp4")
+    assert changed(whole, mended) == [3]
+    assert sum(a != b for a, b in zip(played(whole), played(mended), strict=True)) == 1
+
+
+@pytest.mark.parametrize("style", ["open groups", "open groups under cavlc"])
+def test_copying_goes_on_at_an_open_group_but_for_its_leading_pictures(style, tmp_path):
+    whole = record(tmp_path / "whole.mp4", STYLES[style], sound=())
+    (stretch,) = h264ec.mend(zeroed(whole, 1), mended := tmp_path / "mended.mp4").stretches
+    assert stretch.frames == len(changed(whole, mended)) == 9
+    assert played(mended)[10:] == played(whole)[10:]
+    assert [frame.index for frame in h264ec.decode(mended, strict=True) if frame.is_idr] == [0]
+
+
+def test_damage_during_a_refresh_is_recoded_without_the_reference_that_has_drifted(tmp_path):
+    whole = record(tmp_path / "whole.mp4", STYLES["intra refresh"], sound=())
+    h264ec.mend(zeroed(whole, 5, 11), mended := tmp_path / "mended.mp4")
+    assert changed(whole, mended) == [5, 6, 7, 11, 12, 13, 14, 15]
+    assert played(mended) == ours(mended)
+    assert played(mended)[24:] == played(whole)[24:]
 
 
 def test_only_the_pictures_from_the_damage_to_the_next_key_frame_change(whole, tmp_path):
     findings = h264ec.mend(zeroed(whole, KEYINT + 5), mended := tmp_path / "mended.mp4")
-    pairs = zip(samples(whole), samples(mended), strict=True)
-    assert [index for index, (a, b) in enumerate(pairs) if a.data != b.data] == list(range(KEYINT + 5, 2 * KEYINT))
+    assert changed(whole, mended) == list(range(KEYINT + 5, 2 * KEYINT))
     assert [frame.index for frame in h264ec.decode(mended) if frame.is_idr] == list(range(0, FRAMES, KEYINT))
     (stretch,) = findings.stretches
     assert (stretch.start, stretch.end, stretch.frames, stretch.hit_frames) == (0.567, 0.8, 7, 1)

@@ -18,6 +18,10 @@ STYLES = {
     "scaling lists": "bframes=0:cqm=jvt",
     "frames of an interlaced stream": "bframes=0:fake-interlaced=1",
     "intra only": "keyint=1",
+    "b pyramid": "bframes=3",
+    "open groups": "bframes=3:open-gop=1:keyint=10",
+    "open groups under cavlc": "bframes=2:open-gop=1:keyint=10:cabac=0:8x8dct=0:b-pyramid=0",
+    "intra refresh": "bframes=0:intra-refresh=1:keyint=8",
 }
 
 
@@ -64,6 +68,16 @@ def zeroed(path, *pictures, keep=0.5):
         data[start:end] = bytes(end - start)
     broken = path.with_stem("broken")
     broken.write_bytes(data)
+    return broken
+
+
+def cut_off(path, keep=0.9):
+    """A copy that ends inside its media data, which come before the index."""
+    data = path.read_bytes()
+    start = data.index(b"mdat") - 4
+    size = int.from_bytes(data[start : start + 4])
+    broken = path.with_stem("broken")
+    broken.write_bytes(data[:start] + bytes(4) + data[start + 4 : start + int(keep * size)])
     return broken
 
 

@@ -85,6 +85,11 @@ cdef class Slice:
         return bool(self.header.key.is_idr)
 
     @property
+    def parsed_macroblocks(self):
+        """Those that the last parse accepted."""
+        return self.outcome.count
+
+    @property
     def unsupported_tool(self):
         if self.parameters is None:
             return None

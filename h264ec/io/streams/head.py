@@ -7,6 +7,7 @@ from itertools import dropwhile, groupby, islice, takewhile
 from h264ec.errors import InputError, UnsupportedError
 from h264ec.io.recognition import SliceContext, has_first_macroblock
 from h264ec.syntax.nal import NalType
+from h264ec.syntax.pps import Pps
 from h264ec.syntax.sps import Sps
 from h264ec.syntax.units import Unit, is_parameter_set, is_slice, unit_type
 from h264ec.syntax.video_format import VideoFormat
@@ -40,6 +41,15 @@ def first_parameter_sets(units: Iterable[bytes]) -> tuple[bytes, ...]:
     """The first run of them, since a later one may give the same ids other contents."""
     runs = groupby(units, is_slice)
     return next((sets for _, run in runs if (sets := tuple(dict.fromkeys(filter(is_parameter_set, run))))), ())
+
+
+def describe_sets(sets: Sequence[bytes]) -> str:
+    """As "1280x720, CABAC, initial QP 26"."""
+    words = [f"{sps.format.width}x{sps.format.height}" for sps in _readable_sequence_sets(list(map(Unit, sets)))][:1]
+    with suppress(InputError, StopIteration):
+        pps = Pps.parse(next(unit for unit in sets if unit_type(unit) == NalType.PPS))
+        words += ["CABAC" if pps.entropy_coding_mode_flag else "CAVLC", f"initial QP {pps.pic_init_qp}"]
+    return ", ".join(words)
 
 
 def first_format(units: Sequence[Unit], needs_size: bool = True) -> VideoFormat:

@@ -16,7 +16,7 @@ _MAX_SIGNATURE_BYTES = 8 << 20  # The proof may have to pass a large first pictu
 _UNITS_TO_PROVE = 6  # One random byte in five passes for a header. Half as many do after an SPS, or at the end.
 _CHUNK_BYTES = 1 << 16
 _HEAD_BYTES = 64  # Holds the header of any ordinary slice.
-_START_CODE_EMULATION = re.compile(rb"\x00\x00[\x01\x02]|\x00\x00\x00[^\x00]")  # No unit holds these (7.4.1).
+START_CODE_EMULATION = re.compile(rb"\x00\x00[\x01\x02]|\x00\x00\x00[^\x00]")  # No unit holds these (7.4.1).
 # A length, the header of a trailing or a key picture in the base layer, and first_slice_segment_in_pic_flag.
 _H265_PICTURE = re.compile(rb"\x00[\x00-\x0f]..[\x00\x02\x26\x28\x2a]\x01[\x80-\xff]", re.DOTALL)
 
@@ -60,7 +60,7 @@ def _chains(prefix: Prefix, head: bytes, is_all: bool) -> bool | None:
     while needed > 0 and (start := position + prefix.size) < len(head):
         length = prefix.length_at(head, position)
         unit, position = head[start : start + length], start + length
-        if length > MAX_LENGTH or not has_plausible_header(unit) or _START_CODE_EMULATION.search(unit):
+        if length > MAX_LENGTH or not has_plausible_header(unit) or START_CODE_EMULATION.search(unit):
             return False
         needed -= 1 + (_UNITS_TO_PROVE // 2 if looks_like_sps(unit) else 0)
     if needed <= 0 or not is_all:
@@ -145,12 +145,12 @@ class UnitScanner:
         if not is_in_step and is_slice(head) and not self._context.has_header(head):
             return None
         is_whole = self._has(end)
-        if not is_in_step and _START_CODE_EMULATION.search(self._data, start, end):
+        if not is_in_step and START_CODE_EMULATION.search(self._data, start, end):
             return None
         data = bytes(self._data[start:end]).rstrip(b"\0")
         if not is_whole:
             fits = is_slice(data) and self._context.may_come_next(data, after_loss=is_in_step)
-            return (Unit(data, truncated=True), end) if fits and not _START_CODE_EMULATION.search(data) else None
+            return (Unit(data, truncated=True), end) if fits and not START_CODE_EMULATION.search(data) else None
         is_chained = self._is_plausible_at(end) or len(self._data) <= end + start
         if is_in_step and is_chained:
             return Unit(data), end
@@ -165,5 +165,5 @@ def holds_h265(data: bytes) -> bool:
     """Whether pictures of H.265 stand in it, after lengths of four bytes."""
     starts = (match.start() + MP4_PREFIX.size for match in _H265_PICTURE.finditer(data))
     spans = ((start, start + MP4_PREFIX.length_at(data, start - MP4_PREFIX.size)) for start in starts)
-    whole = (end for start, end in spans if start + 3 < end and not _START_CODE_EMULATION.search(data, start, end))
+    whole = (end for start, end in spans if start + 3 < end and not START_CODE_EMULATION.search(data, start, end))
     return len(list(islice(whole, _UNITS_TO_PROVE // 2))) == _UNITS_TO_PROVE // 2

@@ -50,6 +50,8 @@ class TrackPacket(NamedTuple):
     decode_time: Fraction
     duration: Fraction
     is_key: bool
+    position: int | None = None
+    """In the input, by its index."""
 
 
 Packet = VideoPacket | TrackPacket

@@ -29,6 +29,7 @@ from h264ec.io.recognition import SliceContext
 from h264ec.io.rtp import sdp
 from h264ec.io.streams import boxes, containers, length_prefixed
 from h264ec.io.streams.recordings import RecordingOpener
+from h264ec.io.streams.stored import StoredFile
 from h264ec.io.streams.stream import (
     AnnexBStream,
     LengthPrefixedStream,
@@ -39,6 +40,7 @@ from h264ec.io.streams.stream import (
 from h264ec.limits import Limits
 from h264ec.syntax.nal import START_CODE, START_CODES, split_units
 from h264ec.syntax.units import is_parameter_set
+from h264ec.syntax.video_format import VideoFormat
 
 if TYPE_CHECKING:
     from h264ec.io.rtp.packets import Datagram
@@ -128,6 +130,8 @@ class _Opener:
     other_media: Sequence[str] = ()
     parameter_sets: tuple[bytes, ...] = ()
     sets_source: PathName | bytes | None = None
+    model: VideoFormat | None = None
+    """What the container of the parameter sets says of timing and shape."""
     suits_ffmpeg: bool = True
     """Whether FFmpeg can read the input as it is."""
 
@@ -150,6 +154,7 @@ class _Opener:
 
             with open(source, "rb") as file, unwrap(file, self.limits) as stream, naming(source):
                 self.parameter_sets = first_parameter_sets(unit.data for unit in stream.units())
+                self.model = stream.presented(VideoFormat(0, 0))
         if not self.parameter_sets:
             raise InputError("the parameter sets given hold no SPS or PPS")
 
@@ -206,12 +211,34 @@ class _Opener:
         return self._receive(listener, listener, return_path=None if self.rtcp == "off" else client)
 
     def unwrap(self, file: io.BufferedReader) -> Stream:
-        stream = self._open_by_content(file)
-        stream.is_live = not file.seekable()
+        stored = StoredFile(file) if file.seekable() else None
+        recordings = RecordingOpener(self.stack, self.path, self.parameter_sets, self.limits)
+        stream = self._open_by_content(file, recordings)
+        stream.is_live, stream._layout = stored is None, recordings.layout
+        if isinstance(stream, AnnexBStream | LengthPrefixedStream):
+            stream._model = self.model
+            if stored and self.sets_source is not None:
+                self._refuse_misfits(stream, stored)
         self.suits_ffmpeg &= not isinstance(stream, LengthPrefixedStream)
         return stream
 
-    def _open_by_content(self, file: io.BufferedReader) -> Stream:
+    def _refuse_misfits(self, stream: Stream, stored: StoredFile) -> None:
+        from h264ec.io.streams import set_fit
+        from h264ec.io.streams.head import describe_sets
+
+        if data := stream._layout.unindexed:
+            units = set_fit.likely_units(stored.read(data.start, set_fit.SAMPLE_BYTES))
+        else:
+            units = split_units(stored.read(stored.start, set_fit.SAMPLE_BYTES * isinstance(stream, AnnexBStream)))
+        if set_fit.are_misfits(stream._parameter_sets, units, may_lack_slices=not data):
+            is_file = isinstance(self.sets_source, str | os.PathLike) and os.path.exists(self.sets_source)
+            raise InputError(
+                f"the parameter sets {f'of {self.sets_source!s}' if is_file else 'given'} "
+                f"({describe_sets(self.parameter_sets)}) do not fit its slices; they must come from the same camera "
+                "and settings. Without them, `h264ec mend` searches for sets that fit"
+            )
+
+    def _open_by_content(self, file: io.BufferedReader, recordings: RecordingOpener) -> Stream:
         """The surest signatures come first. A pipe is read no further than it takes to tell."""
         head, file = peek(file, jm.SIGNATURE_BYTES)
         for reader in (pcap, rtpdump, jm):
@@ -219,7 +246,6 @@ class _Opener:
                 return self._receive(reader.read_datagrams(file), is_jm=reader is jm)
         if jt1078.count_headers(head):
             return self._demux(file, jt1078.Jt1078Demuxer)
-        recordings = RecordingOpener(self.stack, self.path, self.parameter_sets, self.limits)
         if containers.has_signature(head):
             return recordings.open(file, head)
         if boxes.has_box_header(head):

@@ -15,6 +15,7 @@ from h264ec.io.picture_clock import PictureClock
 from h264ec.io.recognition import SliceContext
 from h264ec.io.streams import boxes, flv, matroska, records, unindexed
 from h264ec.io.streams.containers import ContainerReader
+from h264ec.io.streams.layout import Layout
 from h264ec.io.streams.length_prefixed import MP4_PREFIX, UnitScanner, holds_h265
 from h264ec.io.streams.sample_table import Entry, SampleTable
 from h264ec.io.streams.samples import Sample, SampleReader
@@ -85,6 +86,7 @@ class RecordingOpener:
 
     def __post_init__(self) -> None:
         self._reader = SampleReader(self.parameter_sets)
+        self.layout = Layout()
 
     def open(self, file: io.BufferedReader, head: bytes) -> Stream:
         """Any container but MP4. A pipe, which cannot be searched, is left to FFmpeg's libraries."""
@@ -122,9 +124,9 @@ class RecordingOpener:
         is_fragmented |= index is not None and b"mvex" in stored.read(index.start, min(len(index), _PROOF_BYTES))
         if index is None and (index := boxes.find_index(stored)):
             warnings.warn(f"the MP4's boxes are broken; its index was found at byte {index.start}", stacklevel=1)
-            file = boxes.with_index_last(stored, index)
+            file = self._with_index_last(stored, index)
         elif index and not is_fragmented and not all(box.is_whole for box in found):
-            file = boxes.with_index_last(stored, index)
+            file = self._with_index_last(stored, index)
         if index:
             try:
                 return self._open_indexed(file, stored, is_fragmented)
@@ -139,12 +141,16 @@ class RecordingOpener:
         if index := boxes.find_index(stored):
             warnings.warn(f"the MP4's start is overwritten; its index was found at byte {index.start}", stacklevel=1)
             with suppress(InputError):
-                return self._open_indexed(boxes.with_index_last(stored, index), stored, is_fragmented=False)
+                return self._open_indexed(self._with_index_last(stored, index), stored, is_fragmented=False)
         if flv.holds_video(stored):
             return self._undescribed(stored, flv.read_samples(stored, self._reader))
         if matroska.holds_video(stored):
             return self._undescribed(stored, matroska.BlockReader(stored, self._reader, None, False).samples())
         return self._open_unindexed(stored, stored.start) if index or self._holds_pictures(stored) else None
+
+    def _with_index_last(self, stored: StoredFile, index: range) -> io.BufferedReader:
+        self.layout.moved_index = index
+        return boxes.with_index_last(stored, index)
 
     def _describe(self, file: io.BufferedReader, format: str | None) -> _Described:
         container, track = self.stack.enter_context(libav.open_container(file, "H.264 in a container", format))
@@ -212,6 +218,7 @@ class RecordingOpener:
     def _indexed_samples(self, described: _Described, stored: StoredFile, is_fragmented: bool) -> Iterator[Sample]:
         index = _Index(described, is_fragmented)
         table = SampleTable(stored, self._reader, index.entries(), described.is_only_video, is_fragmented)
+        self.layout.shifts = table.shifts
         yield from table.samples(index.ends_early)
         if not table.has_unlisted and (index.problems or table.is_cut_short):
             warnings.warn([*index.problems, "the file is cut short: its index lists more"][0], stacklevel=1)
@@ -231,6 +238,7 @@ class RecordingOpener:
         return bool(sets) and len(list(islice(pictures, 2))) == 2
 
     def _open_unindexed(self, stored: StoredFile, start: int) -> Stream:
+        self.layout.unindexed = range(start, stored.end)
         is_h265 = holds_h265(stored.read(start, _HEAD_BYTES))
         return self._scan(stored.joined(range(start, stored.end)), self._usable_sets(stored), is_h265)
 

@@ -6,6 +6,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from h264ec.io.streams import records
+from h264ec.io.streams.layout import Shift
 from h264ec.io.streams.samples import MAX_SAMPLE_BYTES, Sample, SampleReader
 from h264ec.io.streams.stored import StoredFile
 
@@ -35,6 +36,7 @@ class SampleTable:
         self._shift = 0  # From where the index says to where the samples are.
         self._end = file.start  # Of the last sample.
         self.is_cut_short = self.has_unlisted = False
+        self.shifts: list[Shift] = []
 
     def samples(self, ends_early: Callable[[], bool]) -> Iterator[Sample]:
         """Between fragments there may be a new init segment, or a fragment whose header is broken."""
@@ -104,6 +106,7 @@ class SampleTable:
             pictures.append(place)
         if shift != self._shift:
             self._reader.report(_MISPLACED, f"byte {end}")
+            self.shifts.append(Shift(range(entries[0].position, end - shift), shift))
         yield from self._match([self._ahead.popleft() for _ in range(count)], pictures, shift, end)
         self._shift = shift
 

@@ -19,6 +19,7 @@ from h264ec.io.files import naming
 from h264ec.io.lifetime import Lifetime
 from h264ec.io.orientation import oriented
 from h264ec.io.recognition import has_first_macroblock
+from h264ec.io.streams.layout import Layout
 from h264ec.limits import Limits
 from h264ec.syntax.nal import NalType, UnitSplitter, annex_b, read_units
 from h264ec.syntax.units import Unit, is_slice, unit_type
@@ -54,6 +55,9 @@ class Stream(ABC):
     _lifetime: Lifetime = field(default_factory=lambda: Lifetime("stream"), init=False)
     _stop: Callable[[], None] | None = field(default=None, init=False)
     _other_tracks: Collection[str] = field(default=(), init=False)
+    _layout: Layout = field(default_factory=Layout, init=False)
+    _model: VideoFormat | None = field(default=None, init=False)
+    """How a recording of the same source is presented, where this one does not say."""
 
     def stop(self) -> None:
         """End a live stream after what has come. Safe in a signal handler or another thread."""
@@ -73,7 +77,7 @@ class Stream(ABC):
     @property
     def fps(self) -> Fraction | None:
         """The frame rate as the wrapping gives it."""
-        return None
+        return self._model.fps if self._model else None
 
     @property
     def packets(self) -> RtpStatistics | None:
@@ -87,7 +91,10 @@ class Stream(ABC):
 
     def presented(self, format: VideoFormat) -> VideoFormat:
         """An SPS's format with what the wrapping says of timing and shape, which wins as it does in players."""
-        return format
+        if not (model := self._model):
+            return format
+        fps, aspect = model.fps or format.fps, model.sample_aspect or format.sample_aspect
+        return replace(format, fps=fps, sample_aspect=aspect, rotation=model.rotation, mirrored=model.mirrored)
 
     def units(self) -> Iterator[Unit]:
         with naming(self._path):
@@ -100,6 +107,8 @@ class Stream(ABC):
         with naming(self._path):
             decoder = Decoder(**{"limits": self._limits, "live": self.is_live, **options})
             for frame in self._lifetime.guard(self._decode(decoder)):
+                if self._model:
+                    frame.format = self.presented(frame.format)
                 if frame.format.fps is None and self.fps:
                     frame.format = replace(frame.format, fps=self.fps)
                 yield frame

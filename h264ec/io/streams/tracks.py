@@ -9,7 +9,9 @@ from typing import Any
 from h264ec.io import libav
 from h264ec.io.files import PathName
 from h264ec.io.mpegts.pes import TIMESTAMP_BITS
+from h264ec.io.streams import boxes
 from h264ec.io.streams.packets import Description, Track, TrackPacket, VideoPacket
+from h264ec.io.streams.stored import StoredFile
 from h264ec.syntax.units import CLOCK_RATE
 
 _CLOCK_PERIOD = 1 << TIMESTAMP_BITS
@@ -18,16 +20,24 @@ _MUXER_TAGS = ("major_brand", "minor_version", "compatible_brands", "duration")
 
 
 @contextmanager
-def open_tracks(path: PathName) -> Iterator[list[Track]]:
-    """Those whose codec FFmpeg's libraries know."""
-    with open(path, "rb") as file, libav.open_container(file, "other tracks") as (container, video):
+def _open_container(path: PathName, moved_index: range | None) -> Iterator[tuple[Any, Any]]:
+    with open(path, "rb") as file:
+        source = boxes.with_index_last(StoredFile(file), moved_index) if moved_index else file
+        with libav.open_container(source, "other tracks", "mp4" if moved_index else None) as opened:
+            yield opened
+
+
+@contextmanager
+def open_tracks(path: PathName, moved_index: range | None = None) -> Iterator[list[Track]]:
+    """Those whose codec FFmpeg's libraries know. `moved_index` is that of a `Layout`."""
+    with _open_container(path, moved_index) as (container, video):
         others = [stream for stream in container.streams if stream.index != video.index]
         described = zip(libav.other_tracks(container, video), others, strict=True)
         yield [Track(name, stream) for name, stream in described if getattr(stream, "codec_context", None)]
 
 
-def describe(path: PathName) -> Description:
-    with open(path, "rb") as file, libav.open_container(file, "metadata") as (container, video):
+def describe(path: PathName, moved_index: range | None = None) -> Description:
+    with _open_container(path, moved_index) as (container, video):
         colour = {name: getattr(video.codec_context, name) for name in _COLOUR_ATTRIBUTES}
         return Description((), own_tags(container), own_tags(video), colour, container.chapters())
 
@@ -87,4 +97,5 @@ def _packets(tracks: Collection[Track]) -> Iterator[TrackPacket]:
                 decode_time = timestamp if packet.dts is None else packet.dts * tick
                 duration = (packet.duration or 0) * tick
                 ends[track] = timestamp + duration
-                yield TrackPacket(track, bytes(packet), timestamp, decode_time, duration, packet.is_keyframe)
+                times = timestamp, decode_time, duration
+                yield TrackPacket(track, bytes(packet), *times, packet.is_keyframe, packet.pos)

@@ -27,14 +27,15 @@ def explaining_lost_index(units: Iterator[Unit], context: SliceContext, is_h265:
     is_usable = False
     for unit in units:
         if not is_usable and (is_usable := is_slice(unit.data) and context.has_parameter_sets):
-            problem = "the MP4 has no index, so its video is searched for and its timing is lost, with any sound"
+            problem = "the MP4 has no index, so its video is searched for; only `h264ec mend` finds its sound"
             warnings.warn(problem, stacklevel=1)
         yield unit
     if not is_usable and is_h265:
         raise ForeignCodecError("it is H.265 with no index, not H.264")
     if not context.has_parameter_sets:
         raise InputError(
-            f"{libav.NO_INDEX}; its video can be read with --parameter-sets, from a whole file of the same source"
+            f"{libav.NO_INDEX}; its video can be read with --parameter-sets, from a whole file of the same source, "
+            "or `h264ec mend` can search for them"
         )
 
 

@@ -1,0 +1,1 @@
+"""Concealment from later frames."""

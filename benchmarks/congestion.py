@@ -23,7 +23,7 @@ from h264ec.io import open_stream, open_stream_writer, open_video
 from h264ec.io.rtp import rtcp
 from h264ec.io.rtp.transport import udp
 
-FPS, TICKS, KBPS = 30, 3000, 800
+FPS, TICKS, KBPS, SCALE = 30, 3000, 300, "320x"  # Small, since all ends share one process.
 
 
 class Call:
@@ -97,7 +97,7 @@ def run(clip: list[Frame], link: Bottleneck, seconds: int, starts: tuple[int, ..
 
 
 def measure(path: Path) -> list[str]:
-    with open_video(path, fps=FPS) as video:
+    with open_video(path, fps=FPS, scale=SCALE) as video:
         clip = list(video)
     link = Bottleneck(lambda now: KBPS * (0.6 if 3 <= now < 9 else 3))
     (call,) = run(clip, link, 18, (0,))

@@ -105,6 +105,14 @@ def test_a_jump_of_the_timestamps_is_followed(jump):
     assert not stand_ins(shown, 3)
 
 
+def test_numbers_and_timestamps_that_wrap_move_nothing(monkeypatch):
+    monkeypatch.setattr("os.urandom", lambda size: b"\xff\xfe\xff\xd0".ljust(size))
+    shown = show(3, lambda _: 0, steady=0.1)
+    assert shown[0][1].timestamp < 2**32 < shown[-1][1].timestamp
+    assert not any(frame.causes for _, frame in shown)
+    assert max(delays(shown, 0, 3)) < 0.02
+
+
 def test_both_ends_count_loss_before_resends():
     sender, receiver, wire, count = RtpSender(300), RtpReceiver(), 0, 0
     for number in range(90):

@@ -134,10 +134,12 @@ class Receiver:
 
     def _take(self, datagram: Datagram) -> list[_Released]:
         """Feedback leaves before the decoder gets its turn."""
-        deliveries = list(self._selector.push(datagram)) if datagram.data and not datagram.is_control else []
+        is_multiplexed = self._flow is not None and not self.is_plain_udp and rtcp.is_rtcp(datagram.data)
+        is_media = bool(datagram.data) and not (datagram.is_control or is_multiplexed)
+        deliveries = list(self._selector.push(datagram)) if is_media else []
         released = [*self._reorder(deliveries), *self._of_this_flow(self._buffer.release(datagram.time))]
         self._now = datagram.time
-        if datagram.data and not datagram.is_control:
+        if is_media:
             self.meter.add_datagram(datagram.time, datagram.data)
         if self._deadline and self._flow and not deliveries:
             released.append(_Released(self._flow, None))

@@ -13,7 +13,6 @@ from h264ec.syntax.units import unit_type
 
 MAX_DROPOUT, MAX_MISORDER = 3000, 100  # RFC 3550 appendix A.1
 _NUMBERS = 2**16
-_MAX_GAPS = _NUMBERS // 4  # As many as fit among the numbers that count as behind.
 # Seconds by which a timestamp may miss the arrival clock. A restart begins with a key frame, so that gets less.
 _MARGIN, _KEY_FRAME_MARGIN = 1.0, 0.1
 _MAX_DELAY = 2.0  # Seconds by which the link may hold up a packet that could also be a restart's.
@@ -39,7 +38,7 @@ class SenderSequence:
         self._first, self._started = packet._replace(payload=b""), now
         self._reach = self.highest  # The highest, with the packets that are not known to be video.
         self._fingerprints: dict[int, int] = {}  # By sequence number.
-        self._gaps: deque[_Gap] = deque(maxlen=_MAX_GAPS)
+        self._gaps: deque[_Gap] = deque()
 
     def number_of(self, packet: Packet) -> int:
         return self._reach + wrapped_difference(packet.sequence, self._reach, 16)
@@ -49,6 +48,8 @@ class SenderSequence:
         if number > self.highest:
             if number > self.highest + 1:
                 self._gaps.append(_Gap(self.highest + 1, number, self.clock.timestamp, packet.timestamp))
+                while self._gaps[0].end < number - _NUMBERS // 2:  # No number counts as so far behind.
+                    self._gaps.popleft()
             self.clock.take(number, packet.timestamp, now)
             self.highest, self._reach = number, max(self._reach, number)
 

@@ -5,8 +5,10 @@ import pytest
 
 import h264ec
 from h264ec import MbType
+from h264ec.syntax.nal import annex_b
 from tests.support.encoding import encode, scene
 from tests.support.scenes import HEIGHT, WIDTH, mask_of
+from tests.support.x264 import x264_units
 
 STREAM = encode(scene(WIDTH, HEIGHT, 6), qp=12, refs=3, preset="best", parity="off").stream
 CLEAN = list(h264ec.decode(STREAM))
@@ -38,6 +40,16 @@ def test_it_gets_every_reference_and_the_partitions():
     for kind, size in {MbType.P_16X16: (16, 16), MbType.P_8X16: (8, 16), MbType.NONE: (0, 0)}.items():
         assert set(map(tuple, sizes[types == kind].tolist())) == {size}
     assert set(sizes[types == MbType.P_8X8].ravel().tolist()) == {4, 8}
+
+
+def test_a_b_picture_gives_its_later_reference_and_its_partitions():
+    stream, seen = annex_b(x264_units(scene(WIDTH, HEIGHT, 7), bframes=2, b_adapt=0, qp=12)), []
+    list(h264ec.decode(stream, lambda c: seen.append(c) or c.previous, erase=lambda index, _: HOLE if index else None))
+    assert any(min(context.references) < 0 < max(context.references) for context in seen)
+    types = np.array([context.blocks.mb_type for context in seen])
+    sizes = np.array([context.blocks.partition[::4, ::4] for context in seen])
+    for kind, size in {MbType.B_16X16: (16, 16), MbType.B_16X8: (16, 8), MbType.B_8X16: (8, 16)}.items():
+        assert set(map(tuple, sizes[types == kind].tolist())) == {size}
 
 
 @pytest.mark.parametrize("threads", [1, 2])

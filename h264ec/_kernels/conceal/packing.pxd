@@ -6,8 +6,8 @@ from libc.string cimport memcpy, memset
 
 from h264ec._kernels.conceal.canvas cimport MISSING, Canvas, state_at
 from h264ec._kernels.core cimport (
-    MB_P8X8, MB_P8X16, MB_P16X8, SUB_4X4, SUB_4X8, SUB_8X4, Macroblock, Picture, block_mv, block_slot, is_intra,
-    sub_type_of,
+    MB_B8X8, MB_B8X16, MB_B16X8, MB_B_DIRECT, MB_B_SKIP, MB_P8X8, MB_P8X16, MB_P16X8, SUB_4X4, SUB_4X8, SUB_8X4,
+    Macroblock, Picture, block_mv, block_slot, is_intra, sub_type_of,
 )
 
 cdef enum:
@@ -78,7 +78,8 @@ cdef inline void describe_block(int16_t *entry, const Picture *picture, const Ma
     entry[0], entry[1] = block_mv(mb, block).x, block_mv(mb, block).y
     entry[2] = max(-32768, min(picture.distance[block_slot(mb, block)], 32767))
     cdef int sub_type = sub_type_of(mb, 2 * (block >> 3) + (block >> 1 & 1))
-    if mb.type == MB_P8X8:
+    if mb.type in (MB_P8X8, MB_B8X8, MB_B_SKIP, MB_B_DIRECT):
         entry[3], entry[4] = 4 if sub_type in (SUB_4X8, SUB_4X4) else 8, 4 if sub_type in (SUB_8X4, SUB_4X4) else 8
     else:
-        entry[3], entry[4] = 8 if mb.type == MB_P8X16 else 16, 8 if mb.type == MB_P16X8 else 16
+        entry[3] = 8 if mb.type in (MB_P8X16, MB_B8X16) else 16
+        entry[4] = 8 if mb.type in (MB_P16X8, MB_B16X8) else 16

@@ -14,7 +14,7 @@ from h264ec.headers.access_units import locate_units
 from h264ec.syntax.nal import annex_b
 from tests.support.commands import ffmpeg, ffmpeg_frames, succeeds
 from tests.support.commands import h264ec as command
-from tests.support.encoder_options import SLICE_GROUP_MAPS, option_sets
+from tests.support.encoder_options import SLICE_GROUP_MAPS, high_option_sets, option_sets
 from tests.support.encoding import assert_decodes_cleanly, encode, scene
 from tests.support.scenery import write_clip
 
@@ -43,7 +43,7 @@ def assert_is_part_of(found, data):
 @settings(max_examples=25, deadline=None)
 @given(
     st.binary(max_size=70),
-    option_sets().filter(lambda options: options.get("parity") != "mvd"),
+    (option_sets() | high_option_sets()).filter(lambda options: options.get("parity") != "mvd"),
     st.sampled_from([{"loss": 0.05}, {"ber": 3e-5}, {"picture_loss": 0.2}]),
     st.integers(0, 99),
 )

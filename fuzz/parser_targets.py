@@ -38,6 +38,10 @@ from h264ec.io.streams.sample_table import Entry, SampleTable
 from h264ec.io.streams.samples import Sample, SampleReader
 from h264ec.io.streams.stored import StoredFile
 from h264ec.io.video import y4m
+from h264ec.lab.paper.plots import plots_of
+from h264ec.lab.paper.tables import by_clip
+from h264ec.lab.results import Results
+from h264ec.lab.training.manifest import parse_manifest
 from h264ec.mending.set_search import search_sets
 from h264ec.mending.sound.chunks import chunks_between
 from h264ec.mending.sound.finding import FoundSound
@@ -300,6 +304,17 @@ def payload_blocks(data: bytes) -> None:
         assert sum(map(len, [*found.parts.values(), *found.missing])) == found.size
 
 
+def lab_results(data: bytes) -> None:
+    summary = Results.parse(data, "results").summary
+    for plot in plots_of(summary, "psnr"):
+        assert all(plot.lines.values())
+    assert by_clip(summary, "psnr").as_latex()
+
+
+def sample_manifest(data: bytes) -> None:
+    assert all(".." not in entry["file"] for entry in parse_manifest(data, "manifest"))
+
+
 PARSERS: list[Callable[[bytes], None]] = [
     framing,
     sequence_parameter_set,
@@ -330,6 +345,8 @@ PARSERS: list[Callable[[bytes], None]] = [
     framed_connection,
     protected_packets,
     lost_description,
+    lab_results,
+    sample_manifest,
 ]
 
 

@@ -244,6 +244,10 @@ def parser_samples() -> Iterator[tuple[Callable[[bytes], None], bytes]]:
     yield parsers.repair_messages, repair_sample(list(protected)) + parsers.SEPARATOR
     header = b"YUV4MPEG2 W4 H2 F30000:1001 Ip A1:1 C420mpeg2 XCOLORRANGE=FULL XCICP=1,1,1\n"
     yield parsers.y4m_video, header + (b"FRAME\n" + bytes(12)) * 2
+    row = b'{"clip":"a","encoder":"qp=1","channel":"b","decoder":"c","channel.loss":0.1,"kbps":9,"psnr":30,"psnr_ci":1}'
+    tables = b'"trials":[],"curves":[],"summary":[%s,%s]' % (row, row.replace(b"0.1", b"0.2"))
+    yield parsers.lab_results, b'{"format":"h264ec-results","version":1,%s}' % tables
+    yield parsers.sample_manifest, b'{"format":"h264ec-samples","version":1,"samples":[{"file":"samples/a-0.npz"}]}'
     yield parsers.payload_blocks, bytes(np.packbits(pack(bytes(range(40)))))
     for encoding in ("utf-8", "utf-16"):
         yield parsers.loss_trace, 'Flight 3\n# n;note;lost\n1;"a;b";0,0\n2;;1\n'.encode(encoding)

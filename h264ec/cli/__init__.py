@@ -27,6 +27,8 @@ COMMANDS = [
     "copy",
     "compare",
     "simulate",
+    "figures",
+    "export",
     "demo",
     "fetch",
     "gstreamer",

@@ -4,7 +4,7 @@ import argparse
 import re
 import sys
 import textwrap
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NoReturn, cast
 
 from h264ec.common.passwords import hide_passwords
@@ -26,6 +26,7 @@ _LIMIT_HELP = {
 }
 _LEAST_LIKENESS = 0.75  # Above difflib's default, since all options share their two dashes.
 _KILOBITS = re.compile(r"(?P<number>[0-9.]+(?:e[+-]?[0-9]+)?) ?(?:(?P<prefix>[kKmMgG])(?:bits?|b)?|bits?|b)(?:/s|ps)?")
+_SWITCH_WORDS = {"on": True, "true": True, "yes": True, "off": False, "false": False, "no": False, "mirror": "mirror"}
 _PREFIXES = {"": 1, "k": 1e3, "m": 1e6, "g": 1e9}
 
 
@@ -43,7 +44,7 @@ class CommandParser(Parser):
     """Answers an unknown option with the nearest one of its command."""
 
     def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
-        namespace, unknown = super().parse_known_args(args, namespace)
+        namespace, unknown = super().parse_known_args(args and self._with_switch_values(args), namespace)
         for word in unknown:
             if word.startswith("--"):
                 from difflib import get_close_matches
@@ -53,6 +54,32 @@ class CommandParser(Parser):
                 if nearest := longer or get_close_matches(name, flags, 1, _LEAST_LIKENESS):
                     self.error(f"unrecognized option {name}; did you mean {nearest[0]}?")
         return namespace, unknown
+
+    def _with_switch_values(self, words: Sequence[str]) -> list[str]:
+        """Keeps a bare switch from taking the file after it for its value."""
+        return [
+            f"{word}=on"
+            if isinstance(self._option_string_actions.get(word), Switches)
+            and names(following.lower())[0] not in _SWITCH_WORDS
+            else word
+            for word, following in zip(words, [*words[1:], ""], strict=True)
+        ]
+
+
+class Switches(argparse.Action):
+    """--NAME and --no-NAME, or a list such as --NAME on,off."""
+
+    def __init__(self, option_strings: list[str], dest: str, **details: Any) -> None:
+        (name,) = option_strings
+        super().__init__([name, f"--no-{name[2:]}"], dest, nargs="?", metavar="on,off", **details)
+
+    def __call__(self, parser: Any, namespace: argparse.Namespace, values: Any, option_string: Any = None) -> None:
+        words, is_negated = names(values.lower()), option_string == self.option_strings[1]
+        if is_negated and words != ["on"]:
+            raise argparse.ArgumentError(self, f"give the list to {self.option_strings[0]}")
+        if not set(words) <= _SWITCH_WORDS.keys():
+            raise argparse.ArgumentError(self, f"takes on and off with commas between them, not {values!r}")
+        setattr(namespace, self.dest, False if is_negated else [_SWITCH_WORDS[word] for word in words])
 
 
 class Once(argparse.Action):
@@ -117,6 +144,15 @@ def concealment_names() -> str:
 def concealment_table() -> str:
     width = max(map(len, METHODS))
     return "\n".join(f"  {name:{width}}  {summary}" for name, summary in METHODS.items())
+
+
+def names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",")]
+
+
+def add_metrics(parser: argparse.ArgumentParser) -> None:
+    meaning = "also measure ms-ssim or vmaf, which are slow"
+    parser.add_argument("--metrics", action="extend", type=names, metavar="NAME,...", help=meaning)
 
 
 def add_limits(parser: argparse.ArgumentParser) -> None:

@@ -1,4 +1,4 @@
-"""`--conceal module:function`. Only the command line imports code: an experiment file never does."""
+"""A user's `module:function`. Only the command line imports code: an experiment file never does."""
 
 from __future__ import annotations
 
@@ -13,27 +13,31 @@ from h264ec.concealment import check_method
 from h264ec.errors import ConcealmentError, OptionError
 
 if TYPE_CHECKING:
-    from h264ec.concealment import ConcealFunction, Context, Planes
+    from h264ec.concealment import ConcealFunction
 
 
 def concealment_from(text: str) -> str | ConcealFunction:
     """A method's name, checked, or the function that `module:function` or `file.py:function` names."""
+    if ":" in text or text.endswith(".py"):
+        return function_from("--conceal", text)
+    check_method(text)
+    return text
+
+
+def function_from(flag: str, text: str) -> Callable[[Any], Any]:
     if ":" not in text:
-        if text.endswith(".py"):
-            raise OptionError(f"name the function too: --conceal {text}:FUNCTION")
-        check_method(text)
-        return text
+        raise OptionError(f"name the function too: {flag} {text}:FUNCTION")
     place, _, name = text.rpartition(":")
     known = set(sys.modules)
-    function = getattr(module := _import(place), name, None)
+    function = getattr(module := _import(flag, place), name, None)
     if not callable(function):
-        raise OptionError(f"--conceal {text}: {place} has no function {name!r}")
+        raise OptionError(f"{flag} {text}: {place} has no function {name!r}")
     modules = [module, *(sys.modules[loaded] for loaded in set(sys.modules) - known)]
     return _UserFunction(text, function, [file for each in modules if (file := getattr(each, "__file__", None))])
 
 
 def files_of(method: object) -> list[str]:
-    """The source files that `concealment_from` read for it."""
+    """The source files that `function_from` read for it."""
     return method.files if isinstance(method, _UserFunction) else []
 
 
@@ -44,18 +48,17 @@ class _UserFunction:
         self.__name__, self.__wrapped__, self.files = name, function, files
         self.revises = getattr(function, "revises", False)
 
-    def __call__(self, context: Context) -> Planes:
+    def __call__(self, argument: Any) -> Any:
         try:
-            planes: Planes = self.__wrapped__(context)
+            return self.__wrapped__(argument)
         except (Exception, SystemExit) as error:
             raise ConcealmentError(f"{self.__name__} raised {_described(error)}") from error
-        return planes
 
 
-def _import(place: str) -> Any:
+def _import(flag: str, place: str) -> Any:
     is_file = place.endswith(".py")
     if is_file and not os.path.isfile(place):
-        raise OptionError(f"--conceal: there is no file {place}")
+        raise OptionError(f"{flag}: there is no file {place}")
     folder, module_name = os.path.split(os.path.abspath(place[:-3])) if is_file else (os.getcwd(), place)
     # Last, so that a file of the user's cannot stand in for a library that we load later.
     if folder not in sys.path:
@@ -63,10 +66,10 @@ def _import(place: str) -> Any:
     try:
         module = import_module(module_name)
     except (Exception, SystemExit) as error:
-        raise OptionError(f"--conceal: cannot import {place}: {_described(error)}") from error
+        raise OptionError(f"{flag}: cannot import {place}: {_described(error)}") from error
     meant, found = os.path.join(folder, f"{module_name}.py"), getattr(module, "__file__", None)
     if os.path.isfile(meant) and not (found and os.path.samefile(found, meant)):
-        raise OptionError(f"--conceal: Python has another module called {module_name!r}; rename {meant}")
+        raise OptionError(f"{flag}: Python has another module called {module_name!r}; rename {meant}")
     return module
 
 

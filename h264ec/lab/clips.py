@@ -1,7 +1,7 @@
 """Source clips, cut, subsampled and looped as an experiment asks."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields, replace
 from fractions import Fraction
 from itertools import islice
@@ -18,6 +18,7 @@ from h264ec.errors import InputError, OptionError
 from h264ec.frames.colour import as_frame
 from h264ec.frames.frame import Frame
 from h264ec.io import open_video
+from h264ec.lab.settings import Setting
 from h264ec.syntax.video_format import VideoFormat
 
 LOOPS = (False, True, "mirror")
@@ -96,6 +97,13 @@ class Clip:
 
     def _samples(self) -> NDArray[np.uint8]:
         return np.asarray(np.memmap(self.samples, np.uint8, "r")) if isinstance(self.samples, Path) else self.samples
+
+
+def load_clips(settings: Iterable[Setting], folder: Path, scratch: Path) -> dict[Setting, Clip]:
+    return {
+        setting: load_clip(ClipOptions.from_options(setting.options), folder, scratch / f"{index}.yuv")
+        for index, setting in enumerate(settings)
+    }
 
 
 def load_clip(options: ClipOptions, folder: Path, scratch_file: Path) -> Clip:

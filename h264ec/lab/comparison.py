@@ -1,9 +1,12 @@
 """The running quality of one video against another."""
 
 from collections import defaultdict
+from collections.abc import Mapping, Sequence
 
 from h264ec.frames.frame import Frame
 from h264ec.lab.metrics import MAX_PSNR, mse, psnr, psnr_from_mse, ssim
+
+_FURTHER_LINES = {"ms_ssim": "\nMS-SSIM {ms_ssim:.4f}", "vmaf": "\nVMAF    {vmaf:.2f}"}
 
 
 class Comparison:
@@ -23,6 +26,10 @@ class Comparison:
         self._frames += 1
         return {"index": index, **scores}
 
+    def add_scores(self, scores: Mapping[str, Sequence[float]]) -> None:
+        """Those of further metrics, for all the frames."""
+        self._sums.update({name: sum(values) for name, values in scores.items()})
+
     def summary(self) -> dict[str, float]:
         means = {name: total / self._frames for name, total in self._sums.items()}
         worst = {"worst_psnr_y": self._worst[0], "worst_frame": self._worst[1]}
@@ -34,5 +41,5 @@ class Comparison:
             "PSNR    Y {psnr_y:.2f} dB, U {psnr_u:.2f} dB, V {psnr_v:.2f} dB\n"
             "        Y {psnr_of_mse:.2f} dB from the mean squared error\n"
             "        Y {worst_psnr_y:.2f} dB in the worst frame ({worst_frame})\n"
-            "SSIM    {ssim:.4f}"
+            "SSIM    {ssim:.4f}" + "".join(line for name, line in _FURTHER_LINES.items() if name in self._sums)
         ).format(**self.summary())

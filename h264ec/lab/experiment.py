@@ -1,7 +1,7 @@
 """An experiment: clips x encoders x channels x decoders x seeds, read from a TOML file or a dictionary."""
 
 import tomllib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from itertools import product
 from pathlib import Path
@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from h264ec.common.text_files import read_text
 from h264ec.common.validation import switch, whole_number
-from h264ec.concealment import check_method
+from h264ec.concealment import METHODS, check_method
 from h264ec.encoder.options import EncoderOptions
 from h264ec.errors import InputError, OptionError
 from h264ec.lab.clips import CLIP_KEYS, ClipOptions
@@ -17,6 +17,7 @@ from h264ec.lab.ffmpeg import FFMPEG_KEYS
 from h264ec.lab.link import LINK_KEYS, Link
 from h264ec.lab.sender import SENDER_KEYS, Sender
 from h264ec.lab.settings import Setting, check_keys, expand, suggest
+from h264ec.lab.slow_metrics import metric_names
 
 FORMAT_VERSION = 1
 DEFAULT_SEEDS = 10
@@ -24,14 +25,16 @@ AXIS_KEYS = {
     "clip": CLIP_KEYS,
     "encoder": [*(field.name for field in fields(EncoderOptions)), *SENDER_KEYS, "stream"],
     "channel": LINK_KEYS,
-    "decoder": ["conceal", "repair", "ffmpeg", *FFMPEG_KEYS],
+    "decoder": ["conceal", "repair", "restore", "ffmpeg", *FFMPEG_KEYS],
 }
 AXES = tuple(AXIS_KEYS)
 FOLLOW_CHANNEL = "channel"
 """The value of an encoder's `loss_rate`, `burst` or `ber` that stands for the channel's."""
+ALL_METHODS = "all"
+"""The value of `conceal` that stands for every built-in method."""
 _TOP_KEYS = [
     *("version", "title", "description", "seeds", "baseline", "best_baseline", "at_rate", "columns", "view"),
-    *("defaults", *AXES),
+    *("metrics", "defaults", *AXES),
 ]
 
 
@@ -75,6 +78,13 @@ class Experiment:
     views: list[View]
     """What the report's frame viewer shows."""
     trace_files: list[Path]
+    metrics: tuple[str, ...]
+    """The slow ones that it asks for."""
+
+    @property
+    def functions(self) -> list[Callable[..., Any]]:
+        """The user's own methods."""
+        return [value for decoder in self.settings["decoder"] for value in decoder.options.values() if callable(value)]
 
     @property
     def conditions(self) -> list[Condition]:
@@ -145,6 +155,7 @@ def parse_experiment(document: Mapping[str, Any]) -> Experiment:
         columns=_columns(document.get("columns")),
         views=_views(document, settings, seeds),
         trace_files=[Path(str(options["trace"])) for options in channels if "trace" in options],
+        metrics=metric_names(document.get("metrics", [])),
     )
     _check_settings(experiment)
     return experiment
@@ -174,7 +185,16 @@ def _axis_settings(document: Mapping[str, Any], axis: str) -> list[Setting]:
     _check_placed_keys(defaults, AXIS_KEYS[axis], f"[defaults.{axis}]")
     for table in tables:
         _check_placed_keys(table, [*AXIS_KEYS[axis], "label"], f"[[{axis}]]")
-    return expand(axis, tables, defaults)
+    return expand(axis, list(map(_with_all_methods, tables)), _with_all_methods(defaults))
+
+
+def _with_all_methods(table: Mapping[str, Any]) -> Mapping[str, Any]:
+    value = table.get("conceal")
+    methods = value if isinstance(value, list | tuple) else [value]
+    if ALL_METHODS not in methods:
+        return table
+    others = [method for method in methods if method not in (ALL_METHODS, *METHODS)]
+    return {**table, "conceal": [*others, *METHODS]}
 
 
 def _check_settings(experiment: Experiment) -> None:
@@ -187,6 +207,11 @@ def _check_settings(experiment: Experiment) -> None:
                 "give it with --conceal on the command line, or pass the function itself in Python"
             )
         check_method(method)
+        if "restore" in decoder.options and not callable(decoder.options["restore"]):
+            raise OptionError(
+                "an experiment never imports code, so it cannot name a restore function; "
+                "give it with --restore on the command line, or pass the function itself in Python"
+            )
         switch("repair", decoder.options.get("repair", True))
         if "ffmpeg" in decoder.options:
             _check_ffmpeg(decoder.options, experiment)

@@ -15,6 +15,8 @@ from h264ec.frames.frame import Frame, Plane
 MAX_PSNR = 100.0
 """The PSNR of identical pictures, which keeps means finite."""
 SSIM_WINDOW = 8
+MS_SSIM_WEIGHTS = (0.0448, 0.2856, 0.3001, 0.2363, 0.1333)
+_GAUSSIAN_RADIUS, _GAUSSIAN_SIGMA = 5, 1.5
 
 Curve = Iterable[tuple[float, float]]
 """(rate, PSNR) points in any order."""
@@ -49,6 +51,30 @@ def ssim(a: Frame | Plane, b: Frame | Plane) -> float:
         padding = [(0, max(SSIM_WINDOW - side, 0)) for side in a.shape]
         a, b = np.pad(a, padding, mode="symmetric"), np.pad(b, padding, mode="symmetric")
     return mean_ssim(a, b)
+
+
+def ms_ssim(a: Frame | Plane, b: Frame | Plane) -> float:
+    """MS-SSIM (Wang, Simoncelli and Bovik, 2003) of two planes, or of the luma of two frames.
+
+    A side under 161 samples holds fewer than the five scales. The weights of those that fit are then scaled up.
+    """
+    a, b = _planes(a, b)
+    weights = np.array(MS_SSIM_WEIGHTS[: ms_ssim_scales(a.shape[1], a.shape[0])])
+    pair, terms = np.array([a, b], float), []
+    for scale in range(len(weights)):
+        luminance, contrast = _similarity_maps(*pair)
+        terms.append(max((luminance * contrast if scale == len(weights) - 1 else contrast).mean(), 0))
+        pair = np.pad(pair, [(0, 0), (0, pair.shape[1] % 2), (0, pair.shape[2] % 2)], mode="edge")
+        pair = (pair[:, ::2, ::2] + pair[:, ::2, 1::2] + pair[:, 1::2, ::2] + pair[:, 1::2, 1::2]) / 4
+    return float(np.prod(np.power(terms, weights * sum(MS_SSIM_WEIGHTS) / weights.sum())))
+
+
+def ms_ssim_scales(width: int, height: int) -> int:
+    """How many of its scales hold a whole window."""
+    scales = sum(min(width, height) > 2 * _GAUSSIAN_RADIUS << scale for scale in range(len(MS_SSIM_WEIGHTS)))
+    if not scales:
+        raise InputError(f"MS-SSIM needs sides of more than {2 * _GAUSSIAN_RADIUS} samples, not {width}x{height}")
+    return scales
 
 
 def bd_rate(anchor: Curve, test: Curve) -> float:
@@ -99,6 +125,20 @@ def _plane(picture: Frame | Plane) -> Plane:
     if plane.dtype != np.uint8 or plane.ndim != 2 or not plane.size:
         raise InputError(f"a plane is a two-dimensional uint8 array, not {plane.dtype} of shape {plane.shape}")
     return plane if plane.strides[1] == 1 else np.ascontiguousarray(plane)
+
+
+def _similarity_maps(a: NDArray[np.float64], b: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """SSIM's term for luminance, and that for contrast and structure, in each whole Gaussian window."""
+    with needing("scipy", purpose="MS-SSIM"):
+        from scipy.ndimage import gaussian_filter
+
+    inside = (slice(_GAUSSIAN_RADIUS, -_GAUSSIAN_RADIUS),) * 2
+    mean_a, mean_b, squares, products = (
+        gaussian_filter(values, _GAUSSIAN_SIGMA, radius=_GAUSSIAN_RADIUS)[inside]
+        for values in (a, b, a * a + b * b, 2 * a * b)
+    )
+    mean_squares, mean_products, c1, c2 = mean_a**2 + mean_b**2, 2 * mean_a * mean_b, 2.55**2, 7.65**2
+    return (mean_products + c1) / (mean_squares + c1), (products - mean_products + c2) / (squares - mean_squares + c2)
 
 
 def _log_points(curve: Curve) -> NDArray[np.float64]:

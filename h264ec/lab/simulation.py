@@ -8,19 +8,19 @@ from pathlib import Path
 from typing import Any
 
 from h264ec.io import check_distinct
-from h264ec.lab.clips import Clip, ClipOptions, load_clip
+from h264ec.lab.clips import load_clips
 from h264ec.lab.experiment import AXES, Condition, Experiment, parse_experiment, read_document
-from h264ec.lab.results import JSON_FILE, TABLES, Results
+from h264ec.lab.results import JSON_FILE, PAPER_FOLDER, TABLES, Results
 from h264ec.lab.runner import Runner
-from h264ec.lab.settings import Setting, check_keys, plain_value
-from h264ec.lab.store import open_store
+from h264ec.lab.settings import check_keys, plain_value
+from h264ec.lab.slow_metrics import check_metrics
+from h264ec.lab.store import STORE_FILE, open_store
 from h264ec.lab.summary import ALL_CLIPS, SUMMARY_COLUMNS, Summary
 from h264ec.lab.trial import Row
 from h264ec.lab.workers import open_workers
 
 PathName = str | os.PathLike[str]
 REPORT_FILE = "report.html"
-STORE_FILE = "resume.sqlite"
 OUTPUT_FILES = (JSON_FILE, REPORT_FILE, STORE_FILE, *(f"{table}.csv" for table in TABLES))
 
 
@@ -34,22 +34,25 @@ def simulate(
     scheduler: str | None = None,
     report: bool = True,
     progress: bool = False,
+    figures: bool = False,
 ) -> Results:
     """Run an experiment, a TOML file or the same as a dictionary, and write its tables and report into `output`.
 
     `clips` and `streams` are the folders that its file names start from. Trials that `output` holds are not repeated.
+    `figures` also calls `write_paper`.
     """
     document = experiment if isinstance(experiment, Mapping) else read_document(Path(experiment))
     plan, folder = parse_experiment(document), Path(output)
     check_keys(plan.columns or [], SUMMARY_COLUMNS, "columns")
     check_distinct(plan.trace_files, [folder / name for name in OUTPUT_FILES])
     with tempfile.TemporaryDirectory(prefix="h264ec-") as scratch:
-        sources = _load_clips(plan, Path(clips), Path(scratch))
+        sources = load_clips(plan.settings["clip"], Path(clips), Path(scratch))
+        for clip in sources.values():
+            check_metrics(plan.metrics, clip.format)
         folder.mkdir(parents=True, exist_ok=True)
         with open_store(folder / STORE_FILE) as store:
             runner = Runner(plan, sources, Path(clips if streams is None else streams), store)
-            methods = [setting.options.get("conceal") for setting in plan.settings["decoder"]]
-            with open_workers(jobs, scheduler, [method for method in methods if callable(method)]) as workers:
+            with open_workers(jobs, scheduler, plan.functions) as workers:
                 runner.run(workers, progress)
             trials = {condition: runner.rows(condition) for condition in plan.conditions}
             results = _tabulate(plan, trials)
@@ -60,15 +63,15 @@ def simulate(
                 from h264ec.lab.report import write_report
 
                 write_report(folder / REPORT_FILE, plan, results, sources, runner)
+    earlier = set((folder / PAPER_FOLDER).glob("*"))
+    if figures:
+        from h264ec.lab.paper import write_paper
+
+        earlier -= set(write_paper(results, folder / PAPER_FOLDER))
+    if earlier:
+        warnings.warn(f"{len(earlier)} files in {folder / PAPER_FOLDER} are from an earlier run", stacklevel=2)
     _warn_of_mishaps([row for row in results.trials if not row.get("decoder.ffmpeg")])
     return results
-
-
-def _load_clips(plan: Experiment, folder: Path, scratch: Path) -> dict[Setting, Clip]:
-    return {
-        setting: load_clip(ClipOptions.from_options(setting.options), folder, scratch / f"{index}.yuv")
-        for index, setting in enumerate(plan.settings["clip"])
-    }
 
 
 def _tabulate(plan: Experiment, trials: Mapping[Condition, list[Row]]) -> Results:

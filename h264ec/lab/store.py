@@ -13,6 +13,7 @@ from typing import Any
 from h264ec.errors import InputError
 from h264ec.lab.streams import Stream
 
+STORE_FILE = "resume.sqlite"
 _SCHEMA = "CREATE TABLE IF NOT EXISTS results (key TEXT PRIMARY KEY, build TEXT, facts TEXT, data BLOB)"
 
 

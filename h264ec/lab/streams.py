@@ -1,9 +1,10 @@
 """The clean stream that the trials of a condition share, and what is known about it."""
 
 import time
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from statistics import fmean
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from h264ec.decoder import Decoder
 from h264ec.encoder import Encoder
@@ -19,6 +20,7 @@ from h264ec.lab.x264 import encode_with_x264
 _LEAST_SHARE, _MOST_SHARE = 0.98, 1.01
 _FIRST_PAYLOAD_SHARE = 0.93  # What 40-byte headers leave of packets of 500 to 600 bytes.
 _MOST_TRIES = 4
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,16 @@ class Stream:
     repair_packets: list[int] = field(default_factory=list)
     repair_bytes: int = 0
     """On the wire."""
+
+    def in_display_order(self, pictures: Iterable[T]) -> Iterator[T]:
+        """Sorts one thing for each picture, and holds only those that come early."""
+        early: dict[int, T] = {}
+        due = 0
+        for index, picture in zip(self.source_indices, pictures, strict=True):
+            early[index] = picture
+            while due in early:
+                yield early.pop(due)
+                due += 1
 
 
 class _Coded(NamedTuple):

@@ -23,7 +23,10 @@ ALL_CLIPS = "(mean)"
 RATE_REACH = 0.1
 """How far a curve is extended beyond its ends, as a share of the rate: rate control never lands exactly."""
 
-_MEANS = ("kbps", "clean_psnr", "predicted_psnr", "psnr", "mse", "ssim", "encode_seconds", "decode_seconds")
+_MEANS = (
+    *("kbps", "clean_psnr", "predicted_psnr", "psnr", "mse", "ssim", "ms_ssim", "vmaf"),
+    *("encode_seconds", "decode_seconds"),
+)
 _PSNRS_OF_MEAN = {"psnr_of_mse": "mse", "erased_psnr": "erased_mse"}
 _RATIOS = {
     "detection_rate": ("detected_slices", "damaged_slices"),

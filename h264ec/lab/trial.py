@@ -1,5 +1,6 @@
 """One trial: send a stream through a channel, decode it and measure the result."""
 
+import time
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, lru_cache
@@ -19,8 +20,10 @@ from h264ec.lab.ffmpeg import FfmpegPlayback
 from h264ec.lab.link import Link
 from h264ec.lab.metrics import mse, psnr_from_mse, ssim
 from h264ec.lab.playback import Playback, Received
+from h264ec.lab.restoring import RestoreFunction, restore
 from h264ec.lab.rtp_packets import RtpPackets
 from h264ec.lab.rtp_playback import RtpPlayback
+from h264ec.lab.slow_metrics import SLOW_METRICS, SlowMetrics
 from h264ec.lab.streams import Stream
 
 Row = dict[str, Any]
@@ -51,35 +54,64 @@ class Trial:
         self.received, self.log = self._send()
         erasing = {} if link.erasure is None else {"erase": self._erase, "propagate": link.erasure.propagate}
         options: dict[str, Any] = {key: value for key, value in decoder.items() if key != "ffmpeg"} | erasing
-        self._playback, self._shown = self._play("ffmpeg" in decoder, options)
+        self._restore: RestoreFunction | None = options.pop("restore", None)
+        self._playback, self._decoded = self._play("ffmpeg" in decoder, options)
 
     def frames(self) -> Iterator[tuple[Frame, Frame]]:
         """The source and the frame shown for each picture, in decoding order. A trial plays once."""
-        source = self._clip.frames()
-        for index, shown in zip(self._stream.source_indices, self._shown, strict=True):
-            yield source[index], shown
+        source, order, shown = self._clip.frames(), self._stream.source_indices, self._decoded
+        if self._restore is not None:
+            restored = [frame for _, frame in self._scored()]
+            shown = (restored[index] for index in order)
+        for index, frame in zip(order, shown, strict=True):
+            yield source[index], frame
 
-    def measure(self) -> Row:
-        errors, similarities, erased_errors, concealed = [], [], [], 0
-        restored = healed = 0
-        for source, shown in self.frames():
+    def changed_macroblocks(self) -> dict[int, list[int]]:
+        """By picture: in each primary slice that arrived with flipped or missing bits, those from the first such on."""
+        changed: dict[int, list[int]] = {}
+        cut_bits = {cut.unit_index: [8 * cut.first_byte] for cut in self.log.cuts}
+        for hit in self.log.hits:
+            bits = [*hit.bits, *cut_bits.get(hit.unit_index, ())]
+            if bits and (layout := self._structure.layouts.get(hit.unit_index)):
+                first = layout.position_of_bit(self._structure.units[hit.unit_index].data, min(bits))
+                changed.setdefault(hit.picture, []).extend(layout.addresses[first:])
+        return changed
+
+    def measure(self, metrics: Sequence[str] = ()) -> Row:
+        errors, similarities, erased_errors, slow = [], [], [], SlowMetrics(metrics, self._clip.format)
+        concealed = restored = healed = 0
+        sources = self._clip.frames()[: len(self._stream.source_indices)]
+        for source, (decoded, shown) in zip(sources, self._scored(), strict=True):
             errors.append(mse(source, shown))
             similarities.append(ssim(source, shown))
-            healed += shown.healed_slices if isinstance(shown, DecodedFrame) else 0
-            if isinstance(shown, DecodedFrame) and not shown.is_intact:
-                concealed += int(np.count_nonzero(shown.status == Status.CONCEALED))
-                restored += int(np.count_nonzero(shown.status == Status.RESTORED))
-                erased_errors += _erased_errors(source, shown) if self._link.erasure else []
+            slow.add(source, shown)
+            healed += decoded.healed_slices if isinstance(decoded, DecodedFrame) else 0
+            if isinstance(decoded, DecodedFrame) and not decoded.is_intact:
+                concealed += int(np.count_nonzero(decoded.status == Status.CONCEALED))
+                restored += int(np.count_nonzero(decoded.status == Status.RESTORED))
+                erased_errors += _erased_errors(source, decoded, shown) if self._link.erasure else []
         quality = {
             "psnr": fmean(map(psnr_from_mse, errors)),
             "mse": fmean(errors),
             "ssim": fmean(similarities),
+            **dict.fromkeys(SLOW_METRICS),
+            **{name: fmean(scores) for name, scores in slow.finish().items()},
             "erased_mse": fmean(erased_errors) if erased_errors else None,
             "concealed_macroblocks": concealed,
             "restored_macroblocks": restored,
             "healed_slices": healed,
         }
         return self._stream_facts() | quality | self._damage_facts() | self._playback_facts()
+
+    def _scored(self) -> Iterator[tuple[Frame, Frame]]:
+        """The decoder's frame and the frame shown for each picture, in display order."""
+        decoded = self._stream.in_display_order(self._decoded)
+        if self._restore is None:
+            return ((frame, frame) for frame in decoded)
+        frames, start = list(decoded), time.thread_time()
+        shown = restore(self._restore, frames)
+        self._playback.seconds += time.thread_time() - start
+        return zip(frames, shown, strict=True)
 
     def _send(self) -> tuple[Sequence[Received], DamageLog]:
         channel, units = self._link.channel_for(self._seed), self._structure.units
@@ -140,12 +172,14 @@ class Trial:
         }
 
 
-def run_trials(clip: Clip, stream: Stream, trials: Sequence[tuple[Link, Mapping[str, Any], int]]) -> list[Row]:
+def run_trials(
+    clip: Clip, stream: Stream, trials: Sequence[tuple[Link, Mapping[str, Any], int]], metrics: Sequence[str] = ()
+) -> list[Row]:
     """A worker's task: (link, decoder options, seed) for each trial."""
-    return [Trial(clip, stream, *trial).measure() for trial in trials]
+    return [Trial(clip, stream, *trial).measure(metrics) for trial in trials]
 
 
-def _erased_errors(source: Frame, shown: DecodedFrame) -> list[float]:
-    places = (16 * np.argwhere(shown.reason == Reason.ERASED)).tolist()
+def _erased_errors(source: Frame, decoded: DecodedFrame, shown: Frame) -> list[float]:
+    places = (16 * np.argwhere(decoded.reason == Reason.ERASED)).tolist()
     blocks = [np.s_[y : y + 16, x : x + 16] for y, x in places if y < source.height and x < source.width]
     return [mse(source.y[block], shown.y[block]) for block in blocks]

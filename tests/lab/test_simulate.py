@@ -12,7 +12,7 @@ import h264ec
 from conformance.run import BUNDLED
 from h264ec.channel import damage
 from h264ec.cli import main
-from h264ec.lab import runner, simulate
+from h264ec.lab import encodes, runner, simulate
 from h264ec.lab.metrics import psnr, ssim
 from h264ec.lab.trial import run_trials
 from h264ec.syntax.nal import annex_b, split_units
@@ -67,17 +67,17 @@ def test_processes_give_the_same_rows(run):
 def test_an_interrupted_run_resumes(run, monkeypatch):
     started = []
 
-    def interrupt_second_task(clip, stream, trials):
+    def interrupt_second_task(clip, stream, trials, metrics):
         started.append(len(trials))
         if len(started) == 2:
             raise KeyboardInterrupt
-        return run_trials(clip, stream, trials)
+        return run_trials(clip, stream, trials, metrics)
 
     whole = run("whole", seeds=10)
     monkeypatch.setattr(runner, "run_trials", interrupt_second_task)
     with pytest.raises(KeyboardInterrupt):
         run(seeds=10)
-    monkeypatch.setattr(runner, "encode_stream", None)
+    monkeypatch.setattr(encodes, "encode_stream", None)
     assert untimed(run(seeds=10).trials) == untimed(whole.trials)
     assert started == [25, 15, 15]
 
@@ -96,8 +96,8 @@ def test_a_changed_clip_or_build_is_run_again(run, tmp_path, monkeypatch):
 
 
 def test_each_stream_is_encoded_once(run, monkeypatch):
-    encoded, encode_stream = [], runner.encode_stream
-    monkeypatch.setattr(runner, "encode_stream", lambda *task: encoded.append(task[1]) or encode_stream(*task))
+    encoded, encode_stream = [], encodes.encode_stream
+    monkeypatch.setattr(encodes, "encode_stream", lambda *task: encoded.append(task[1]) or encode_stream(*task))
     channels = [{"loss": [0.05, 0.1]}, {"loss": 0.1, "burst": 2}]
     results = run(encoder=[ENCODER, {"loss_rate": "channel", "aud": True}], channel=channels, seeds=2)
     assert [sender.options for sender in encoded] == [

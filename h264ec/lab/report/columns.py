@@ -9,6 +9,8 @@ MEANINGS = {
     "erased_psnr": "PSNR of the erased macroblocks alone.",
     "mse": "Mean squared error after damage. Lower is better.",
     "ssim": "Likeness of structure after damage; 1 is identical.",
+    "ms_ssim": "Likeness of structure at five scales; 1 is identical.",
+    "vmaf": "Netflix's forecast of the viewers' rating, from 0 to 100.",
     "psnr_gain": "dB above the baseline with the same QP or bitrate and the same seed.",
     "worst_gain": "psnr_gain on the clip where it is least.",
     "equal_rate_gain": "dB above what the baseline gives at this row's rate.",

@@ -74,7 +74,7 @@ def _case(
     window = _worst_stretch(quality["peer"], min(pixels // (size[0] * size[1]), _MOST_FRAMES))
     log = replay(NAIVE_DECODER).log
     hits, cut = log.hits, {cut.unit_index for cut in log.cuts}
-    mapped = [name for name, decoder in decoders.items() if "ffmpeg" not in decoder]
+    mapped = [name for name, decoder in decoders.items() if not {"ffmpeg", "restore"} & decoder.keys()]
     return {
         "labels": condition.labels,
         "seed": shown_seed,

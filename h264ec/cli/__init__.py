@@ -29,6 +29,7 @@ COMMANDS = [
     "simulate",
     "figures",
     "export",
+    "fuzz",
     "demo",
     "fetch",
     "gstreamer",

@@ -1,5 +1,6 @@
 """Tells H.264 from other data, where a wrapping does not say which is which."""
 
+import re
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from functools import cached_property
@@ -20,6 +21,7 @@ _PARTITIONS = {NalType.PARTITION_A, NalType.PARTITION_B, NalType.PARTITION_C}
 _EXTENSION_TYPES = {14, 15, 20}  # of SVC and MVC
 PLAUSIBLE_HEADERS = bytes(byte for byte in range(0x80) if byte & 31 in {*NalType, *_EXTENSION_TYPES} - _PARTITIONS)
 _PROFILES = frozenset({66, 77, 88, 100, 110, 122, 244})
+_SPS_IN_ANNEX_B = re.compile(rb"\x00\x00\x01([\x27\x47\x67].{4})", re.DOTALL)
 _LEVELS = range(9, 63)  # level_idc from 1b to 6.2
 _MAX_GROWTH = 8  # Of a slice over the largest before it, which is seldom less than a key frame's.
 _MAX_UNREAD_SETS = 32 + 256  # Every id.
@@ -35,6 +37,11 @@ def looks_like_sps(unit: bytes) -> bool:
     if unit_type(unit) != NalType.SPS or len(unit) < 5:
         return False
     return unit[1] in _PROFILES and unit[2] & 3 == 0 and unit[3] in _LEVELS
+
+
+def holds_sps(data: bytes) -> bool:
+    """After a start code."""
+    return any(looks_like_sps(match[1]) for match in _SPS_IN_ANNEX_B.finditer(data))
 
 
 def is_h265_parameter_set(unit: bytes) -> bool:
@@ -125,8 +132,11 @@ class SliceContext:
         """A slice that the decoder cannot parse has only its header, its place and its size to show."""
         if self.parses_whole(unit):
             return True
-        is_likely = has_first_macroblock(unit) and len(unit) <= (_MAX_GROWTH * self._largest_slice or len(unit))
+        is_likely = has_first_macroblock(unit) and self.is_likely_size(len(unit))
         return (follows_unit or is_likely) and self.is_unsupported(unit)
+
+    def is_likely_size(self, size: int) -> bool:
+        return size <= (_MAX_GROWTH * self._largest_slice or size)
 
     def read(self, unit: bytes) -> "Slice | None":
         """None unless the decoder can read its header."""

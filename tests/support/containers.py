@@ -18,6 +18,7 @@ KINDS = {
     "mp4": ("mp4", {}),
     "mp4, index first": ("mp4", {"movflags": "faststart"}),
     "mp4, fragmented": ("mp4", {"movflags": "frag_keyframe+empty_moov+default_base_moof"}),
+    "mp4, absolute offsets": ("mp4", {"movflags": "frag_keyframe+empty_moov"}),
     "matroska": ("matroska", {"cluster_time_limit": "300"}),
     "flv": ("flv", {}),
 }

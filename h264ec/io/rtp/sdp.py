@@ -12,7 +12,7 @@ from h264ec.syntax.nal import START_CODE, NalType, split_units
 from h264ec.syntax.units import CLOCK_RATE, is_parameter_set, unit_type
 
 _MEDIA = re.compile(r"^m=", re.MULTILINE)
-_VIDEO_TYPE = re.compile(r"^a=rtpmap:\s*([0-9]{1,3})\s+(?:H264|MP2T)\s*/", re.MULTILINE | re.IGNORECASE)
+_VIDEO_TYPE = re.compile(r"^a=rtpmap:\s*([0-9]{1,3})\s+(?:H264|MP2T|MP2P|PS)\s*/", re.MULTILINE | re.IGNORECASE)
 _STATIC_MPEG_TS = re.compile(r"\Avideo \S+ \S+ (33)\b")
 
 

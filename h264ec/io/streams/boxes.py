@@ -4,6 +4,7 @@ import io
 import os
 import re
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import BinaryIO, NamedTuple
 
 from h264ec.io.streams.stored import StoredFile
@@ -47,6 +48,14 @@ def unindexed_data(boxes: list[Box]) -> Box | None:
     if any(box.type == b"moov" and box.is_whole for box in boxes):
         return None
     return next((box for box in boxes if box.type == b"mdat"), None)
+
+
+def later_files(boxes: list[Box], end: int) -> list[range]:
+    """Where files were joined, the extent of each but the first."""
+    starts = [box.extent.start for box in boxes[1:] if box.type == b"ftyp"]
+    if not starts or not any(box.type == b"moov" and box.start < starts[0] for box in boxes):
+        return []
+    return [range(start, stop) for start, stop in pairwise([*starts, end])]
 
 
 def find_index(file: StoredFile) -> range | None:

@@ -38,14 +38,11 @@ def read_samples(file: StoredFile, reader: SampleReader) -> Iterator[Sample]:
             else:
                 reader.report(_BROKEN, f"byte {position}")
             # The size that follows a tag is often wrong, and the tag right.
-            stop = position + _TAG_HEADER_BYTES + size
-            if is_avc and (stop + _SIZE_BYTES == end or (stop < end and reader.is_framed(data))):
-                end = min(stop + _SIZE_BYTES, end)
-            else:
+            if not is_avc or position + _TAG_HEADER_BYTES + size + _SIZE_BYTES != end:
                 yield from _searched(file, reader, position, end)
                 position = end
                 continue
-        if is_avc and head[12] == _SEQUENCE_HEADER and not reader.is_framed(data):
+        if is_avc and head[12] == _SEQUENCE_HEADER and not reader.is_video(data):
             has_record = True
             yield Sample(record=data)
         elif is_avc and head[12] == _UNITS:

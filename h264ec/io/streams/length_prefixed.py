@@ -150,6 +150,7 @@ class UnitScanner:
         data = bytes(self._data[start:end]).rstrip(b"\0")
         if not is_whole:
             fits = is_slice(data) and self._context.may_come_next(data, after_loss=is_in_step)
+            fits &= is_in_step or self._context.is_likely_size(end)
             return (Unit(data, truncated=True), end) if fits and not START_CODE_EMULATION.search(data) else None
         is_chained = self._is_plausible_at(end) or len(self._data) <= end + start
         if is_in_step and is_chained:

@@ -4,17 +4,18 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from h264ec.io.streams import records
 from h264ec.io.streams.samples import MAX_SAMPLE_BYTES, Sample, SampleReader
 from h264ec.io.streams.stored import StoredFile
 from h264ec.syntax.units import CLOCK_RATE
 
 SIGNATURE = b"\x1a\x45\xdf\xa3"
 _SEGMENT, _INFO, _CLUSTER, _BLOCK_GROUP = 0x18538067, 0x1549A966, 0x1F43B675, 0xA0
-_TIMESTAMP_SCALE, _TIMESTAMP = 0x2AD7B1, 0xE7
+_TRACKS, _TIMESTAMP_SCALE, _TIMESTAMP = 0x1654AE6B, 0x2AD7B1, 0xE7
 _BLOCKS = (0xA3, 0xA1)
 _ENTERED = (_SEGMENT, _CLUSTER, _BLOCK_GROUP)  # Their sizes are not needed, so wrong ones do no harm.
 # EBML, SeekHead, Tracks, Cues, Chapters, Tags and Attachments
-_TOP_LEVEL = (0x1A45DFA3, 0x114D9B74, 0x1654AE6B, 0x1C53BB6B, 0x1043A770, 0x1254C367, 0x1941A469)
+_TOP_LEVEL = (0x1A45DFA3, 0x114D9B74, _TRACKS, 0x1C53BB6B, 0x1043A770, 0x1254C367, 0x1941A469)
 # Void, CRC-32, and the other children of Cluster and BlockGroup
 _SMALL = (0xEC, 0xBF, 0xA7, 0xAB, 0x5854, 0x9B, 0xFA, 0xFB, 0xFD, 0xA4, 0x75A1, 0x75A2, 0x8E)
 _KNOWN = frozenset((*_ENTERED, *_BLOCKS, *_TOP_LEVEL, *_SMALL, _INFO, _TIMESTAMP))
@@ -52,7 +53,7 @@ class BlockReader:
         self._file, self._reader, self._track, self._is_only_video = file, reader, track, is_only_video
         self._nanoseconds = 1_000_000
         self._cluster_time: int | None = None
-        self._cluster_end = file.end
+        self._cluster_end, self._has_clusters = file.end, False
 
     def samples(self) -> Iterator[Sample]:
         file, position, declared_end = self._file, self._file.start, 0
@@ -61,6 +62,7 @@ class BlockReader:
             if element and element.id in _ENTERED:
                 if element.id == _CLUSTER:
                     self._cluster_time, self._cluster_end = None, element.end if element.has_size else file.end
+                    self._has_clusters = True
                 elif element.id == _SEGMENT and element.has_size:
                     declared_end = element.end
                 position = element.start
@@ -109,6 +111,9 @@ class BlockReader:
             found = info.find(_TIMESTAMP_SCALE.to_bytes(3))
             if found >= 0 and (scale := _read_element(self._file, element.start + found)):
                 self._nanoseconds = self._number(scale) or self._nanoseconds
+        elif element.id == _TRACKS and self._has_clusters:
+            self._reader.report("another track list stands between the clusters", f"byte {element.start}")
+            yield Sample(record=records.find_record(self._file, element.start, element.end))
         elif element.id in _BLOCKS + _SMALL:  # A block's id may have become another.
             track, data = self._file.read(element.start, 1), _payload(self._file, element)
             if track != self._track or element.id in _SMALL:

@@ -2,7 +2,7 @@
 
 import io
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from itertools import chain, islice
@@ -12,7 +12,7 @@ from h264ec.errors import ForeignCodecError, InputError
 from h264ec.io import libav
 from h264ec.io.mpegts.program_stream import ProgramDemuxer
 from h264ec.io.picture_clock import PictureClock
-from h264ec.io.recognition import SliceContext
+from h264ec.io.recognition import SliceContext, holds_sps
 from h264ec.io.streams import boxes, flv, matroska, records, unindexed
 from h264ec.io.streams.containers import ContainerReader
 from h264ec.io.streams.layout import Layout
@@ -129,7 +129,10 @@ class RecordingOpener:
             file = self._with_index_last(stored, index)
         if index:
             try:
-                return self._open_indexed(file, stored, is_fragmented)
+                if is_fragmented or not (later := boxes.later_files(found, stored.end)):
+                    return self._open_indexed(file, stored, is_fragmented)
+                first = stored.joined(range(stored.start, later[0].start))
+                return self._open_indexed(first, StoredFile(first), False, self._joined_samples(stored, later))
             except InputError:
                 if not self._holds_pictures(stored):
                     raise
@@ -146,7 +149,11 @@ class RecordingOpener:
             return self._undescribed(stored, flv.read_samples(stored, self._reader))
         if matroska.holds_video(stored):
             return self._undescribed(stored, matroska.BlockReader(stored, self._reader, None, False).samples())
-        return self._open_unindexed(stored, stored.start) if index or self._holds_pictures(stored) else None
+        if index or self._holds_pictures(stored):
+            return self._open_unindexed(stored, stored.start)
+        if not self.parameter_sets:
+            _refuse_h265(stored)
+        return None
 
     def _with_index_last(self, stored: StoredFile, index: range) -> io.BufferedReader:
         self.layout.moved_index = index
@@ -186,8 +193,10 @@ class RecordingOpener:
         stored = StoredFile(file)
         try:
             described = self._describe(file, None)
-        except InputError:
+        except InputError as error:
             if not matroska.holds_video(stored):
+                if not isinstance(error, ForeignCodecError):
+                    _refuse_h265(stored)
                 raise
             return self._undescribed(stored, matroska.BlockReader(stored, self._reader, None, False).samples())
         demuxer, track = described.demuxer, None
@@ -199,20 +208,19 @@ class RecordingOpener:
                     file.seek(stored.start)
                     return self._describe(file, None).stream
                 track = stored.read(first.pos, 1)
-        if not records.is_record(demuxer.record) and demuxer.record.startswith(b"\0\0"):
-            file.seek(stored.start)
-            return self._describe(file, None).stream
-        demuxer.record = demuxer.record or records.find_record(stored, stored.start, stored.start + _HEAD_BYTES)
+        if not records.holds_sets(demuxer.record):
+            demuxer.record = records.find_record(stored, stored.start, stored.start + _HEAD_BYTES)
         demuxer.replace_samples(matroska.BlockReader(stored, self._reader, track, described.is_only_video).samples())
         return described.stream
 
-    def _open_indexed(self, file: io.BufferedReader, stored: StoredFile, is_fragmented: bool) -> Stream:
+    def _open_indexed(
+        self, file: io.BufferedReader, stored: StoredFile, is_fragmented: bool, joined: Iterable[Sample] = ()
+    ) -> Stream:
         described = self._describe(file, "mp4")
         demuxer = described.demuxer
-        if not records.is_record(demuxer.record) and not demuxer.record.startswith(b"\0\0"):
+        if not records.holds_sets(demuxer.record):
             demuxer.record = self._surviving_record(stored)
-        if not demuxer.record.startswith(b"\0\0"):
-            demuxer.replace_samples(self._indexed_samples(described, stored, is_fragmented))
+        demuxer.replace_samples(chain(self._indexed_samples(described, stored, is_fragmented), joined))
         return described.stream
 
     def _indexed_samples(self, described: _Described, stored: StoredFile, is_fragmented: bool) -> Iterator[Sample]:
@@ -222,6 +230,13 @@ class RecordingOpener:
         yield from table.samples(index.ends_early)
         if not table.has_unlisted and (index.problems or table.is_cut_short):
             warnings.warn([*index.problems, "the file is cut short: its index lists more"][0], stacklevel=1)
+
+    def _joined_samples(self, stored: StoredFile, files: list[range]) -> Iterator[Sample]:
+        for extent in files:
+            self._reader.report("another MP4 follows the first; its video is searched for", f"byte {extent.start}")
+            yield Sample(record=self._surviving_record(StoredFile(stored.joined(extent))))
+            places = self._reader.search(stored, extent.start, extent.stop)
+            yield from (Sample(stored.read(place.start, len(place))) for place in places)
 
     def _surviving_record(self, stored: StoredFile) -> bytes:
         """It stands near the start of the index, so it may be left of one that is broken or cut short."""
@@ -247,3 +262,9 @@ class RecordingOpener:
         units = UnitScanner(file, MP4_PREFIX, context, is_interleaved=True).units()
         units = unindexed.main_track(unindexed.explaining_lost_index(units, context, is_h265), sets)
         return LengthPrefixedStream(self.path, sets, self.limits, units)
+
+
+def _refuse_h265(stored: StoredFile) -> None:
+    head = stored.read(stored.start, _HEAD_BYTES)
+    if not holds_sps(head) and holds_h265(head):
+        raise ForeignCodecError("it is H.265 with broken headers, not H.264")

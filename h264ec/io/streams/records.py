@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 from h264ec.io.recognition import looks_like_sps
 from h264ec.io.streams.stored import StoredFile
+from h264ec.syntax.nal import START_CODES
 
 _RECORD = re.compile(rb"\x01...[\xfc-\xff][\xe1-\xff][\x00-\x0f].[\x27\x47\x67]", re.DOTALL)
 _MAX_RECORD_BYTES = 1 << 16
@@ -13,6 +14,11 @@ _MAX_RECORD_BYTES = 1 << 16
 
 def is_record(configuration: bytes) -> bool:
     return len(configuration) > 6 and configuration[0] == 1
+
+
+def holds_sets(configuration: bytes) -> bool:
+    """Some muxers put Annex B in a record's place."""
+    return is_record(configuration) or configuration.startswith(START_CODES)
 
 
 def length_bytes(record: bytes) -> int:

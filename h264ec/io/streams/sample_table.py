@@ -12,7 +12,7 @@ from h264ec.io.streams.stored import StoredFile
 
 _MAX_ENTRIES = 1024  # Those looked through for the first that is right again.
 _MAX_PICTURES = 256  # Found without that, after which they take the next entries in turn.
-_HEAD_BYTES = 4
+_HEAD_BYTES, _MAX_INIT_DISTANCE = 4, 1 << 20
 _MISPLACED = "the MP4's index points wrongly, so its pictures are searched for"
 _UNLISTED = "the MP4's index leaves out pictures, which are searched for; their timing is lost"
 
@@ -49,6 +49,11 @@ class SampleTable:
                 if has_doubts or entry.follows_pause:
                     yield from self._unlisted(entry.position + self._shift)
             else:
+                # The fragments of a file that was joined on may count their offsets from its own start.
+                if held and self._is_fragmented and entry.position < held[0].position:
+                    yield from self._give(*held)
+                    yield from self._new_record(self._end + _MAX_INIT_DISTANCE)
+                    held = None
                 self._ahead.extendleft([entry, held[0]] if held else [entry])
                 self._end = held[0].position + self._shift if held else self._end
                 yield from self._recover(first_wrong=int(held is not None))
@@ -61,12 +66,15 @@ class SampleTable:
         """What stands between the last sample and `end`."""
         if not self._is_only_video:
             return
-        start = self._end
-        if self._is_fragmented and start > self._file.start and (record := records.find_record(self._file, start, end)):
-            self._reader.report("another init segment stands between the MP4's fragments", f"byte {start}")
-            yield Sample(record=record)
-        for place in self._reader.search(self._file, start, end):
+        if self._is_fragmented and self._end > self._file.start:
+            yield from self._new_record(end)
+        for place in self._reader.search(self._file, self._end, end):
             yield self._take_unlisted(place)
+
+    def _new_record(self, end: int) -> Iterator[Sample]:
+        if record := records.find_record(self._file, self._end, end):
+            self._reader.report("another init segment stands between the MP4's fragments", f"byte {self._end}")
+            yield Sample(record=record)
 
     def _take_unlisted(self, place: range) -> Sample:
         self._reader.report(_UNLISTED, f"byte {place.start}")
@@ -113,6 +121,7 @@ class SampleTable:
     def _entry_at(self, place: range, entries: list[Entry], first_wrong: int) -> int | None:
         """The entry of this picture, by its size. Sizes repeat, so the next entry must agree."""
         fitting = (i for i in range(first_wrong, len(entries)) if 0 <= entries[i].size - len(place) <= len(place))
+        unconfirmed = None
         for index in sorted(fitting, key=lambda i: abs(place.start - entries[i].position - self._shift)):
             shift, is_exact = place.start - entries[index].position, entries[index].size == len(place)
             if self._read(entries[index], shift):
@@ -120,8 +129,8 @@ class SampleTable:
                 if self._read(following[0], shift) if following else is_exact:
                     return index
                 if is_exact and index == first_wrong:
-                    return index
-        return None
+                    unconfirmed = index
+        return unconfirmed
 
     def _match(self, entries: list[Entry], pictures: list[range], shift: int, end: int) -> Iterator[Sample]:
         """`shift` holds from `end` on. An entry without a picture gets what is left where it points."""

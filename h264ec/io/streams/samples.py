@@ -101,10 +101,11 @@ class SampleReader:
         yield from [lost] if lost else []
 
     def _take_record(self, record: bytes) -> list[Unit]:
-        if not records.is_record(record):
+        if not records.holds_sets(record):
             return []
-        self._prefix = Prefix(records.length_bytes(record), "big")
-        sets = list(filter(is_parameter_set, records.parameter_sets(record)))
+        if is_record := records.is_record(record):
+            self._prefix = Prefix(records.length_bytes(record), "big")
+        sets = list(filter(is_parameter_set, records.parameter_sets(record) if is_record else split_units(record)))
         for unit in sets:
             self._context.take(unit)
         return list(map(Unit, sets))

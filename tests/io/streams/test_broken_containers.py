@@ -8,7 +8,7 @@ from functools import partial
 
 import av
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from h264ec import InputError, UnsupportedError, decode
@@ -69,8 +69,8 @@ def test_a_sound_file_brings_no_warning(recording, kind, coding):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@settings(max_examples=80)
-@given(st.sampled_from(CODINGS[:2]), st.integers(0, 2**32), st.booleans())
+@settings(max_examples=50)
+@given(st.sampled_from(CODINGS), st.integers(0, 2**32), st.booleans())
 def test_any_one_structure_can_be_harmed(recording, kind, coding, seed, is_zeroed):
     whole, chance = recording(kind, coding), random.Random(seed)
     place = chance.choice(list(STRUCTURES[KINDS[kind][0]](whole.data)))
@@ -80,10 +80,10 @@ def test_any_one_structure_can_be_harmed(recording, kind, coding, seed, is_zeroe
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@settings(max_examples=60)
-@given(
-    st.sampled_from(CODINGS[:2]), st.integers(0, 2**32), st.sampled_from(["zeroed", "garbage", "deleted", "inserted"])
-)
+@settings(max_examples=40)
+@given(st.sampled_from(CODINGS), st.integers(0, 2**32), st.sampled_from(["zeroed", "garbage", "deleted", "inserted"]))
+@example(CODINGS[0], 1074, "deleted")  # Two samples have one size.
+@example(CODINGS[2], 1148, "deleted")  # A tag that lacks bytes takes in the next picture.
 def test_any_run_of_media_data_can_be_harmed(recording, kind, coding, seed, harm):
     whole, chance = recording(kind, coding), random.Random(seed)
     start = chance.randrange(whole.pictures[1].place.start, whole.pictures[-6].place.start)
@@ -157,10 +157,22 @@ def test_flv_without_its_sequence_header(recording):
         frames_of(data)
 
 
-def test_a_new_init_segment(recording):
-    parts = [recording("mp4, fragmented", size=size).data for size in ((64, 48), (32, 32))]
-    joined = b"".join(part[: part.rindex(b"mfra") - 4] for part in parts)
-    assert [frame.to_bytes() for frame in frames_of(joined)] == [f.to_bytes() for p in parts for f in frames_of(p)]
+@pytest.mark.parametrize("kind", KINDS)
+def test_joined_files_bring_new_parameter_sets(recording, kind):
+    parts = [recording(kind, size=size).data for size in ((64, 48), (32, 32), (64, 48))]
+    with pytest.warns(UserWarning, match="another|broken"):
+        frames = list(decode(b"".join(parts)))
+    assert [frame.to_bytes() for frame in frames] == [f.to_bytes() for part in parts for f in frames_of(part)]
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("is_annex_b", [False, True])
+def test_a_record_that_is_wiped_or_holds_start_codes(recording, kind, is_annex_b):
+    whole = recording(kind)
+    start, sets = whole.data.index(whole.sets[0]) - 8, annex_b(whole.sets)
+    data = replaced(whole.data, range(start, start + len(sets) + 7), (sets * is_annex_b).ljust(len(sets) + 7, b"\0"))
+    frames = frames_of(data, parameter_sets=None if is_annex_b else sets)
+    assert [frame.to_bytes() for frame in frames] == [frame.to_bytes() for frame in frames_of(whole.data)]
 
 
 @pytest.mark.parametrize("run", [1, 3, 8])
@@ -179,6 +191,13 @@ def test_no_index_and_a_damaged_picture_is_no_second_track(recording):
     sent = all_slices(whole.pictures)
     sent[3] = sent[3][:200] + b"\xaa" * 50
     assert slices_of(read(NO_INDEX + prefixed(sent), annex_b(whole.sets))[0]) == sent
+
+
+def test_sound_at_the_end_is_no_cut_slice(recording):
+    whole = recording("mp4")
+    sent = all_slices(whole.pictures)
+    sound = b"\xff" * 9 + b"\0\xfe\1\2" + sent[4][:30]
+    assert slices_of(read(NO_INDEX + prefixed(sent[:4]) + sound, annex_b(whole.sets))[0]) == sent[:4]
 
 
 def without_index(whole):
@@ -211,13 +230,15 @@ def test_interlace_is_refused_by_name_with_no_index(recording):
         frames_of(without_index(whole), parameter_sets=annex_b(whole.sets))
 
 
-@pytest.mark.parametrize("has_sets", [False, True])
-def test_h265_is_refused_by_name_with_no_index(recording, has_sets):
+@pytest.mark.parametrize(
+    ("start", "has_sets"), [(NO_INDEX, False), (NO_INDEX, True), (bytes(512), False), (b"\x1a\x45\xdf\xa3\x80", False)]
+)
+def test_h265_is_refused_by_name_with_no_index(recording, start, has_sets):
     chance = random.Random(0)
     units = [header + b"\1\xd0" + chance.randbytes(300) for header in (b"\x26", *[b"\x02"] * 9)]
     media = b"".join(chance.randbytes(200) + prefixed([unit]) for unit in units)
     with pytest.raises(ForeignCodecError, match=r"H\.265"):
-        frames_of(NO_INDEX + media, parameter_sets=annex_b(recording("mp4").sets) if has_sets else None)
+        frames_of(start + media, parameter_sets=annex_b(recording("mp4").sets) if has_sets else None)
 
 
 @pytest.mark.filterwarnings("ignore")

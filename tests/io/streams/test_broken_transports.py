@@ -144,6 +144,13 @@ def test_a_segment_that_the_capture_missed(pictures, wrapping, lost):
     assert found[-len(sent(pictures[8:])) :] == sent(pictures[8:])
 
 
+def test_a_program_stream_in_plain_udp_or_announced(pictures, tmp_path):
+    payloads = cut(joined(ps_pieces(pictures)), 1000)
+    check_whole(rtp.capture_of(payloads), pictures)
+    (sdp := tmp_path / "camera.sdp").write_text("v=0\nm=video 5004 RTP/AVP 96\na=rtpmap:96 PS/90000\n")
+    assert slices_of(read(rtp.capture_of(in_rtp(payloads)), sdp)[0]) == sent(pictures)
+
+
 def test_jt1078_in_udp(pictures):
     check_whole(rtp.capture_of(joined([piece]) for piece in transports.jt1078(pictures)), pictures)
 

@@ -160,8 +160,8 @@ class Candidate:
         if mpegts.is_whole_packets(data) or mpegts.has_signature(data):
             self._weigh_mpeg_ts(Format(Wrapping.MPEG_TS), is_sure=len(data) > mpegts.PACKET_BYTES)
             return
-        if jt1078.count_headers(data):
-            self._evidence[Format(Wrapping.JT_1078)].is_certain = True
+        if (is_jt1078 := jt1078.count_headers(data) > 0) or program_stream.has_pack(data):
+            self._evidence[Format(Wrapping.JT_1078 if is_jt1078 else Wrapping.PROGRAM_STREAM)].is_certain = True
             return
         units = split_units(data)
         # Other protocols hold the bytes of a start code too, but seldom begin with them.

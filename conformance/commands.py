@@ -13,7 +13,6 @@ import socket
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Callable
 from importlib.util import find_spec
 from pathlib import Path
@@ -143,9 +142,9 @@ def live(user: User) -> None:
         url = f"rtp://127.0.0.1:{probe.getsockname()[1]}"
     receiver = user.start(f"decode {url} -o live.raw --format yuv --report live.json --frames 5")
     try:
-        deadline = time.monotonic() + TIMEOUT_SECONDS
-        while receiver.poll() is None and time.monotonic() < deadline:  # The first sending may come too soon.
-            user.run(f"copy clean.264 -o {url}")
+        assert receiver.stderr
+        expect(b"listening" in receiver.stderr.readline(), "the receiver listens")
+        user.run(f"copy clean.264 -o {url}")
         user.finish(receiver)
     finally:
         receiver.kill()

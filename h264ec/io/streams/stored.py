@@ -50,7 +50,7 @@ class _Joined(io.RawIOBase):
         return True
 
     def seek(self, offset: int, whence: int = os.SEEK_SET, /) -> int:
-        self._position = max(offset + (0, self._position, sum(map(len, self._parts)))[whence], 0)
+        self._position = max(offset + (0, self._position, sum(map(_size, self._parts)))[whence], 0)
         return self._position
 
     def readinto(self, buffer: Any, /) -> int:
@@ -63,5 +63,10 @@ class _Joined(io.RawIOBase):
                 )
                 self._position += size
                 return size
-            offset -= len(part)
+            offset -= _size(part)
         return 0
+
+
+def _size(part: bytes | range) -> int:
+    """On a 32-bit machine, `len` refuses a range of 2 GB."""
+    return max(part.stop - part.start, 0) if isinstance(part, range) else len(part)

@@ -107,7 +107,7 @@ def repair_messages(data: bytes) -> None:
 
 def protected_packets(data: bytes) -> None:
     """Any units go through a Protector and in small packets to a decoder. The data picks the packets that are lost."""
-    protector, sender = Protector(0.1, packet_bytes=128), RtpSender(40 + len(data) % 100)
+    protector, sender = Protector(0.1, packet_bytes=128, ber=len(data) % 2 / 500), RtpSender(40 + len(data) % 100)
     receiver, decoder = Receiver(FlowSelector(), 0, MAX_UNIT_BYTES), Decoder(limits=LIMITS)
     datagrams = []
     for index, picture in enumerate(data.split(SEPARATOR)):

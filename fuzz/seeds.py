@@ -22,7 +22,7 @@ from h264ec.io.rtp import rtcp, sdp
 from h264ec.payload import pack
 from h264ec.syntax import sei
 from h264ec.syntax.nal import annex_b, split_units
-from h264ec.syntax.protection import checksum_unit, read_protection
+from h264ec.syntax.protection import Pieces, checksum_unit, pieces_unit, read_protection
 from h264ec.syntax.repair import Repair, write_repair
 from h264ec.syntax.scaling_lists import DEFAULT_LISTS, LISTS_4X4
 from h264ec.syntax.units import Unit
@@ -239,6 +239,7 @@ def parser_samples() -> Iterator[tuple[Callable[[bytes], None], bytes]]:
     for options in ({"fec": 0.4}, {"ber": 1e-3}):
         yield parsers.repair_messages, repair_sample(split_units(encoded(0, packet_bytes=300, **options)))
     pictures = [picture.units for picture in read_access_units(map(Unit, x264_units(scene(32, 32, 4), qp=44)))]
+    yield parsers.sei_messages, pieces_unit(Pieces(100, 64, 2, 0, (1, 2, 3, 4)))
     yield parsers.protected_packets, parsers.SEPARATOR.join(map(annex_b, pictures))
     protected = chain.from_iterable(map(Protector(fec=0.4, packet_bytes=300).protect_units, pictures))
     yield parsers.repair_messages, repair_sample(list(protected)) + parsers.SEPARATOR

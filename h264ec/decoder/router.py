@@ -21,7 +21,7 @@ from h264ec.protection.erasure_decoder import ErasureDecoder
 from h264ec.protection.findings import Finding, Received
 from h264ec.syntax import sei
 from h264ec.syntax.nal import NalType
-from h264ec.syntax.protection import Checksums, Marker, read_protection
+from h264ec.syntax.protection import Checksums, Marker, Pieces, read_protection
 from h264ec.syntax.units import Run, is_parameter_set, is_slice
 
 _SLICE_TYPES = frozenset(range(NalType.SLICE, NalType.IDR + 1))
@@ -190,6 +190,8 @@ class UnitRouter:
                 self._is_checked = True
                 self._flush_erasures()
                 self._pass_on(self._checker.add_message(message))
+            elif isinstance(message, Pieces):
+                self._erasures.pieces.add_message(message)
             else:
                 self._is_checked = True
                 self._sequence.expect_late_slices()

@@ -20,7 +20,7 @@ from h264ec.protection.erasure_sizes import (
     symbol_room,
     whole_symbols,
 )
-from h264ec.protection.link import Link
+from h264ec.protection.link import CORRECTABLE_ERRORS, Link
 from h264ec.syntax.video_format import VideoFormat
 
 DEFAULT_FPS = Fraction(30)
@@ -45,8 +45,6 @@ LEAST_PICTURE_HEADERS = 7.0  # in a picture smaller than so many headers of a re
 _SLICE_COST_BYTES = 15  # its header, and the prediction that it cuts off
 _USUAL_PICTURE_BYTES = 4000  # taken at a fixed QP
 _RARE_LOSS = 0.01  # below it most pictures get no repair unit, and longer slices pay
-# A checksum corrects two bits in a slice. At this mean, one slice in 180 has more.
-_ERRORS_PER_SLICE = 0.35
 _LONGEST_PERIOD = 4
 
 
@@ -302,7 +300,7 @@ def _slice_bytes(options: EncoderOptions, has_fec: bool, picture_bits: float) ->
             size = min(max(best / (options.burst or 1) ** BURST_EXPONENT, SHORTEST_SLICE), size)
         return whole_symbols(size) - CHECK_BYTES
     if options.ber:
-        return round(min(max(_ERRORS_PER_SLICE / options.ber / 8, MIN_SLICE_BYTES), payload))
+        return round(min(max(CORRECTABLE_ERRORS / options.ber / 8, MIN_SLICE_BYTES), payload))
     return payload if options.loss_rate or options.checksum else 0
 
 
@@ -310,4 +308,4 @@ def _longest_slice(options: EncoderOptions) -> float:
     """A size that was asked for holds, and so does the size that a checksum can correct."""
     if options.slice_bytes or options.slice_mbs:
         return 0
-    return _ERRORS_PER_SLICE / options.ber / 8 if options.ber else math.inf
+    return CORRECTABLE_ERRORS / options.ber / 8 if options.ber else math.inf

@@ -86,6 +86,9 @@ def _read_sei(unit: bytes) -> tuple[str, dict[str, Any]]:
             symbols = len(found.symbols) // found.symbol_bytes
             fields |= found._asdict() | {"entries": [list(entry) for entry in found.entries], "symbols": symbols}
             ours.append(f"h264ec repair data, symbols {symbols}, units covered {found.window_units}")
+        elif isinstance(found, protection.Pieces):
+            fields |= found._asdict()
+            ours.append(f"h264ec checksums, unit of {found.unit_bytes} bytes, pieces {len(found.crcs)}")
         else:
             fields |= found._asdict()
             ours.append(f"h264ec checksums, picture number {found.picture_number}, slices {len(found.slice_crcs)}")

@@ -7,6 +7,7 @@ from typing import TypeAlias
 
 from h264ec.protection.checksums import MOST_CHECKSUMS_TRIED, corrections
 from h264ec.protection.findings import NOT_RECEIVED, Contradicted, Finding, Probe, Received, Restored
+from h264ec.protection.pieces import PieceChecker
 from h264ec.protection.window import RepairWindow
 from h264ec.syntax.repair import MAX_SOURCE_BYTES, MAX_WINDOW_UNITS, Entry, tag_of
 from h264ec.syntax.units import is_parameter_set
@@ -21,9 +22,9 @@ _Kept: TypeAlias = tuple[bytes, int, int | None]
 class Arrivals:
     """Enters units in the window, and keeps those that no list has named yet."""
 
-    def __init__(self, window: RepairWindow, probe: Probe, may_correct: bool) -> None:
+    def __init__(self, window: RepairWindow, probe: Probe, pieces: PieceChecker, may_correct: bool) -> None:
         self.window, self.has_long_tags = window, False
-        self._probe, self._may_correct = probe, may_correct
+        self._probe, self._pieces, self._may_correct = probe, pieces, may_correct
         self._parameter_sets: deque[bytes] = deque(maxlen=_KEPT_PARAMETER_SETS)
         self._unlisted: deque[_Kept] = deque(maxlen=MAX_WINDOW_UNITS)
 
@@ -72,7 +73,9 @@ class Arrivals:
         return None
 
     def correct(self, received: Received, numbers: range) -> tuple[int, Received] | None:
-        """The one slice within two flips that has one of these long tags, and parses."""
+        """The one slice within two flips, or two in each of its pieces, that has one of these long tags."""
+        if by_pieces := self._correct_pieces(received, numbers):
+            return by_pieces
         if not (self.has_long_tags and self._may_correct):
             return None
         window = self.window
@@ -82,6 +85,18 @@ class Arrivals:
                 unit, flips = plausible[0]
                 number = self.match(unit, numbers) if len(plausible) == 1 else None
                 return None if number is None else (number, received._replace(unit=unit, flipped_bits=flips))
+        return None
+
+    def _correct_pieces(self, received: Received, numbers: range) -> tuple[int, Received] | None:
+        """Where some stay wrong, the others go in the window, so that the erasure code has only those to restore."""
+        window, size = self.window, len(received.unit)
+        fitting = [number for number in numbers if number in window.missing and window.length_of(number) == size]
+        if not (fitting and self.has_long_tags and (checked := self._pieces.sound_parts(size, [(0, received.unit)]))):
+            return None
+        parts, flips = checked
+        if (number := self.match(unit := b"".join(data for _, data in parts), fitting)) is not None:
+            return number, received._replace(unit=unit, flipped_bits=flips)
+        window.add_parts(fitting[0], parts)
         return None
 
     def find_listed(self, numbers: list[int], picture: range) -> bool:

@@ -10,6 +10,7 @@ from itertools import chain
 from h264ec.limits import Limits
 from h264ec.protection.arrivals import Arrivals
 from h264ec.protection.findings import NOT_RECEIVED, Announced, Finding, Probe, Received, Restored
+from h264ec.protection.pieces import PieceChecker
 from h264ec.protection.runs import RunPlacer
 from h264ec.protection.window import Equations, RepairWindow
 from h264ec.syntax.repair import MAX_WINDOW_UNITS, NUMBER_RANGE, Repair
@@ -26,7 +27,8 @@ class ErasureDecoder:
 
     def __init__(self, limits: Limits, probe: Probe, may_correct: bool) -> None:
         self._limits, self._probe = limits, probe
-        self._arrivals = Arrivals(RepairWindow(1, limits), probe, may_correct)
+        self.pieces = PieceChecker(may_correct)
+        self._arrivals = Arrivals(RepairWindow(1, limits), probe, self.pieces, may_correct)
         self._runs = RunPlacer(limits.max_erasure_bytes // 2)
         self._timestamp: int | None = None
         """Of the latest messages' picture."""
@@ -160,8 +162,11 @@ class ErasureDecoder:
         self._runs.clear()
 
     def _solve(self) -> list[int]:
-        self._runs.place(self._window)
-        return self._window.solve()
+        window = self._window
+        for number, parts in self._runs.place(window):
+            checked = self.pieces.sound_parts(window.length_of(number), parts)
+            window.add_parts(number, parts if checked is None else checked[0])
+        return window.solve()
 
     def _starts_stream(self, message: Repair, picture: range) -> bool:
         """Otherwise a message for an earlier picture is late."""

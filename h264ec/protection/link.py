@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 FRAGMENT_HEADER_BYTES = 2  # RFC 6184, 5.8
+# A checksum corrects two bits in a slice. At this mean, one slice in 180 has more.
+CORRECTABLE_ERRORS = 0.35
 _CORRECTED_BITS = 2
 _CHECKSUM_SEI_BYTES, _CRC_BYTES = 28, 4
 # A damaged slice keeps the macroblocks before the error, and trial parsing repairs some more.

@@ -13,13 +13,14 @@ from numpy.typing import NDArray
 
 from h264ec.protection.link import Link, transitions
 
-HARM = 2.3
+HARM = 3.0
 """The cost of a frame that is not exact."""
 HEDGE_FACTOR, MOST_HEDGE, SPARE = 5.0, 0.26, 0.12
 """The least share of repair symbols, as in `erasure_planner`."""
 
 _EXACT_PACKETS = 12  # More are taken as alike, so that one table serves many pictures.
 _MOST_PACKETS = 96  # More are planned for in proportion.
+_MOST_UNITS, _SPARE_UNITS = 160, 6  # that are weighed; and beyond twice the picture
 _COUNT_STEP = 1.08
 _LEAST_SYMBOLS = 0.25  # Of a full repair unit, for each picture: a small one's loss must not wait long.
 _MEMORY = 0.9  # of the mean over pictures
@@ -106,29 +107,35 @@ class PacketPlanner:
         return units, min(round(scale * choices.symbols[best]), units * shape.capacity)
 
 
-@lru_cache(maxsize=512)
+@lru_cache(maxsize=128)
 def _choices(sizes: tuple[int, ...], capacity: int, loss: float, burst: float) -> _Choices:
     """For packets of so many symbols, from the last to the one that follows the repair units."""
     stay, enter = transitions(loss, burst)
     total = sum(sizes)
     step = np.array([[1 - enter, 1 - stay], [enter, stay]])
-    # The chance of each shortfall so far, with the last packet received and with it lost.
-    start = np.zeros((2, total + 1))
-    start[:, 0] = 1 - loss, loss
+    # The chance of each number of lost symbols so far, with the last packet received and with it lost.
+    lost = np.zeros((2, total + 1))
+    lost[:, 0] = 1 - loss, loss
     for size in sizes:
-        start = step @ start
-        start[1, size:], start[1, :size] = start[1, :-size].copy(), 0
-    shortfalls = np.arange(total + 1.0)
-    rows = [(0, 0, 1 - start[:, 0].sum(), start.sum(0) @ shortfalls)]
-    parts = math.ceil(max(sizes) / capacity)
-    for size in {capacity, *(math.ceil(max(sizes) / count) for count in (parts, parts + 1, 2 * parts + 1))}:
-        state = start
-        for units in range(1, min(math.ceil(2 * total / size) + 3, 2 * _MOST_PACKETS)):
-            state = step @ state
-            # Where nothing is short, nothing can be any more.
-            state[0] = np.concatenate((state[0, size:], np.zeros(min(size, total + 1))))
-            either = state[0] + state[1]
-            rows.append((units, units * size, chance := either[1:].sum(), either @ shortfalls))
-            if chance < 1e-4:
-                break
-    return _Choices(*np.array(rows, np.float64).T)
+        lost = step @ lost
+        lost[1, size:], lost[1, :size] = lost[1, :-size].copy(), 0
+    beyond = lost.sum(1, keepdims=True) - lost.cumsum(1)
+    tails = np.array([beyond, beyond[:, ::-1].cumsum(1)[:, ::-1]])
+    most = min(math.ceil(2 * total / capacity) + _SPARE_UNITS, _MOST_UNITS)
+    units, lengths = np.arange(most + 1.0), np.arange(1, capacity + 1)
+    arrived = np.minimum(np.outer(np.arange(most + 1), lengths), total)
+    arrivals = _arrivals(loss, burst)[: most + 1, :, : most + 1].reshape(most + 1, -1)
+    chance, shortfall = arrivals @ tails[:, :, arrived].reshape(2, -1, capacity)
+    return _Choices(units.repeat(capacity), np.outer(units, lengths).ravel(), chance.ravel(), shortfall.ravel())
+
+
+@lru_cache(maxsize=4)
+def _arrivals(loss: float, burst: float) -> NDArray[np.float64]:
+    """By the repair units sent, whether the packet after them is lost, and a count: the chance that so many arrive."""
+    stay, enter = transitions(loss, burst)
+    table = np.zeros((_MOST_UNITS + 1, 2, _MOST_UNITS + 1))
+    table[0, :, 0] = 1
+    for sent in range(_MOST_UNITS):
+        table[sent + 1] = np.outer([1 - enter, 1 - stay], np.roll(table[sent, 0], 1))
+        table[sent + 1] += np.outer([enter, stay], table[sent, 1])
+    return table

@@ -21,6 +21,7 @@ _RTP_HEADER_BYTES, _PACKET_OVERHEAD = 12, 40
 _MOST_PACKET_BYTES = 65_507
 _PARAMETER_SET_PICTURES = 30
 _PREFIX = 14  # A unit of this type stays next to its slice (G.7.4.1.2.3).
+_SEI = int(NalType.SEI)
 _FRAMING_BYTES = len(annex_b([b""]))
 
 
@@ -91,7 +92,7 @@ class Protector:
             statistics.damaged_pictures += picture is not None
             statistics.stream_bytes += _size(units)
             return units
-        own = [kept for unit in units if (kept := without_protection(unit) if unit_type(unit) == NalType.SEI else unit)]
+        own = [kept for unit in units if (kept := without_protection(unit) if unit[0] & 31 == _SEI else unit)]
         result = self._with_parameter_sets(own, picture.is_idr)
         place = next(place for place, unit in enumerate(result) if is_source_slice(unit) or unit_type(unit) == _PREFIX)
         sets = list(dict.fromkeys(filter(is_parameter_set, result[:place])))

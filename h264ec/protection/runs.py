@@ -48,20 +48,19 @@ class RunPlacer:
     def clear(self) -> None:
         self._kept, self._size = deque(), 0
 
-    def place(self, window: RepairWindow) -> None:
-        """Enters the runs whose units have all been listed."""
+    def place(self, window: RepairWindow) -> list[tuple[int, Parts]]:
+        """The runs whose units have all been listed, by the unit's number."""
+        placed: list[tuple[int, Parts]] = []
         waiting: list[_Kept] = []
-        lowest = None
         for (first, end, position, _), group in groupby(self._kept, _surroundings):
             kept = list(group)
             if end is None or not all(map(window.entries.__contains__, range(first, end))):
                 waiting += kept
                 continue
-            numbers = window.missing_at(position, range(first if lowest is None else max(first, lowest), end))
-            for number, parts in _placed([old.run for old in kept], numbers, window):
-                window.add_parts(number, parts)
-                lowest = number + 1
+            numbers = window.missing_at(position, range(max(first, placed[-1][0] + 1) if placed else first, end))
+            placed += _placed([old.run for old in kept], numbers, window)
         self._kept, self._size = deque(waiting), sum(len(old.run.data) for old in waiting)
+        return placed
 
 
 def _surroundings(kept: _Kept) -> tuple[int, int | None, int, int]:

@@ -10,17 +10,18 @@ from h264ec.headers.access_units import read_access_units
 from h264ec.headers.reader import HeaderReader
 from h264ec.syntax.nal import NalType
 from h264ec.syntax.pps import Pps
-from h264ec.syntax.protection import UUID, Checksums, Marker, Parity, read_protection
+from h264ec.syntax.protection import UUID, Checksums, Marker, Parity, Protection, read_protection
 from h264ec.syntax.repair import MAX_MEASURED_BYTES, Repair, tag_of
 from h264ec.syntax.sps import Sps
-from h264ec.syntax.units import Unit, is_parameter_set, unit_type
+from h264ec.syntax.units import PARAMETER_SET_TYPES, Unit, unit_type
 
-_WITH_HEADER = (NalType.SLICE, NalType.PARTITION_A, NalType.IDR)
+_WITH_HEADER = frozenset((NalType.SLICE, NalType.PARTITION_A, NalType.IDR))
+_SOURCE_SLICES = frozenset(range(NalType.SLICE, NalType.IDR + 1))
 
 
 def is_source_slice(unit: bytes) -> bool:
     """Data partitions count too."""
-    return NalType.SLICE <= unit_type(unit) <= NalType.IDR
+    return unit[0] & 31 in _SOURCE_SLICES
 
 
 class SourcePicture(NamedTuple):
@@ -51,7 +52,7 @@ class SourceStream:
 
     def pictures_of(self, units: list[bytes]) -> list[list[bytes]]:
         """Some encoders give both fields of a frame together."""
-        if sum(unit_type(unit) in _WITH_HEADER and unit[1:2] >= b"\x80" for unit in units) < 2:
+        if sum(unit[1:2] >= b"\x80" and unit[0] & 31 in _WITH_HEADER for unit in units) < 2:
             return [units]
         sets = self.parameter_sets
         first, *others = (picture.units for picture in read_access_units(map(Unit, sets + units)))
@@ -60,21 +61,22 @@ class SourceStream:
     def take(self, units: list[bytes], is_damaged: bool = False) -> SourcePicture | None:
         """None for units without a slice."""
         new_sets: list[bytes] = []
-        messages: list[Marker | Checksums | Repair] = []
+        messages: list[Protection] = []
         starts: list[int | None] = []
         self._finder.take_delimiter()
-        for unit in units:
-            if len(unit) > MAX_MEASURED_BYTES:
-                raise LimitError(f"a NAL unit is longer than {MAX_MEASURED_BYTES} bytes")
-            if is_parameter_set(unit):
-                new_sets += [unit] * self._take_set(unit)
-            elif unit_type(unit) in _WITH_HEADER:
+        if max(map(len, units), default=0) > MAX_MEASURED_BYTES:
+            raise LimitError(f"a NAL unit is longer than {MAX_MEASURED_BYTES} bytes")
+        types = list(map(unit_type, units))
+        for unit, kind in zip(units, types, strict=True):
+            if kind in _WITH_HEADER:
                 starts.append(self._finder.take_slice(unit))
-            elif unit_type(unit) == NalType.SEI and UUID in unit:
+            elif kind in PARAMETER_SET_TYPES:
+                new_sets += [unit] * self._take_set(unit)
+            elif kind == NalType.SEI and UUID in unit:
                 messages += read_protection(unit)
         if not starts:
             return None
-        is_idr = any(unit_type(unit) == NalType.IDR for unit in units)
+        is_idr = NalType.IDR in types
         marker = next((message for message in messages if isinstance(message, Marker)), None)
         self._parity = marker.parity if marker else Parity.OFF if is_idr else self._parity
         is_damaged |= 0 not in starts or (None in starts and not self._has_redundant_slices)
@@ -100,7 +102,7 @@ class SourceStream:
         return taken is not None
 
 
-def _contradicts(messages: list[Marker | Checksums | Repair], units: list[bytes]) -> bool:
+def _contradicts(messages: list[Protection], units: list[bytes]) -> bool:
     """Whether the picture's own protection lists a unit that is not there."""
     if all(isinstance(message, Marker) for message in messages):
         return False

@@ -5,7 +5,7 @@ import struct
 import zlib
 from collections.abc import Iterable, Sequence
 from enum import IntEnum
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from h264ec.syntax import sei
 from h264ec.syntax.crc import explaining_flips, flip_bits
@@ -14,8 +14,10 @@ from h264ec.syntax.repair import Repair, read_repair, write_repair
 
 UUID = bytes.fromhex("7b1de4a9c65f4e3a9d82b6f1358ca7e2")
 VERSION = 1
-_LENGTHS_VERSION = 2  # of repair data alone
-_MARKER, _CHECKSUMS, _REPAIR = 1, 2, 3
+LEAST_PIECE_BYTES = 16
+_LENGTHS_VERSION = 2  # of repair data and pieces alone
+_MARKER, _CHECKSUMS, _REPAIR, _PIECES = 1, 2, 3, 4
+_PIECES_HEAD = struct.Struct(">IHHI")
 _REPAIR_STARTS = [UUID + bytes([version, _REPAIR]) for version in (VERSION, _LENGTHS_VERSION)]
 _KIND = len(UUID) + 1  # its place
 _MAX_UUID_ERRORS = 4
@@ -43,6 +45,20 @@ class Checksums(NamedTuple):
     """CRC-32 of each slice unit of the picture, in the order sent."""
 
 
+class Pieces(NamedTuple):
+    """Checksums within one unit. After its first byte, every `step` bytes are cut into so many `parts`."""
+
+    unit_bytes: int
+    step: int
+    parts: int
+    first: int
+    """The index of the piece that the first CRC-32 is for."""
+    crcs: tuple[int, ...]
+
+
+Protection: TypeAlias = Marker | Checksums | Repair | Pieces
+
+
 def marker_unit(parity: Parity, parameter_set_units: Iterable[bytes] = ()) -> bytes:
     return _unit(_MARKER, bytes([parity]) + _crcs(parameter_set_units))
 
@@ -55,9 +71,14 @@ def repair_unit(message: Repair) -> bytes:
     return _unit(_REPAIR, write_repair(message), _LENGTHS_VERSION if message.has_lengths else VERSION)
 
 
+def pieces_unit(message: Pieces) -> bytes:
+    body = _PIECES_HEAD.pack(*message[:-1]) + struct.pack(f">{len(message.crcs)}I", *message.crcs)
+    return _unit(_PIECES, body, _LENGTHS_VERSION)
+
+
 def joined_units(units: Sequence[bytes]) -> bytes:
-    """One SEI unit with the messages of all these."""
-    return sei.sei_unit(message for unit in units for message in sei.read_messages(unit)) if units[1:] else units[0]
+    """One SEI unit with the messages of all these of ours. No escape spans two, since each starts with a 5."""
+    return b"".join([units[0][:1], *(unit[1:-1] for unit in units), units[0][-1:]])
 
 
 def salvaged_units(part: bytes) -> list[bytes]:
@@ -89,7 +110,7 @@ def picture_number(frame_num: int, idr_pic_id: int | None) -> int:
     return frame_num & 0x7FFF if idr_pic_id is None else 0x8000 | idr_pic_id
 
 
-def read_protection(unit: bytes) -> list[Marker | Checksums | Repair]:
+def read_protection(unit: bytes) -> list[Protection]:
     """Our messages in an SEI unit, after correcting up to two flipped bits. Any that stays in doubt is left out."""
     payloads = [payload for kind, payload in sei.read_messages(unit) if kind == sei.USER_DATA_UNREGISTERED]
     whole = [payload for payload in payloads if _is_whole(payload)]
@@ -140,10 +161,14 @@ def _corrected(*payloads: bytes) -> list[bytes]:
     return []
 
 
-def _parse(content: bytes) -> Marker | Checksums | Repair | None:
+def _parse(content: bytes) -> Protection | None:
     version, kind, body = content[0], content[1], content[2:]
     if (version, kind) == (_LENGTHS_VERSION, _REPAIR):
         return read_repair(body, has_lengths=True)
+    if (version, kind) == (_LENGTHS_VERSION, _PIECES) and len(body) >= _PIECES_HEAD.size and not len(body) % 4:
+        crcs = struct.unpack_from(f">{(len(body) - _PIECES_HEAD.size) // 4}I", body, _PIECES_HEAD.size)
+        pieces = Pieces._make((*_PIECES_HEAD.unpack_from(body), crcs))
+        return pieces if 0 < pieces.parts * LEAST_PIECE_BYTES <= pieces.step else None
     if version != VERSION:
         return None
     if kind == _MARKER and len(body) % 4 == 1 and body[0] <= max(Parity):

@@ -54,12 +54,12 @@ def tag_of(crc: int, is_long: bool) -> int:
 def write_repair(message: Repair) -> bytes:
     form = 2 * message.symbol_bytes + message.has_long_tags
     fields = message.picture_units, message.end, message.window_units, form, message.symbol_index, len(message.entries)
-    entries = write_entries(message.entries, message.has_long_tags, message.has_lengths)
-    return b"".join([message.first.to_bytes(2), *map(_number, fields), entries, message.symbols])
+    entries = message.entries and _entries(message.entries, message.has_long_tags, message.has_lengths)
+    return b"".join([message.first.to_bytes(2), *map(_number, fields), entries or b"", message.symbols])
 
 
 @lru_cache(maxsize=8)  # A picture's messages share their lists.
-def write_entries(entries: tuple[Entry, ...], has_long_tags: bool, has_lengths: bool) -> bytes:
+def _entries(entries: tuple[Entry, ...], has_long_tags: bool, has_lengths: bool) -> bytes:
     parts: list[bytes] = []
     bits = _SHORT_LENGTH_BITS[has_lengths]
     for tag, size in entries:
@@ -95,6 +95,7 @@ def read_repair(body: bytes, has_lengths: bool = False) -> Repair | None:
     return Repair(first, picture_units, end, window_units, *code, tuple(entries), data, has_lengths)
 
 
+@lru_cache(maxsize=1024)
 def _number(value: int) -> bytes:
     """Unsigned LEB128"""
     return bytes([value]) if value < 0x80 else bytes([value & 0x7F | 0x80]) + _number(value >> 7)

@@ -21,7 +21,7 @@ class RecoveryPoint(NamedTuple):
 
 
 def sei_unit(messages: Iterable[Message]) -> bytes:
-    body = b"".join(_write_number(kind) + _write_number(len(payload)) + payload for kind, payload in messages)
+    body = b"".join([_write_number(kind) + _write_number(len(payload)) + payload for kind, payload in messages])
     return make_unit(NalType.SEI, 0, body + b"\x80")
 
 

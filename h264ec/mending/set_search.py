@@ -21,7 +21,7 @@ from h264ec.encoder.options import MAX_QP
 from h264ec.errors import InputError
 from h264ec.frames.frame import DecodedFrame, Plane
 from h264ec.io.recognition import has_first_macroblock, slice_parser
-from h264ec.io.streams.set_fit import pictures_among
+from h264ec.io.streams.set_fit import MAX_PICTURE_SLICES, parsed_extent, pictures_among
 from h264ec.limits import Limits
 from h264ec.syntax.nal import NalType
 from h264ec.syntax.pps import Pps
@@ -35,10 +35,12 @@ _FIELD_BITS = range(4, 17)  # of frame_num, and of pic_order_cnt_lsb
 _HEADER_BYTES = 32
 _LONGEST_ORDER_STEP = 4 * MAX_REORDER
 _TRIED_ROWS = 24  # The settings under which the first row parses furthest.
-_TRIED_KEY_FRAMES = 3
+_TRIED_KEY_FRAMES, _TRIED_SIZES = 3, 4
+_TELLING_SIDE = 6  # In a smaller picture, a slice may fail at the end of a row by chance.
 _LEAST_SHARE = 0.5  # of the pictures
 _SLICE_P, _SLICE_B, _SLICE_I = range(3)
 _FULL_HD_ROWS = 1088
+_ODD_SIDES = (426, 854, 1366)  # The usual ones that neither 8 nor 10 divides.
 _LEAST_STEP, _PADDING_RATIO = 0.2, 0.4  # Of the mean difference between rows: in padding, over that beside it.
 _X264_OPTIONS = re.compile(rb"x264 - core .* options: ([ -~]*)")
 
@@ -54,6 +56,14 @@ class _Sets(NamedTuple):
         return _Sets(replace(self.sps, **own), replace(self.pps, **fields))
 
 
+class _Row(NamedTuple):
+    """How the key frame's first slice parses as one long row."""
+
+    sets: _Sets
+    macroblocks: int
+    is_whole: bool
+
+
 class _Start(NamedTuple):
     """What a slice header has before any field that depends on the sets."""
 
@@ -65,9 +75,11 @@ class _Start(NamedTuple):
 
 def search_sets(units: Sequence[bytes]) -> list[bytes] | None:
     """An SPS, and a PPS for each id in use. None if there is no key frame, or nothing fits."""
-    pictures = [each for each in pictures_among(units) if has_first_macroblock(each[0]) and _start_of(each[0])]
+    whole = (each for each in pictures_among(units) if len(each) < MAX_PICTURE_SLICES)
+    pictures = [each for each in whole if has_first_macroblock(each[0]) and _start_of(each[0])]
     keys = [place for place, picture in enumerate(pictures) if _type_of(picture) == _SLICE_I]
-    keys.sort(key=lambda place: not _is_idr(pictures[place]))
+    # A flat picture parses at many widths, and one near the end has few others to check with.
+    keys.sort(key=lambda at: -sum(map(len, pictures[at])) * min(len(pictures) - at, MAX_PICTURES))
     options = _x264_options(units)
     trials = (_Search(pictures[place : place + MAX_PICTURES], options).run() for place in keys[:_TRIED_KEY_FRAMES])
     return next(filter(None, trials), None)
@@ -81,17 +93,16 @@ class _Search:
         self._pps_ids = {start.pps_id for picture in pictures for unit in picture if (start := _start_of(unit))}
 
     def run(self) -> list[bytes] | None:
-        rows = sorted(self._first_rows(), key=lambda row: -row[0])[:_TRIED_ROWS]
-        size = next(filter(None, (self._size(sets, count) for count, sets in rows)), None)
-        if size is None:
+        rows = sorted(self._first_rows(), key=lambda row: (not row.is_whole, -row.macroblocks))[:_TRIED_ROWS]
+        sizes = (size for row in rows for size in self._sizes(row))
+        sized = dict.fromkeys(row.sets.changed(**size) for size in islice(sizes, _TRIED_SIZES) for row in rows)
+        if not (fitting := [sets for sets in sized if self._count_filled(sets, self._pictures[:1])]):
             return None
-        sized = (sets.changed(**size) for _, sets in rows)
-        fitting = (self._with_prediction(sets) for sets in sized if self._count_filled(sets, self._pictures[:1]))
-        best, count = self._best(fitting, self._pictures)
+        best, count = self._best(map(self._with_prediction, fitting[:_TRIED_ROWS]), self._pictures)
         return self._units(self._finished(best)) if count >= _LEAST_SHARE * len(self._pictures) else None
 
-    def _first_rows(self) -> Iterator[tuple[int, _Sets]]:
-        """Settings, the likelier first, each with how many macroblocks of the first slice parse in one long row."""
+    def _first_rows(self) -> Iterator[_Row]:
+        """The likelier settings first."""
         options = self._options
         sps = Sps(_MAX_SIDE + 1, 1, HIGH_PROFILE, constraint_flags=0, level_idc=52, max_num_ref_frames=MAX_REORDER)
         usual_qp = 26
@@ -106,20 +117,20 @@ class _Search:
             )
             for qp, has_8x8 in product(qps, (is_cabac, not is_cabac)):
                 sets = headers.changed(pic_init_qp=qp, transform_8x8_mode_flag=has_8x8)
-                if (pieces := self._parsed(sets, self._pictures[0][:1])[0]) and pieces[0].parsed_macroblocks:
-                    yield pieces[0].parsed_macroblocks, sets
+                count, clean = self._parsed(sets, self._pictures[0][:1])
+                if clean or count > 1:
+                    yield _Row(sets, count, clean > 0)
 
-    def _size(self, sets: _Sets, row: int) -> dict[str, int] | None:
+    def _sizes(self, row: _Row) -> Iterator[dict[str, int]]:
         """The second row soon fails at a wrong width. Where a slice is shorter than a row, any width may do."""
-        key, row = self._pictures[0], min(row, _MAX_SIDE)
-        is_short = self._parsed(sets, key[:1])[1] > 0
-        for width in [*range(row, 0, -1), *(range(row + 1, _MAX_SIDE + 1) if is_short else ())]:
-            tall = sets.changed(pic_width_in_mbs=width, pic_height_in_mbs=min(_MAX_MACROBLOCKS // width, _MAX_SIDE))
-            pieces, clean, _ = self._parsed(tall, key)
-            height, rest = divmod(sum(piece.parsed_macroblocks for piece in pieces), width)
-            if clean == len(key) and not rest:
-                return {"pic_width_in_mbs": width, "pic_height_in_mbs": height}
-        return None
+        key, most = self._pictures[0], min(row.macroblocks, _MAX_SIDE)
+        for width in [*range(most, 0, -1), *(range(most + 1, _MAX_SIDE + 1) if row.is_whole else ())]:
+            rows = min(_MAX_MACROBLOCKS // width, _MAX_SIDE)
+            tall = row.sets.changed(pic_width_in_mbs=width, pic_height_in_mbs=rows)
+            count, clean = self._parsed(tall, key)
+            height, rest = divmod(count, width)
+            if not rest and (clean == len(key) or min(width, height // len(key)) >= _TELLING_SIDE):
+                yield {"pic_width_in_mbs": width, "pic_height_in_mbs": height}
 
     def _with_prediction(self, sets: _Sets) -> _Sets:
         p, b = ([each for each in self._pictures if _type_of(each) == kind] for kind in (_SLICE_P, _SLICE_B))
@@ -159,18 +170,16 @@ class _Search:
         return _first_best(choices, lambda sets: self._count_filled(sets, pictures), len(pictures))
 
     def _count_filled(self, sets: _Sets, pictures: list[Picture]) -> int:
-        return sum(self._parsed(sets, picture)[1:] == (len(picture), True) for picture in pictures)
+        width, height = sets.sps.pic_width_in_mbs, sets.sps.pic_height_in_mbs
+        taller = sets.changed(pic_height_in_mbs=height + 1)
+        return sum(self._parsed(taller, picture)[0] == width * height for picture in pictures)
 
     def _decoded(self, sets: _Sets, pictures: list[Picture], parse_only: bool = False) -> Iterator[DecodedFrame]:
         return Decoder(parse_only=parse_only, repair=False).decode_units(chain(self._units(sets), *pictures))
 
-    def _parsed(self, sets: _Sets, units: Picture) -> tuple[list[Slice], int, bool]:
-        """The slices, how many of them parse whole, and whether they fill a picture."""
+    def _parsed(self, sets: _Sets, units: Picture) -> tuple[int, int]:
         table = ParameterTable({0: sets.sps}, dict.fromkeys(self._pps_ids, sets.pps), Limits())
-        pieces = [Slice(unit, table) for unit in units]
-        if not all(piece.is_readable for piece in pieces):
-            return [], 0, False
-        return pieces, *self._parser.score_slices(pieces)
+        return parsed_extent(self._parser, [Slice(unit, table) for unit in units])
 
     def _units(self, sets: _Sets) -> list[bytes]:
         others = (replace(sets.pps, pic_parameter_set_id=number) for number in sorted(self._pps_ids))
@@ -187,11 +196,15 @@ def _first_best(choices: Iterable[_Sets], score: Callable[[_Sets], int], most: i
 
 
 def _padding(luma: Plane) -> int:
-    """The last rows that repeat the one before them, as encoders fill up their macroblocks."""
+    """The last rows that repeat the one before them, as encoders fill up their macroblocks, if they leave a usual size."""
     if len(luma) == _FULL_HD_ROWS:
         return _FULL_HD_ROWS - 1080
     steps = np.abs(np.diff(luma[-17:].astype(np.int16), axis=0)).mean(1) + _LEAST_STEP
-    ratio, rows = min((steps[-rows:].mean() / steps[-rows - 2 : -rows].mean(), rows) for rows in range(2, 16, 2))
+    sides = (
+        side for side in range(len(luma) - 14, len(luma), 2) if side % 8 == 0 or side % 10 == 0 or side in _ODD_SIDES
+    )
+    counts = (len(luma) - side for side in sides)
+    ratio, rows = min((steps[-rows:].mean() / steps[-rows - 2 : -rows].mean(), rows) for rows in counts)
     return rows if ratio < _PADDING_RATIO else 0
 
 

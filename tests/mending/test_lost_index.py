@@ -7,6 +7,8 @@ import pytest
 
 import h264ec as package
 from h264ec.io.streams.layout import Layout, Shift
+from h264ec.syntax.nal import annex_b, split_units
+from h264ec.syntax.units import is_parameter_set, is_slice
 from tests.support.commands import ffmpeg, h264ec, succeeds
 from tests.support.encoding import scene
 from tests.support.recordings import FRAMES, KEYINT, STYLES, cut_off, played, record, samples
@@ -95,7 +97,7 @@ def test_decode_takes_a_frame_rate(tmp_path):
 
 @pytest.mark.parametrize(
     ("command", "other"),
-    [("decode", {"x264": "bframes=0:cabac=0"}), ("mend", {"frames": (136, 120)}), ("mend", {"frames": (96, 88)})],
+    [("decode", {"x264": "bframes=0:cabac=0"}), ("mend", {"frames": (136, 120)}), ("mend", {"frames": (136, 64)})],
 )
 def test_sets_that_do_not_fit_are_refused_by_name(command, other, tmp_path):
     other = other | {"frames": scene(*other["frames"], 2)} if "frames" in other else other
@@ -119,10 +121,16 @@ def test_the_search_finds_sets_that_decode_exactly(style, tmp_path):
 def test_the_search_needs_no_help_from_x264(profile, tmp_path):
     encoder = package.Encoder(176, 112, qp=28 if profile == "high" else 26, refs=3, profile=profile, parity="off")
     stream = b"".join(map(encoder.encode, scene(176, 112, 12)))
-    slices = (unit for unit in package.syntax.nal.split_units(stream) if unit[0] & 31 in (1, 5))
-    (broken := tmp_path / "slices.264").write_bytes(package.syntax.nal.annex_b(slices))
+    slices = (unit for unit in split_units(stream) if is_slice(unit))
+    (broken := tmp_path / "slices.264").write_bytes(annex_b(slices))
     assert package.mend(broken, mended := tmp_path / "mended.264").guesses
     assert played(mended) == [frame.to_bytes() for frame in package.decode(stream)]
+
+
+def test_stray_bytes_after_each_slice_do_not_make_the_sets_misfits(tmp_path):
+    units = split_units(record(tmp_path / "whole.264", sound=()).read_bytes())
+    stream = annex_b(unit + b"\x55\x55" for unit in units if is_slice(unit))
+    assert len(list(package.decode(stream, parameter_sets=annex_b(filter(is_parameter_set, units))))) == FRAMES
 
 
 @pytest.mark.parametrize("change", [-1500, 700])

@@ -2,18 +2,27 @@
 
 import re
 from bisect import bisect_right
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from itertools import islice
+from typing import TYPE_CHECKING
 
-from h264ec.io.recognition import SliceContext, has_first_macroblock, is_well_formed
+from h264ec.errors import InputError
+from h264ec.io.recognition import SliceContext, has_first_macroblock, is_well_formed, slice_parser
 from h264ec.io.streams.length_prefixed import MP4_PREFIX, START_CODE_EMULATION
 from h264ec.syntax.nal import NalType
+from h264ec.syntax.sps import Sps
 from h264ec.syntax.units import is_parameter_set, is_slice, unit_type
+
+if TYPE_CHECKING:
+    from h264ec._kernels.assemble.sequence import SequenceDecoder
+    from h264ec._kernels.decode.coded_slice import Slice
 
 SAMPLE_BYTES = 1 << 23
 """Of a file's start."""
 _TRIED_PICTURES = 32
-_MAX_PICTURE_SLICES = 1 << 10
+MAX_PICTURE_SLICES = 1 << 10
 _LEAST_SHARE = 0.1  # Of the bytes. A picture that is nearly all skipped parses under many sets.
 # A length, and the header of a slice, an SEI or a parameter set.
 _UNIT = re.compile(rb"\x00(?=...[\x01\x21\x41\x61\x25\x45\x65\x06\x27\x47\x67\x28\x48\x68])", re.DOTALL)
@@ -64,11 +73,36 @@ def pictures_among(units: Iterable[bytes]) -> Iterator[list[bytes]]:
     """The slices from one first macroblock to the next."""
     picture: list[bytes] = []
     for unit in filter(is_slice, units):
-        if picture and (has_first_macroblock(unit) or len(picture) >= _MAX_PICTURE_SLICES):
+        if picture and (has_first_macroblock(unit) or len(picture) >= MAX_PICTURE_SLICES):
             yield picture
             picture = []
         picture.append(unit)
     yield from [picture] if picture else []
+
+
+def parsed_extent(parser: "SequenceDecoder", pieces: "Sequence[Slice | None]") -> tuple[int, int]:
+    """The macroblocks that the slices reach, and how many of the slices parse whole.
+
+    The macroblock at which one fails counts, since some encoders put stray bytes after the last.
+    """
+    readable = [piece for piece in pieces if piece and piece.is_readable]
+    if len(readable) < len(pieces):
+        return 0, 0
+    clean, _ = parser.score_slices(readable)
+    return sum(piece.parsed_macroblocks for piece in readable) + len(readable) - clean, clean
+
+
+def _ends_with_picture(sets: Sequence[bytes]) -> Callable[[list[bytes]], bool]:
+    """Tells slices that reach the picture's last macroblock, and would go no further in a taller one."""
+    sps = Sps()
+    with suppress(InputError):
+        sps = next((Sps.parse(unit) for unit in sets if unit_type(unit) == NalType.SPS), sps)
+    context, parser = (
+        SliceContext([*sets, replace(sps, pic_height_in_mbs=sps.pic_height_in_mbs + 2).to_unit()]),
+        slice_parser(),
+    )
+    size = sps.pic_width_in_mbs * sps.pic_height_in_mbs
+    return lambda picture: parsed_extent(parser, list(map(context.read, picture)))[0] == size
 
 
 def are_misfits(sets: Sequence[bytes], units: Sequence[bytes], may_lack_slices: bool) -> bool:
@@ -81,10 +115,10 @@ def are_misfits(sets: Sequence[bytes], units: Sequence[bytes], may_lack_slices: 
     keys = [picture[0] for picture in pictures if unit_type(picture[0]) == NalType.IDR] or [pictures[0][0]]
     if context.is_unsupported(keys[0]):
         return False
-    fitting = total = 0
+    fitting, total, ends_with_picture = 0, 0, _ends_with_picture(sets)
     for picture in pictures:
         total += sum(map(len, picture))
-        if context.fill_picture(picture):
+        if context.fill_picture(picture) or ends_with_picture(picture):
             fitting += sum(map(len, picture))
         elif may_lack_slices and len(picture) > 1:
             fitting += sum(map(len, filter(context.parses_whole, picture)))

@@ -271,6 +271,7 @@ def flv_tags(data: bytes) -> None:
 
 def matroska_blocks(data: bytes) -> None:
     file, reader = StoredFile(_file(data)), SampleReader()
+    assert all(block.data.stop <= file.end for block in matroska.blocks_of_track(file, b"\x81", range(file.end)))
     blocks = matroska.BlockReader(file, reader, b"\x81" if matroska.holds_video(file) else None, True).samples()
     _check_samples(reader, chain([Sample(record=records.find_record(file, 0, file.end))], blocks), data)
 

@@ -65,8 +65,9 @@ class OtherContents:
         for packet in demuxer.packets(self.tracks):
             if isinstance(packet, VideoPacket):
                 yield packet
-            elif self._check and (checked := self._check.checked(packet)):
-                yield checked
+            elif self._check:
+                yield from self._check.checked(packet)
+        yield from self._check.rest() if self._check else ()
 
     def report(self, findings: Findings) -> None:
         findings.tracks = [track.description for track in self.tracks]

@@ -146,6 +146,19 @@ def test_sound_is_followed_where_bytes_were_taken_out_or_put_in(change, tmp_path
         assert after.data == before.data or start - len(before.data) < before.position < end
 
 
+@pytest.mark.parametrize("picture", [KEYINT + 2, 2 * KEYINT + 2])
+def test_matroska_keeps_the_sound_in_the_rest_of_a_broken_cluster(picture, tmp_path):
+    whole = record(tmp_path / "whole.mkv")
+    data, start = bytearray(whole.read_bytes()), samples(whole)[picture].position - 8
+    data[start : start + 3000] = bytes(3000)
+    (broken := tmp_path / "broken.mkv").write_bytes(data)
+    with pytest.warns(UserWarning, match="broken"):
+        package.mend(broken, mended := tmp_path / "mended.mkv")
+    times = {sample.data: sample.time for sample in samples(mended, "audio")}
+    later = [sample for sample in samples(whole, "audio") if sample.position > start + 3010]
+    assert [times[sample.data] for sample in later] == pytest.approx([sample.time for sample in later], abs=0.003)
+
+
 def test_a_sample_near_a_shift_has_two_places():
     layout = Layout(shifts=[Shift(range(100, 200), -30), Shift(range(500, 600), 5)])
     assert [layout.places(at) for at in (50, 110, 190, 300, 590)] == [[50], [110, 80], [160, 190], [270], [595, 560]]

@@ -36,6 +36,22 @@ class _Element(NamedTuple):
     has_size: bool
 
 
+class Block(NamedTuple):
+    time: int
+    """From its cluster's."""
+    data: range
+
+
+def blocks_of_track(file: StoredFile, track: bytes, place: range) -> Iterator[Block]:
+    """Those without lacing that other elements follow, wherever they stand."""
+    pattern = re.compile(rb"[\xa3\xa1](?=" + _SIZE + re.escape(track) + rb"..[\x00\x80])", re.DOTALL)
+    for position in file.find(pattern, place.start, place.stop):
+        element = _element_at(file, position)
+        if element and element.start + _BLOCK_HEADER_BYTES < element.end <= place.stop and _is_followed(file, element):
+            time = int.from_bytes(file.read(element.start + 1, 2), signed=True)
+            yield Block(time, range(element.start + _BLOCK_HEADER_BYTES, element.end))
+
+
 def holds_video(file: StoredFile) -> bool:
     """Whether two whole blocks of H.264 stand near its start."""
     blocks, reader = 0, SampleReader()

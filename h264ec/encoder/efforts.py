@@ -14,7 +14,7 @@ class Effort(NamedTuple):
     """The defaults are those of `medium`."""
 
     skip_quantiser: int = _PLAIN
-    decision_quantiser: int = _PLAIN
+    decision_quantiser: int = _RDO
     final_quantiser: int = _RDO
     lambda_share: int = 80
     lambda_share_rise: int = 25
@@ -30,15 +30,17 @@ class Effort(NamedTuple):
     split_bits: int = 400
     uneven_bits: int = 22
     halves_margin: int = 2
-    subsplit_bits: int = 60
+    subsplit_bits: int = 150
     subsplit_margin: int = 0
     odd_widens_search: bool = True
-    trials: int = 3
-    trial_margin: int = 6
+    trials: int = 4
+    trial_margin: int = 10
     refine_passes: int = 0
     refine_margin: int = 0
-    intra_bits: int = 30
-    intra16x16_margin: int = 16
+    intra_bits: int = 20
+    detail_margin: int = 64
+    intra4x4_bits: int = 40
+    intra16x16_margin: int = 32
     intra4x4_margin: int = 40
     intra_trials: int = 4
     intra_mode_margin: int = 28
@@ -46,7 +48,6 @@ class Effort(NamedTuple):
 
 
 _BEST = Effort(
-    decision_quantiser=_RDO,
     lambda_share_rise=0,
     quarter_steps=8,
     wide_search_bits=400,
@@ -64,13 +65,14 @@ _BEST = Effort(
     refine_passes=2,
     refine_margin=8,
     intra_bits=12,
+    detail_margin=1000,
+    intra4x4_bits=0,
     intra16x16_margin=48,
     intra4x4_margin=96,
     intra_trials=5,
     intra_mode_margin=40,
 )
 _FAST = Effort(
-    final_quantiser=_PLAIN,
     lambda_share_rise=0,
     sure_skip_bits=20,
     likely_skip_bits=1000,
@@ -88,7 +90,9 @@ _FAST = Effort(
     odd_widens_search=False,
     trials=1,
     trial_margin=0,
-    intra_bits=80,
+    intra_bits=24,
+    detail_margin=12,
+    intra4x4_bits=80,
     intra16x16_margin=0,
     intra4x4_margin=20,
     intra_trials=2,

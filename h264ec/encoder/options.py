@@ -20,6 +20,7 @@ MOST_REPAIR_SHARE = 0.8
 PUBLISHED_STRATEGIES = ("all", "hrp", "lardo")
 PRESETS = ("ultrafast", "fast", "medium", "best")
 PROFILES = ("baseline", "high")
+TUNES = ("balanced", "psnr")
 CAVLC_PARITIES = ("full", "few", "rbw")
 PARITIES = ("mvd", "full", "few", "rbw", "off")
 REDUNDANCIES = ("off", "all", "hrp", "lardo", "adaptive")
@@ -46,6 +47,13 @@ class EncoderOptions:
     preset: str = _option("medium", str, "speed against compression (default medium)", choices=PRESETS)
     profile: str = _option(
         "baseline", str, "high adds CABAC and the 8x8 tools, for fewer bits (default baseline)", choices=PROFILES
+    )
+    tune: str | None = _option(
+        None,
+        str,
+        "what --bitrate spends on: balanced favours smooth areas and colour, and psnr the least luma error "
+        "(default balanced, or psnr with a channel)",
+        choices=TUNES,
     )
     refs: int | None = _option(None, int, "reference pictures (default: by preset)", metavar="N", range=(1, 16))
     keyint: int | None = _option(

@@ -73,6 +73,7 @@ def make_pps(settings: Settings) -> Pps:
         transform_8x8_mode_flag=settings.is_high,
         num_ref_idx_l0_default_active=settings.refs if settings.longest_period == 1 else min(settings.refs, 2),
         pic_init_qp=_MIDDLE_QP if settings.qp is None else settings.qp,
+        chroma_qp_index_offset=settings.tuning.chroma_qp_offset,
         constrained_intra_pred_flag=settings.constrained_intra,
         redundant_pic_cnt_present_flag=settings.has_copies,
         **(groups.pps_fields(settings.width_mbs, settings.height_mbs) if groups else {}),

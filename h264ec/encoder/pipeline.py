@@ -6,8 +6,9 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
+from h264ec._kernels.encode.allocation import Allocation
 from h264ec._kernels.encode.picture_coder import PictureCoder
-from h264ec._kernels.encode.rate_control import RateControl, Stillness
+from h264ec._kernels.encode.rate_control import RateControl
 from h264ec._kernels.picture.slice_groups import slice_group_map
 from h264ec.encoder.continuation import ReferenceFrame, check_parameter_sets, check_references
 from h264ec.encoder.efforts import EFFORTS
@@ -17,9 +18,10 @@ from h264ec.encoder.levels import LEVELS, LevelKeeper, level_of
 from h264ec.encoder.options import MAX_QP
 from h264ec.encoder.parameter_sets import ParameterSets
 from h264ec.encoder.redundancy import NO_COPIES, ChosenCopies, CopyPlanner
+from h264ec.encoder.reference_use import ReferenceUse
 from h264ec.encoder.report import PictureReport
 from h264ec.encoder.schedule import Role, Schedule, role_of_newest
-from h264ec.encoder.settings import DEFAULT_FPS, KEY_OFFSET, LAYER_OFFSETS, Settings
+from h264ec.encoder.settings import DEFAULT_FPS, Settings
 from h264ec.encoder.slice_sizes import SliceSizer
 from h264ec.frames.frame import Frame
 from h264ec.protection.erasure_planner import ErasurePlanner, PictureRole
@@ -38,8 +40,9 @@ _FRAMING_BYTES = len(annex_b([b""]))
 _CUT_SHARE, _CUT_RISE = 0.6, 0.4
 _LEAST_MSE = 1e-3
 _QP_PER_HALVING = 6  # of the bits, as of the step
-# An inexact frame's added squared error, over the coding error. tools/protection/tune.py searches it.
+# An inexact frame's added squared error, over the coding error. tools/protection/tune.py searches it and the next.
 ADDED_ERROR = 5.0
+USUAL_QP = 30.0  # what rate control leans to for the first picture, before it has seen any motion
 
 
 class _Attempt(NamedTuple):
@@ -80,8 +83,10 @@ class Pipeline:
         if sets.pps.num_slice_groups > 1:
             self._group_map = slice_group_map(self._pps, settings.width_mbs, settings.height_mbs)
         self._rate = _make_rate_control(settings) if settings.qp is None else None
-        self._stillness = Stillness(self._coder, settings.keyint) if self._rate or settings.longest_period > 1 else None
         self._sizer = SliceSizer()
+        observes = self._rate or settings.longest_period > 1
+        self._allocation = Allocation(self._coder, settings.keyint) if observes else None
+        self._reference_use = ReferenceUse()
         self._layering, self._period = Layering(), 1
         self._last_intra_share = 0.0
         self._since_parameter_sets = 0  # until they are first sent
@@ -104,10 +109,10 @@ class Pipeline:
         last = self._last_role
         self._coder.hide(bits)
         role = self._schedule.role_after(last, self._period, force_idr)
+        role.ages = self._reference_use.worth_searching(role.ages)
         self._begin(frame, role, values)
-        if self._stillness and not self._cascade(role)[1]:
-            self._stillness.observe(self._cascade(last)[1] + 1 if last else 1)
-            self._period = self._layering.period(self.settings, self._stillness.still_share)
+        if self._allocation:
+            self._study_source(self._allocation, role)
         attempt = self._first_attempt(role)
         if self.settings.scenecut and self._is_scene_cut(role):
             role = self._schedule.role_after(last, self._period, is_cut=True)
@@ -131,7 +136,17 @@ class Pipeline:
         report = self._report(index, role, attempt, buffer_bits, mse, self._commit_protection(mse))
         self._since_parameter_sets = 1 if self._sends_parameter_sets(role) else self._since_parameter_sets + 1
         self._last_role = role
+        # The loss model has its own use for further references: they may hold less drift.
+        judges = len(role.ages) > 1 and self.settings.preset != "best" and not self._copies
+        self._reference_use.record(self._coder.further_reference_share() if judges else None)
         return attempt.data, self._coder.commit(), report
+
+    def _study_source(self, allocation: Allocation, role: Role) -> None:
+        if not self._cascade(role)[1]:
+            allocation.observe(self._cascade(self._last_role)[1] + 1 if self._last_role else 1)
+            self._period = self._layering.period(self.settings, allocation.still_share)
+        if self.settings.tuning.masking:
+            allocation.measure_masking(self.settings.tuning.masking)
 
     def _commit_protection(self, mse: float) -> float | None:
         """Returns the luma mean squared error expected at the receiver."""
@@ -213,13 +228,22 @@ class Pipeline:
             attempt = self._attempt(role, qp)
         return attempt
 
+    def _allocate(self, role: Role, fine_qp: float) -> float:
+        """Sets the macroblocks' QPs, and returns what squared error counts for.
+
+        Mode decision alone saves the bits beyond QP 51, and at a fixed QP those of higher layers.
+        """
+        cascade = self.settings.cascade
+        if not (self._rate and self._allocation):
+            return 2 ** (-cascade.offsets[role.layer] / 3)
+        period, position = self._cascade(role)
+        stay = cascade.upper_stay if position else cascade.base_stay
+        self._allocation.apply(min(fine_qp, MAX_QP), period, stay, self.settings.tuning.chroma_qp_offset != 0)
+        return (cascade.upper_weight if position else cascade.base_weight) * 2 ** min(MAX_QP - fine_qp, 0)
+
     def _attempt(self, role: Role, fine_qp: float, skips: bool = False) -> _Attempt:
         qp = min(int(fine_qp), MAX_QP)
-        # Mode decision alone saves the bits beyond QP 51, and at a fixed QP those of higher layers.
-        weight = 2 ** min(MAX_QP - fine_qp, 0) if self._rate else 2 ** (-LAYER_OFFSETS[role.layer] / 3)
-        if self._stillness and self._rate:
-            period, position = self._cascade(role)
-            self._stillness.apply(min(fine_qp, MAX_QP), period, not position)
+        weight = self._allocate(role, fine_qp)
         most = MAX_SLICES if self._awaits_level else int(min(self._keeper.most_slices, MAX_SLICES))
         kind, limit = (role.is_key, self._cascade(role)[1]), -1
         while (longer := self._sizer.limit(self.settings, kind, most)) > limit:
@@ -335,7 +359,7 @@ def _make_rate_control(settings: Settings) -> RateControl:
         macroblocks=settings.width_mbs * settings.height_mbs,
         keyint=settings.keyint,
         sweep_length=settings.sweep_length,
-        key_offset=KEY_OFFSET,
-        layer_offsets=LAYER_OFFSETS,
-        usual_qp=settings.usual_qp,
+        key_offset=settings.cascade.key_offset,
+        layer_offsets=settings.cascade.offsets,
+        usual_qp=USUAL_QP,
     )

@@ -11,8 +11,9 @@ from h264ec._kernels.encode.slices import SECOND_COPY, Slice
 from h264ec.encoder.options import MAX_QP
 from h264ec.encoder.report import Decision
 from h264ec.encoder.schedule import Role
-from h264ec.encoder.settings import KEY_OFFSET, LAYER_OFFSETS, Settings
+from h264ec.encoder.settings import Settings
 from h264ec.encoder.slices import exact_copy, relabel
+from h264ec.encoder.tunings import LAYERED
 from h264ec.protection.link import slice_loss
 
 _HRP_STEP = 5
@@ -121,7 +122,7 @@ class CopyPlanner:
 
     def _choose_by_slice(self, model: LossModel, qp: int) -> _Choice:
         settings, role = self.settings, self._role
-        offset = 0 if settings.qp is not None else KEY_OFFSET if role.is_key else LAYER_OFFSETS[role.layer]
+        offset = 0 if settings.qp is not None else LAYERED.key_offset if role.is_key else LAYERED.offsets[role.layer]
         bit_price = BIT_PRICE * 2 ** ((qp - offset - 12) / 3)
         error_bits = COPY_ERROR_WEIGHT * max(self._mean_loss(), _LEAST_LOSS) / bit_price
         coarse_copies = []

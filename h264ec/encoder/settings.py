@@ -10,6 +10,7 @@ from h264ec._kernels.repair.erasure_code import CHECK_BYTES
 from h264ec.encoder.levels import Level, lowest_level
 from h264ec.encoder.options import DEFAULT_QP, PUBLISHED_STRATEGIES, EncoderOptions
 from h264ec.encoder.slice_groups import SliceGroups
+from h264ec.encoder.tunings import CHAINED, LAYERED, TUNINGS, Cascade, Tuning
 from h264ec.errors import OptionError
 from h264ec.protection.erasure_sizes import (
     LEAST_PAYLOAD_BYTES,
@@ -24,9 +25,6 @@ from h264ec.protection.link import CORRECTABLE_ERRORS, Link
 from h264ec.syntax.video_format import VideoFormat
 
 DEFAULT_FPS = Fraction(30)
-# Under rate control, the QP of key frames and of each layer: the more that depends on a picture, the finer it is.
-KEY_OFFSET = -4
-LAYER_OFFSETS = (0, 3, 4)
 _PRESET_REFS = {"ultrafast": 1, "fast": 1, "medium": 5, "best": 5}
 _HURRIED_PRESETS = ("ultrafast", "fast")
 _CLEAN_KEYINT = 250
@@ -39,7 +37,6 @@ _RTP_HEADER_BYTES = 12
 SLICE_FACTOR = 1.35
 BURST_EXPONENT = 0.2  # a burst takes the same number of packets, however short they are
 KEY_SLICE_FACTOR = 2.0
-USUAL_QP = 30.0
 CASCADE_PERIOD = 2
 LEAST_PICTURE_HEADERS = 7.0  # in a picture smaller than so many headers of a repair unit, copies do better
 _SLICE_COST_BYTES = 15  # its header, and the prediction that it cuts off
@@ -64,6 +61,8 @@ class Settings:
     """The rate buffer, in such shares."""
     preset: str
     profile: str
+    tuning: Tuning
+    """That of psnr at a fixed QP, where nothing is shared out."""
     refs: int
     stored_pictures: int
     """max_num_ref_frames, which layers and hrp raise above `refs`."""
@@ -123,15 +122,16 @@ class Settings:
         return self.slice_groups is None and not self.has_copies
 
     @property
-    def usual_qp(self) -> float:
-        """What rate control leans to for the first picture, which with repair data is hundreds of packets; or 0."""
-        return USUAL_QP if self.has_fec else 0
+    def cascade(self) -> Cascade:
+        """The loss model and the published strategies were fitted with that of layers."""
+        return LAYERED if self.models_drift or self.has_copies else CHAINED
 
     @property
     def cascade_period(self) -> int:
-        """Pictures from one with a fine QP to the next, in a stream with repair data and no temporal layers."""
-        fits = self.has_fec and self.longest_period == 1 and self.buffer_pictures >= 2 * CASCADE_PERIOD
-        return CASCADE_PERIOD if fits and not self.intra_refresh else 1
+        """Pictures from one with a fine QP to the next, in a stream without temporal layers."""
+        if self.qp is not None or self.intra_refresh or self.cascade is LAYERED:
+            return 1
+        return _longest_period(self.buffer_pictures, CASCADE_PERIOD if self.has_fec else _LONGEST_PERIOD)
 
     @property
     def models_drift(self) -> bool:
@@ -206,6 +206,7 @@ def resolve(options: EncoderOptions, format: VideoFormat) -> Settings:
         buffer_pictures=buffer_pictures,
         preset=options.preset,
         profile=options.profile,
+        tuning=TUNINGS[_tune(options, is_lossy)],
         refs=refs,
         stored_pictures=stored,
         longest_period=period,
@@ -237,6 +238,13 @@ def resolve(options: EncoderOptions, format: VideoFormat) -> Settings:
 
 def _either(choice: bool | None, default: bool) -> bool:
     return default if choice is None else choice
+
+
+def _tune(options: EncoderOptions, is_lossy: bool) -> str:
+    """Protection is planned by the luma's squared error, so with a channel the bits are too."""
+    if options.bitrate is None:
+        return "psnr"
+    return options.tune or ("psnr" if is_lossy else "balanced")
 
 
 def _has_fec(options: EncoderOptions, picture_bits: float) -> bool:

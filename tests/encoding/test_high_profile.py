@@ -66,11 +66,11 @@ def test_every_intra_size_and_both_inter_transforms_are_used():
 
 
 @pytest.mark.parametrize("preset", PRESETS)
-def test_it_beats_baseline_at_the_same_rate(preset):
+def test_it_beats_baseline_at_the_same_qp(preset):
     frames = scene(176, 144, 8)
-    plain, better = (encode(frames, profile=name, bitrate=300, preset=preset) for name in ("baseline", "high"))
-    assert len(better.stream) < 1.02 * len(plain.stream)
-    assert sum(report.mse for report in better.reports) < 0.97 * sum(report.mse for report in plain.reports)
+    plain, better = (encode(frames, profile=name, qp=28, preset=preset) for name in ("baseline", "high"))
+    assert len(better.stream) < 0.97 * len(plain.stream)
+    assert sum(report.mse for report in better.reports) < 1.05 * sum(report.mse for report in plain.reports)
 
 
 @pytest.mark.parametrize("options", [{"qp": 20}, {"bitrate": 300, "loss_rate": 0.1}, {"slice_bytes": 150}])

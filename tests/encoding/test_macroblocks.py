@@ -57,7 +57,8 @@ def test_every_macroblock_type_is_used(preset):
         scene(16, 16, 1, content="noise"), qp=0, preset=preset
     )
     frames += parsed(scene(32, 32, 2, content="flat"), qp=26, preset=preset)
-    assert {kind for frame in frames for kind in frame.mb_type.flat} == set(MbType) - {MbType.NONE, MbType.I_8X8}
+    baseline_types = {kind for kind in MbType if MbType.NONE < kind < MbType.I_8X8}
+    assert {kind for frame in frames for kind in frame.mb_type.flat} == baseline_types
 
 
 @pytest.mark.parametrize("preset", ["medium", "best"])

@@ -41,8 +41,8 @@ def buffer_peaks(coded, bitrate):
 def test_the_rate_holds_at_every_length_from_100_frames(frames, options):
     coded = encode(frames, fps=FPS, preset="fast", **options)
     ratios = np.cumsum(bits_of(coded)) / (np.arange(1, len(frames) + 1) * 1000 * options["bitrate"] / FPS)
-    assert ratios[99:].min() >= 0.97
-    assert ratios[99:].max() <= 1.02
+    assert ratios[99:].min() >= 0.99
+    assert ratios[99:].max() <= 1.01
     peaks = buffer_peaks(coded, options["bitrate"])
     assert max(peaks) <= 1000 * options.get("buffer", options["bitrate"])
     assert [report.buffer_bits for report in coded.reports] == pytest.approx(peaks)
@@ -84,9 +84,26 @@ def test_a_bitrate_beyond_the_level_brings_new_parameter_sets(start, first_level
     assert ffmpeg_decode(coded.access_units) == coded.reconstruction
 
 
-def test_still_macroblocks_get_a_finer_qp():
-    frames = scene(96, 64, 10, content="still")
-    for frame, moving in zip(frames, scene(96, 64, 10), strict=True):
-        frame.y[:, 48:] = moving.y[:, 48:]
-    qp = decode(encode(frames, bitrate=60, keyint=9).stream)[9].qp.astype(int)
-    assert qp[:, :3].mean() < qp[:, 3:].mean() - 2
+@pytest.mark.parametrize("kind", ["still", "screen", "cuts"])
+def test_the_rate_holds_on_content_that_comes_in_bursts(kind):
+    rng = np.random.default_rng(0)
+    if kind == "still":
+        frames = scene(96, 64, 1, content="noise") * 120
+    elif kind == "screen":
+        pages = [frame for seed in range(5) for frame in scene(96, 64, 1, seed, "extremes")]
+        frames = [page for page in pages for _ in range(rng.integers(22, 30))]
+    else:
+        frames = [frame for seed in range(12) for frame in scene(96, 64, 11, seed)]
+    coded = encode(frames, fps=FPS, preset="fast", bitrate=15 if kind == "still" else 60)
+    share = (15 if kind == "still" else 60) * 1000 / FPS
+    ratios = np.cumsum(bits_of(coded)) / (np.arange(1, len(frames) + 1) * share)
+    assert abs(ratios[99:] - 1).max() <= 0.01
+    assert max(report.buffer_bits for report in coded.reports) <= share * FPS
+
+
+def test_a_moving_scene_does_not_pay_for_too_fine_a_first_picture():
+    frames = scene(96, 64, 60)
+    for frame, grain in zip(frames, np.random.default_rng(0).normal(0, 6, (60, 64, 96)), strict=True):
+        frame.y[:] = (frame.y + grain).clip(0, 255)
+    qps = [report.qp for report in encode(frames, bitrate=300, preset="fast").reports]
+    assert np.mean(qps[20:]) - qps[0] < 15

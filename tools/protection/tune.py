@@ -65,7 +65,7 @@ SEARCHES = {
     "WINDOW_PICTURES": Search(erasure_planner, (0.5, 1.5), (BURSTY,)),
     # Only clips with about 500 bytes a picture tell anything of this one.
     "LEAST_PICTURE_HEADERS": Search(settings, (0.6, 1.6), (LIGHT, HEAVY, BURSTY)),
-    "USUAL_QP": Search(settings, (0.85, 1.15), (LIGHT,)),
+    "USUAL_QP": Search(pipeline, (0.85, 1.15), (LIGHT,)),
     "SLICE_FACTOR": Search(settings, (0.75, 1.3), (LIGHT, HEAVY)),
     "BURST_EXPONENT": Search(settings, (0, 2), (BURSTY,)),
     "KEY_SLICE_FACTOR": Search(settings, (0.5, 1.5), (told_truly(0.1, keyint=30),)),

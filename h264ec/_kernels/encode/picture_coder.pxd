@@ -38,6 +38,7 @@ cdef class PictureCoder:
     cdef object format, planes, role, group_map
     cdef uint8_t *rules
     cdef float *weights
+    cdef const float *emphasis  # NULL, or each macroblock's factor on the picture's weight
     cdef int *errors  # by address: the squared luma error
     cdef int *slice_of  # by address
     cdef readonly list slices

@@ -10,7 +10,9 @@ from libc.string cimport memset
 from h264ec._kernels.bitstream.parity cimport PARITY_FULL
 from h264ec._kernels.bitstream.slice_header_writer cimport HeaderFields, context_table, redundant_pic_cnt_position
 from h264ec._kernels.bitstream.written_slice cimport WrittenSlice
-from h264ec._kernels.core cimport MB_PCM, Macroblock, is_intra, mark_intra, picture_extend_borders
+from h264ec._kernels.core cimport (
+    MB_I16X16, MB_PCM, MB_SKIP, Macroblock, is_intra, mark_intra, picture_extend_borders, quadrant_ref,
+)
 from h264ec._kernels.dsp.table cimport current_dsp
 from h264ec._kernels.encode.bin_prices cimport cheapest_init_idc, derive_prices, learn_bins
 from h264ec._kernels.encode.coder cimport (
@@ -18,7 +20,7 @@ from h264ec._kernels.encode.coder cimport (
 )
 from h264ec._kernels.encode.samples.half_planes cimport HalfPlanes, half_planes_allocate, half_planes_release
 from h264ec._kernels.encode.samples.motion_search cimport Reference
-from h264ec._kernels.encode.task cimport RULE_CONFINED, RULE_INTRA, RULE_SKIP, UNLIMITED, CodingResult
+from h264ec._kernels.encode.task cimport LUMA_WEIGHT, RULE_CONFINED, RULE_INTRA, RULE_SKIP, UNLIMITED, CodingResult
 
 from h264ec._kernels.encode.slices import FIRST_COPY, Slice
 
@@ -46,7 +48,7 @@ cdef class PictureCoder:
         self.task.source.width, self.task.source.height = width, height
         self.width_mbs, self.capacity = (width + 15) // 16, stored_pictures
         self.count = self.width_mbs * height_mbs
-        self.dsp = current_dsp()
+        self.dsp, self.task.chroma_weight = current_dsp(), LUMA_WEIGHT
         self.pool = PicturePool(self.width_mbs, height_mbs)
         self.stored, self.format = [], format
         self.coder = coder_create(self.dsp, self.width_mbs, height_mbs, threads)
@@ -142,10 +144,10 @@ cdef class PictureCoder:
         """The primary slices. `weight` scales what squared error costs; `skip` asks for as few bits as can be."""
         cdef int address
         self.task.qp = qp
-        self.task.weights = NULL if weight == 1 else self.weights
+        self.task.weights = NULL if weight == 1 and not self.emphasis else self.weights
         if self.task.weights:
             for address in range(self.count):
-                self.weights[address] = weight
+                self.weights[address] = weight * self.emphasis[address] if self.emphasis else weight
         self.set_rules(skip)
         if self.task.header.is_cabac:
             self.set_prices()
@@ -159,10 +161,26 @@ cdef class PictureCoder:
         return self.code_copies(&target.picture, qp, age, NULL)
 
     def intra_share(self):
-        cdef int address, intra = 0
+        """A smooth macroblock counts half: a change of exposure makes it intra too."""
+        cdef const Macroblock *mb
+        cdef int address, halves = 0
         for address in range(self.count):
-            intra += is_intra(&self.task.picture.mbs[address])
-        return <double>intra / self.count
+            mb = &self.task.picture.mbs[address]
+            if is_intra(mb):
+                halves += 1 if mb.type == MB_I16X16 and not mb.cbp & 15 else 2
+        return halves / 2.0 / self.count
+
+    def further_reference_share(self):
+        """Of the quadrants of inter macroblocks that are not skipped."""
+        cdef const Macroblock *mb
+        cdef int address, quadrant, coded = 0, further = 0
+        for address in range(self.count):
+            mb = &self.task.picture.mbs[address]
+            if mb.type != MB_SKIP and not is_intra(mb):
+                coded += 4
+                for quadrant in range(4):
+                    further += quadrant_ref(mb, quadrant) > 0
+        return <double>further / coded if coded else 1.0
 
     def luma_mse(self):
         cdef int address

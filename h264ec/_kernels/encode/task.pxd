@@ -15,6 +15,7 @@ from h264ec._kernels.encode.samples.quantise cimport BlockPrices
 cdef enum:
     MAX_QP = 51
     UNLIMITED = 1 << 24
+    LUMA_WEIGHT = 16
 
 cdef enum:
     RULE_INTRA = 1
@@ -48,6 +49,7 @@ ctypedef struct CodingTask:
     HeaderFields header
     Reference references[MAX_REFERENCES]  # RefPicList0, of header.reference_count entries
     int chroma_qp_offset
+    int chroma_weight  # of its squared error, in units of LUMA_WEIGHT
     bint constrained_intra
     const CabacPrices *prices  # NULL unless header.is_cabac, which brings the 8x8 transform too
 

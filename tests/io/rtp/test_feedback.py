@@ -103,7 +103,7 @@ def test_a_late_joiner_gets_a_key_frame():
 
 def test_a_long_round_trip_brings_protection_and_a_short_one_only_lowers_the_rate():
     def drops(picture, packet, tries):
-        return packet % 5 == 1 and not tries
+        return (picture + packet) % 5 == 1 and not tries
 
     short, long = (call(drops, count=150, trip=trip, qp=None, bitrate=400).encoder for trip in (0.1, 0.5))
     assert (short.loss_rate or 0) < 0.02

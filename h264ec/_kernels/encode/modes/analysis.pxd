@@ -14,7 +14,7 @@ from h264ec._kernels.encode.samples.macroblock_copy cimport (
 )
 from h264ec._kernels.encode.samples.motion_search cimport MAX_REFERENCES, MotionSearch, Partition
 from h264ec._kernels.encode.samples.quantise cimport QUANTISE_METHODS, LevelConstraint, Quantiser8x8, QuantiserPair
-from h264ec._kernels.encode.task cimport MAX_QP, CabacPrices, CodingTask
+from h264ec._kernels.encode.task cimport LUMA_WEIGHT, MAX_QP, CabacPrices, CodingTask
 from h264ec._kernels.picture.neighbours cimport CountCache, MotionCache, Neighbours
 
 
@@ -68,6 +68,7 @@ ctypedef struct Analysis:
     int address, mb_x, mb_y, qp, chroma_qp, rules
     int wrong_parity  # the Motion.odd that this macroblock must not have, or -1
     Cost bit_cost  # lambda
+    Cost chroma_bit_cost  # the same, against chroma's error before it is weighted
     Cost inherited  # the part of the skip candidate's cost that comes from Reference.propagated
     Samples samples  # where the macroblock goes in the picture
     Neighbours near
@@ -80,11 +81,15 @@ cdef inline int qp_delta_of(const Analysis *analysis) noexcept nogil:
     return qp_delta_between(analysis.place.previous_qp, analysis.qp)
 
 
+cdef inline Cost weigh_chroma(const Analysis *analysis, Cost cost) noexcept nogil:
+    return cost * analysis.task.chroma_weight // LUMA_WEIGHT
+
+
 cdef inline Cost prediction_error(const Analysis *analysis, Candidate *candidate) noexcept nogil:
     cdef Samples samples = samples_of_copy(&candidate.prediction)
     cdef const Dsp *dsp = analysis.setup.dsp
-    cdef Cost error = luma_error(dsp, &analysis.source, &samples) + chroma_error(dsp, &analysis.source, &samples)
-    return error * COST_OF_ERROR
+    return (<Cost>luma_error(dsp, &analysis.source, &samples) * COST_OF_ERROR
+            + weigh_chroma(analysis, <Cost>chroma_error(dsp, &analysis.source, &samples) * COST_OF_ERROR))
 
 
 cdef inline Cost cost_to_beat(const Analysis *analysis) noexcept nogil:

@@ -16,7 +16,7 @@ from h264ec._kernels.encode.modes.hidden_bits cimport note_carrier, wrong_parity
 from h264ec._kernels.encode.modes.inter_modes cimport try_inter_modes
 from h264ec._kernels.encode.modes.intra_modes cimport try_intra_modes
 from h264ec._kernels.encode.modes.motion cimport make_mv
-from h264ec._kernels.encode.modes.skip cimport ALL_RIVALS, INTRA_RIVALS, NO_RIVALS, try_skip
+from h264ec._kernels.encode.modes.skip cimport ALL_RIVALS, INTRA_RIVALS, NO_RIVALS, skip_search_cost, try_skip
 from h264ec._kernels.encode.samples.cost cimport COST_OF_ERROR, WORST_COST, Cost
 from h264ec._kernels.encode.samples.macroblock_copy cimport (
     load_macroblock, luma_activity, macroblock_samples, store_pcm_samples,
@@ -26,7 +26,7 @@ from h264ec._kernels.encode.samples.motion_search cimport (
     prefetch_source,
 )
 from h264ec._kernels.encode.samples.quantise cimport chroma_qp
-from h264ec._kernels.encode.task cimport MAX_QP, RULE_CONFINED, RULE_INTRA, CodingTask
+from h264ec._kernels.encode.task cimport LUMA_WEIGHT, MAX_QP, RULE_CONFINED, RULE_INTRA, CodingTask
 from h264ec._kernels.picture.neighbours cimport (
     CELL, CHROMA_CELL, COUNT_UNAVAILABLE, CountCache, Neighbours, load_count_cache,
 )
@@ -117,6 +117,7 @@ cdef inline void set_quality(Analysis *analysis, int qp) noexcept nogil:
         price /= fmin(fmax(task.weights[analysis.address], 1.0 / <double>MOST_WEIGHT), MOST_WEIGHT)
     analysis.qp, analysis.chroma_qp = qp, chroma_qp(qp, task.chroma_qp_offset)
     analysis.bit_cost = analysis.search.bit_cost = <Cost>(price * <double>COST_OF_ERROR) + 1
+    analysis.chroma_bit_cost = analysis.bit_cost * LUMA_WEIGHT // task.chroma_weight + 1
     analysis.search.cost_of_16_bits = <int>(<double>SEARCH_LAMBDA_16THS * sqrt(price)) + 1
 
 
@@ -181,13 +182,15 @@ cdef inline Candidate *choose_candidate(Analysis *analysis) noexcept nogil:
     cdef int rivals, inter_cost = WORST_SEARCH_COST
     if analysis.task.header.reference_count and not analysis.rules & RULE_INTRA:
         rivals = try_skip(analysis)
-        if rivals == NO_RIVALS or (rivals == INTRA_RIVALS and not may_pay_to_refresh(analysis)):
+        if rivals == NO_RIVALS:
             return as_skip(analysis)
         if rivals == ALL_RIVALS:
             bound_vectors(&analysis.search, analysis.task.max_vertical_mv)
             inter_cost = try_inter_modes(analysis)
-            if may_pay_to_refresh(analysis):
-                inter_cost = WORST_SEARCH_COST
+        if may_pay_to_refresh(analysis):
+            inter_cost = WORST_SEARCH_COST
+        elif rivals == INTRA_RIVALS:
+            inter_cost = skip_search_cost(analysis)
     try_intra_modes(analysis, inter_cost)
     if cost_to_beat(analysis) > analysis.bit_cost * analysis.setup.pcm_bits:
         return as_pcm(analysis)

@@ -35,7 +35,9 @@ ctypedef struct Effort:
     int refine_passes  # then each vector moves by true cost so often,
     int refine_margin  # to neighbours whose search cost is within this
 
-    int intra_bits  # above this, look at intra modes
+    int intra_bits  # above this, look at intra modes,
+    int detail_margin  # if the source's activity is within this of inter's search cost
+    int intra4x4_bits  # and above this, at the smaller blocks too
     int intra16x16_margin, intra4x4_margin  # code them if Intra 16x16's search cost is within this of inter's
     int intra_trials, intra_mode_margin  # so many Intra 4x4 modes are coded on trial, if within this
     int refresh_share  # to end drift, intra modes are tried as if they cost so many 64ths of the source's activity

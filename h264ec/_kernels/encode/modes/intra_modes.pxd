@@ -1,8 +1,11 @@
 # Codes intra candidates on trial, using the macroblock's place in the picture as scratch.
 
+from libc.stdlib cimport abs
+
 from h264ec._kernels.bitstream.macroblock_writer cimport MacroblockSyntax
 from h264ec._kernels.core cimport MB_I16X16, imin
-from h264ec._kernels.encode.modes.analysis cimport Analysis, Candidate, cost_to_beat
+from h264ec._kernels.dsp.encode_dsp cimport MB_STRIDE
+from h264ec._kernels.encode.modes.analysis cimport Analysis, Candidate, cost_to_beat, weigh_chroma
 from h264ec._kernels.encode.modes.bit_costs cimport (
     chroma_mode_bits, chroma_mode_cost, header_cost, intra16x16_type_bits, uses_cabac,
 )
@@ -12,7 +15,9 @@ from h264ec._kernels.encode.modes.intra8x8_modes cimport code_intra8x8_luma
 from h264ec._kernels.encode.modes.levels cimport clear_residual, code_chroma, code_intra16x16_luma
 from h264ec._kernels.encode.modes.selection cimport keep_trial_if_better
 from h264ec._kernels.encode.samples.cost cimport COST_OF_ERROR, Cost
-from h264ec._kernels.encode.samples.macroblock_copy cimport Samples, chroma_error, chroma_satd, luma_error, luma_satd
+from h264ec._kernels.encode.samples.macroblock_copy cimport (
+    Samples, chroma_error, chroma_satd, luma_activity, luma_error, luma_satd, luma_sum,
+)
 from h264ec._kernels.encode.samples.motion_search cimport WORST_SEARCH_COST, search_cost_of
 from h264ec._kernels.picture.intra cimport (
     CHROMA_DC, intra16x16_allowed, intra_chroma_allowed, predict_intra16x16, predict_intra_chroma,
@@ -66,7 +71,7 @@ cdef inline void finish_intra_trial(IntraContext *intra, Cost luma_cost) noexcep
     if intra.chroma_mode < 0:
         choose_chroma_mode(intra)
     trial.syntax.chroma_mode = intra.chroma_mode
-    trial.cost = luma_cost + <Cost>intra.chroma_error * COST_OF_ERROR
+    trial.cost = luma_cost + weigh_chroma(analysis, <Cost>intra.chroma_error * COST_OF_ERROR)
     trial.cost += chroma_mode_cost(analysis, intra.chroma_mode)
     trial.cost += code_chroma(analysis, trial, &analysis.samples, analysis.effort.final_quantiser, intra=True)
     trial.cost += header_cost(analysis, &trial.syntax)
@@ -81,13 +86,17 @@ cdef inline void predict_luma_16x16(const IntraContext *intra, int mode) noexcep
 cdef inline int rank_intra16x16(const IntraContext *intra, int *costs) noexcept nogil:
     """Sets the search cost of each mode, and returns the lowest."""
     cdef const Analysis *analysis = intra.analysis
-    cdef int mode, bits, lowest = WORST_SEARCH_COST
+    cdef const Samples *samples = &analysis.samples
+    cdef int mode, bits, offset, lowest = WORST_SEARCH_COST
+    cdef int source_sum = luma_sum(analysis.setup.dsp, analysis.source.samples, MB_STRIDE)
     for mode in range(4):
         costs[mode] = WORST_SEARCH_COST
         if intra16x16_allowed(mode, intra.flags):
             predict_luma_16x16(intra, mode)
             bits = intra16x16_type_bits(analysis, mode) + INTRA16X16_EXTRA_BITS
-            costs[mode] = (luma_satd(analysis.setup.dsp, &analysis.source, &analysis.samples)
+            # SATD counts half of a common offset. The DC block gathers it into one level, which is a quarter of that.
+            offset = abs(source_sum - luma_sum(analysis.setup.dsp, samples.luma, samples.luma_stride))
+            costs[mode] = (luma_satd(analysis.setup.dsp, &analysis.source, samples) - 3 * offset // 8
                            + search_cost_of(&analysis.search, bits))
             lowest = imin(lowest, costs[mode])
     return lowest
@@ -108,6 +117,9 @@ cdef inline void try_intra_modes(Analysis *analysis, int inter_cost) noexcept no
     cdef const Effort *effort = analysis.effort
     if cost_to_beat(analysis) < analysis.bit_cost * effort.intra_bits:
         return
+    cdef bint has_rival = inter_cost < WORST_SEARCH_COST
+    if has_rival and not within(luma_activity(analysis.setup.dsp, &analysis.source), inter_cost, effort.detail_margin):
+        return
     cdef int flags = intra_neighbour_flags(&analysis.near, analysis.task.constrained_intra)
     cdef IntraContext intra = IntraContext(analysis=analysis, flags=flags, chroma_mode=-1, chroma_error=0)
     cdef int costs[4]
@@ -117,6 +129,8 @@ cdef inline void try_intra_modes(Analysis *analysis, int inter_cost) noexcept no
             if within(costs[mode], lowest, effort.intra_mode_margin // INTRA16X16_MARGIN_DIVISOR):
                 try_intra16x16(&intra, mode)
     if not within(lowest, inter_cost, effort.intra4x4_margin):
+        return
+    if has_rival and cost_to_beat(analysis) < analysis.bit_cost * effort.intra4x4_bits:
         return
     if uses_cabac(analysis):
         finish_intra_trial(&intra, code_intra8x8_luma(analysis, flags))

@@ -9,7 +9,7 @@ from h264ec._kernels.bitstream.macroblock_writer cimport MacroblockSyntax
 from h264ec._kernels.bitstream.residual_blocks cimport BLOCK_CHROMA_AC, BLOCK_CHROMA_DC, BLOCK_LUMA_DC, Residual
 from h264ec._kernels.core cimport RARELY, store16, store64, trailing_zeros32
 from h264ec._kernels.dsp.encode_dsp cimport MB_STRIDE
-from h264ec._kernels.encode.modes.analysis cimport Analysis, Candidate
+from h264ec._kernels.encode.modes.analysis cimport Analysis, Candidate, weigh_chroma
 from h264ec._kernels.encode.modes.bit_costs cimport (
     ac_block_context, block_context, block_prices, empty_block_cost, quadrant_flag_cost, uses_cabac,
 )
@@ -193,14 +193,15 @@ cdef inline Cost code_chroma(const Analysis *analysis, Candidate *candidate, con
     cdef BlockRules ac = free_rules(analysis, &quantisers.ac, SHAPE_AC, CHROMA_AC)
     cdef BlockRules dc = free_rules(analysis, &quantisers.dc, SHAPE_CHROMA_DC, CHROMA_DC)
     cdef Cost ac_cost = 0
+    ac.bit_cost = dc.bit_cost = analysis.chroma_bit_cost
     if large_ac:
         ac_cost = code_ac_blocks(analysis, &ac, candidate, BLOCK_CHROMA_AC, large, 2, CHROMA_AC_FLAG_BITS)
     cdef Cost cost = ac_cost
     for plane in range(2):
         cost += code_dc_block(analysis, &dc, candidate, BLOCK_CHROMA_DC + plane, large_dc[plane])
-    if cost + analysis.bit_cost * (0 if intra else INTER_CHROMA_FLAG_BITS) < 0:
+    if cost + dc.bit_cost * (0 if intra else INTER_CHROMA_FLAG_BITS) < 0:
         syntax.cbp |= 32 if ac_cost else 16
-        return cost
+        return weigh_chroma(analysis, cost)
     for plane in range(2):
         drop_four_blocks(syntax, BLOCK_CHROMA_AC + 4 * plane)
         syntax.residual.nonzero[BLOCK_CHROMA_DC + plane] = 0

@@ -6,6 +6,7 @@ from h264ec._kernels.encode.modes.bit_costs cimport skip_cost
 from h264ec._kernels.encode.modes.levels cimport has_inter_residual
 from h264ec._kernels.encode.modes.motion cimport make_partition
 from h264ec._kernels.encode.samples.cost cimport Cost
+from h264ec._kernels.encode.samples.macroblock_copy cimport Samples, luma_satd, samples_of_copy
 from h264ec._kernels.encode.samples.motion_search cimport (
     Partition, Reference, clean_limit, inherited_cost, predict_partition, prefetch_records, prefetch_reference,
 )
@@ -16,6 +17,11 @@ from h264ec._kernels.picture.neighbours cimport predict_skip_mv
 # The modes that may still beat it.
 cdef enum:
     NO_RIVALS, INTRA_RIVALS, ALL_RIVALS
+
+
+cdef inline int skip_search_cost(const Analysis *analysis) noexcept nogil:
+    cdef Samples samples = samples_of_copy(&analysis.skip.prediction)
+    return luma_satd(analysis.setup.dsp, &analysis.source, &samples)
 
 
 cdef inline int try_skip(Analysis *analysis) noexcept nogil:
@@ -46,4 +52,5 @@ cdef inline int try_skip(Analysis *analysis) noexcept nogil:
         return ALL_RIVALS
     if error >= sure_cost and has_inter_residual(analysis, skip):
         return ALL_RIVALS
-    return INTRA_RIVALS if drifts else NO_RIVALS
+    # A smooth area that grows brighter leaves no levels, yet Intra 16x16 mends it for a few bits.
+    return INTRA_RIVALS if drifts or skip.cost >= analysis.bit_cost * analysis.effort.intra_bits else NO_RIVALS

@@ -90,12 +90,30 @@ INLINE int luma_satd(const Dsp *dsp, const MacroblockCopy *source, const Samples
     return dsp->satd[SIZE_16X16](source->samples, MB_STRIDE, samples->luma, samples->luma_stride);
 }
 
+static const uint8_t BLACK_ROW[16] ALIGNED(16);
+
+INLINE int luma_sum(const Dsp *dsp, const uint8_t *luma, ptrdiff_t stride)
+{
+    return dsp->sad[SIZE_16X16](luma, stride, BLACK_ROW, 0);
+}
+
 /* The SATD of the luma without the mean of each 4x4 block: the detail that any intra mode has to account for. */
 INLINE int luma_activity(const Dsp *dsp, const MacroblockCopy *source)
 {
-    static const uint8_t black[16] ALIGNED(16);
-    return dsp->satd[SIZE_16X16](source->samples, MB_STRIDE, black, 0) -
-           dsp->sad[SIZE_16X16](source->samples, MB_STRIDE, black, 0) / 2;
+    return dsp->satd[SIZE_16X16](source->samples, MB_STRIDE, BLACK_ROW, 0) -
+           luma_sum(dsp, source->samples, MB_STRIDE) / 2;
+}
+
+/* Of each 8x8 block of a macroblock's luma. */
+INLINE void quadrant_variances(float variances[4], const Dsp *dsp, const SourcePicture *source, int mb_x, int mb_y)
+{
+    MacroblockCopy copy;
+    load_plane(copy.samples, source, 0, mb_x, mb_y);
+    for (int quadrant = 0; quadrant < 4; quadrant++) {
+        const uint8_t *block = copy.samples + 8 * (quadrant & 1) + 4 * (quadrant & 2) * MB_STRIDE;
+        int sum = dsp->sad[SIZE_8X8](block, MB_STRIDE, BLACK_ROW, 0);
+        variances[quadrant] = (float)(64 * dsp->ssd[SIZE_8X8](block, MB_STRIDE, BLACK_ROW, 0) - sum * sum) / (64 * 64);
+    }
 }
 
 INLINE int chroma_satd(const Dsp *dsp, const MacroblockCopy *source, const Samples *samples)

@@ -33,6 +33,8 @@ cdef extern from "encode/samples/macroblock_copy.h" nogil:
     int luma_error(const Dsp *dsp, const MacroblockCopy *source, const Samples *samples)
     int chroma_error(const Dsp *dsp, const MacroblockCopy *source, const Samples *samples)
     int luma_satd(const Dsp *dsp, const MacroblockCopy *source, const Samples *samples)
+    int luma_sum(const Dsp *dsp, const uint8_t *luma, ptrdiff_t stride)
     int luma_activity(const Dsp *dsp, const MacroblockCopy *source)
+    void quadrant_variances(float *variances, const Dsp *dsp, const SourcePicture *source, int mb_x, int mb_y)
     int chroma_satd(const Dsp *dsp, const MacroblockCopy *source, const Samples *samples)
     int quadrant_satd(const Dsp *dsp, const MacroblockCopy *a, const MacroblockCopy *b, int quadrant)

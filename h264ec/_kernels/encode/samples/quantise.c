@@ -6,22 +6,26 @@
 
 /* In 256ths of a step: where level 1 starts, and what is added before the larger ones are rounded down. RDO starts
  * near the nearest level, as it lowers them afterwards. The dead zone is wider for inter blocks, whose small
- * coefficients are mostly noise. */
-typedef struct { int threshold, rounding; } DeadZone;
-static const DeadZone RDO_ZONE = {150, 128}, INTRA_ZONE = {156, 100}, INTER_ZONE = {188, 80};
-static const DeadZone SPARSE_ZONE = {240, 64};
+ * coefficients are mostly noise. It widens by `rise` for each of the first scan indices, as a late level brings a
+ * long run. */
+typedef struct { int threshold, rise, rounding; } DeadZone;
+enum { RISING_INDICES = 8 };
+static const DeadZone INTRA_RDO_ZONE = {150, 0, 128}, INTER_RDO_ZONE = {155, 3, 128};
+static const DeadZone INTRA_ZONE = {156, 0, 100}, INTER_ZONE = {175, 5, 80}, SPARSE_ZONE = {240, 0, 64};
 
-/* Returns the limit. */
-static int16_t set_step(Quantiser *quantiser, int index, int step, int weight, int method, bool intra)
+/* Returns the limit. `frequency` is the scan index in a 4x4 block, or its like. */
+static int16_t set_step(Quantiser *quantiser, int index, int frequency, int step, int weight, int method, bool intra)
 {
     DeadZone inter_zone = method == QUANTISE_SPARSE ? SPARSE_ZONE : INTER_ZONE;
-    DeadZone zone = method == QUANTISE_RDO ? RDO_ZONE : intra ? INTRA_ZONE : inter_zone;
+    DeadZone zone = intra ? INTRA_ZONE : inter_zone;
+    if (method == QUANTISE_RDO)
+        zone = intra ? INTRA_RDO_ZONE : INTER_RDO_ZONE;
     quantiser->rounding = zone.rounding;
     quantiser->lowers_levels = method == QUANTISE_RDO;
     quantiser->step[index] = step;
     quantiser->weight[index] = weight;
     quantiser->reciprocal[index] = (1 << 30) / step;
-    return quantiser->limits[index] = (int16_t)(step * zone.threshold >> 14);
+    return quantiser->limits[index] = (int16_t)(step * (zone.threshold + zone.rise * imin(frequency, RISING_INDICES)) >> 14);
 }
 
 static void make_quantiser(Quantiser *quantiser, int qp, bool dc, int method, bool intra)
@@ -31,7 +35,7 @@ static void make_quantiser(Quantiser *quantiser, int qp, bool dc, int method, bo
     for (int index = 0; index < 16; index++) {
         int position = dc ? 0 : zigzag[index], odd = (position & 1) + (position >> 2 & 1);
         int scale = level_scale[qp][position];
-        set_step(quantiser, index, scale * gain[odd] << dc, scale * weight[odd] >> dc, method, intra);
+        set_step(quantiser, index, dc ? 0 : index, scale * gain[odd] << dc, scale * weight[odd] >> dc, method, intra);
     }
 }
 
@@ -47,7 +51,8 @@ void make_quantiser_8x8(Quantiser8x8 *quantiser, int qp, int method, bool intra)
     for (int index = 0; index < 64; index++) {
         int position = zigzag_8x8[index], scale = level_scale_8x8[qp][position & 31];
         int step = (int)((scale * norms[position & 3] * norms[position >> 3 & 3] + 2048) >> 12);
-        quantiser->limits[position] = set_step(&quantiser->parts[index >> 4], index & 15, step, scale, method, intra);
+        quantiser->limits[position] =
+            set_step(&quantiser->parts[index >> 4], index & 15, index >> 2, step, scale, method, intra);
         quantiser->energies[position] = (int32_t)(((int64_t)scale << 28) / step);
     }
 }

@@ -196,7 +196,7 @@ def _first_best(choices: Iterable[_Sets], score: Callable[[_Sets], int], most: i
 
 
 def _padding(luma: Plane) -> int:
-    """The last rows that repeat the one before them, as encoders fill up their macroblocks, if they leave a usual size."""
+    """The last rows, if they repeat the one before them, as an encoder's padding does, and leave a usual size."""
     if len(luma) == _FULL_HD_ROWS:
         return _FULL_HD_ROWS - 1080
     steps = np.abs(np.diff(luma[-17:].astype(np.int16), axis=0)).mean(1) + _LEAST_STEP

@@ -68,7 +68,7 @@ class LateSets:
             # It restores the sets that were sent, which the later ones need not be.
             self._is_over = True
             return [*self._release(), item]
-        if not self._held and (sets or NalType.IDR not in map(unit_type, units)):
+        if not self._held and (sets or not any(map(_is_key_slice, units))):
             self._early_sets = (self._early_sets + sets)[-_MAX_SETS:]
             self._slices_left_out += 0 if sets else sum(map(is_slice, units))
             return [item]
@@ -94,6 +94,11 @@ class LateSets:
 def _units_in(item: Item) -> list[bytes]:
     data = item.data if isinstance(item, Unit) else item
     return [unit for part in without_start_codes(as_bytes(data)) if (unit := part.rstrip(b"\0"))]
+
+
+def _is_key_slice(unit: bytes) -> bool:
+    """Of an IDR picture, or the first of a picture of I slices: first_mb_in_slice = 0 and slice_type = 7."""
+    return unit_type(unit) == NalType.IDR or (is_slice(unit) and unit[1:2] == b"\x88")
 
 
 def _is_repair_data(unit: bytes) -> bool:

@@ -5,7 +5,7 @@ import pytest
 from h264ec import Decoder, Encoder, decode
 from h264ec.syntax.nal import annex_b, split_units
 from h264ec.syntax.units import is_parameter_set
-from tests.support import mpegts, rtp
+from tests.support import containers, mpegts, rtp
 from tests.support.built_streams import decode_cleanly, samples
 from tests.support.encoding import scene
 
@@ -61,6 +61,15 @@ def test_any_way_of_feeding_gives_the_same(pictures):
     ]
     assert samples(chunked + by_chunk.flush()) == samples(timed) == samples(decode(raw(pictures)))
     assert [frame.timestamp for frame in timed] == list(range(12))
+
+
+def test_a_key_frame_need_not_be_an_idr_picture(tmp_path):
+    whole = containers.recording(tmp_path, "flv", "bframes=2:b-adapt=0:open-gop=1")
+    sets, slices = annex_b(whole.sets), [annex_b(picture.slices) for picture in whole.pictures]
+    first, second = (n for n, data in enumerate(slices) if data[4] & 31 == 1 and data[5] == 0x88)
+    with pytest.warns(UserWarning, match="first key frame has no parameter sets"):
+        frames = samples(decode(b"".join([*slices[first:second], sets, *slices[second:]])))
+    assert frames == samples(decode(b"".join([sets, *slices[first:]])))
 
 
 @pytest.mark.parametrize("start", ["another size", "no key frame"])

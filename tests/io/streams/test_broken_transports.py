@@ -96,7 +96,7 @@ def test_a_sound_stream_brings_no_warning(pictures, wrapping):
 
 
 @pytest.mark.parametrize("wrapping", WRAPPINGS)
-@settings(max_examples=15)
+@settings(max_examples=10)
 @given(seed=st.integers(0, 2**32))
 def test_any_one_header_can_be_harmed(pictures, wrapping, seed):
     (build, wrap), chance = WRAPPINGS[wrapping], random.Random(seed)

@@ -24,7 +24,6 @@ if TYPE_CHECKING:
     from h264ec.io import Stream
 
 REPORT_VERSION = 1
-_WATCHED_TIMEOUT = 60.0  # Seconds. Someone who watches sits through a fade, but a script must come to an end.
 
 _EPILOG = """\
 concealment methods:
@@ -154,7 +153,6 @@ def run(args: argparse.Namespace) -> int:
 def _frames(
     stream: Stream, options: dict[str, Any], args: argparse.Namespace, session: Session, stack: ExitStack
 ) -> Iterator[DecodedFrame]:
-    from h264ec.io.files import is_streamed
     from h264ec.io.recording import open_output
     from h264ec.io.streams import RtpStream
     from h264ec.io.streams.writing import check_annex_b_name
@@ -166,8 +164,6 @@ def _frames(
     if args.record is not None:
         check_annex_b_name(args.record)
         stream.record(stack.enter_context(open_output(args.record, session.recording)).write)
-    if stream.listener and is_streamed(args.output):
-        stream.listener.usual_timeout = _WATCHED_TIMEOUT
     return stack.enter_context(closing(stream.frames(steady=args.steady, **options)))
 
 

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from h264ec.syntax.video_format import VideoFormat
 
 _MAX_SECONDS = 1e6
+_WATCHED_TIMEOUT = 60.0  # Seconds. Someone who watches sits through a fade, but a script must come to an end.
 _NO_LINK = "--status and --status-json are for a live link"
 
 
@@ -38,7 +39,7 @@ def add_stream_input(parser: argparse.ArgumentParser) -> None:
         "--timeout",
         type=seconds,
         metavar="SECONDS",
-        help="end after this much silence; 0 is never (default 10, once a first packet has come)",
+        help="end after this much silence; 0 is never (default 10 from the first packet; 60 for a pipe or --status)",
     )
     add("--rtsp-transport", choices=("tcp", "udp"), help="how a camera sends (default: tcp, or udp if it cannot)")
     _add_rtcp(parser)
@@ -85,12 +86,13 @@ def open_stream_input(
     args: argparse.Namespace, session: Session, limits: Limits | None = None, keeps_tracks: bool = False
 ) -> Iterator[Stream]:
     from h264ec.io import open_stream
-    from h264ec.io.files import is_url
+    from h264ec.io.files import is_streamed, is_url
     from h264ec.io.streams import RtpStream
 
     names = ("parameter_sets", "port", "ssrc", "latency", "timeout", "rtsp_transport")
     options = {name: vars(args)[name] for name in names}
-    if not is_url(vars(args).get("output") or ""):
+    output = vars(args).get("output") or ""
+    if not is_url(output):
         options |= {"rtcp": args.rtcp, "rtcp_port": args.rtcp_port}
     with open_stream(args.input, limits=limits, **options) as stream, ExitStack() as stack:
         if isinstance(stream, RtpStream) and stream.listener:
@@ -98,7 +100,9 @@ def open_stream_input(
             verb = "playing from" if args.input.lower().startswith("rtsp:") else "listening on"
             say(f"{verb} {stream.listener.address}; Ctrl-C ends the stream")
             _watch(args, session, stack, "receiver", stream.figures)
-        elif not is_url(vars(args).get("output") or "") and _is_watched(args):
+            if args.status or is_url(output) or is_streamed(output):
+                stream.listener.usual_timeout = _WATCHED_TIMEOUT
+        elif not is_url(output) and _is_watched(args):
             raise OptionError(_NO_LINK)
         elif stream.is_live and not vars(args).get("strict"):
             stack.enter_context(session.following(stream.stop, False))

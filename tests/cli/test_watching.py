@@ -1,6 +1,7 @@
 """Watching a live link: the steady screen, the figures, and recording while showing."""
 
 import json
+import os
 from itertools import chain, islice
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import pytest
 import h264ec as package
 from h264ec.io import open_stream
 from h264ec.io.feedback import StandInFrame
+from h264ec.io.rtp.transport.listener import Listener
 from tests.support.commands import PATIENCE, h264ec, spawn, succeeds
 from tests.support.loopback import bound_pair, free_port, port_of, send
 from tests.support.rtp import packets_of
@@ -22,6 +24,21 @@ def test_a_steady_screen_outlasts_the_usual_timeout(pictures, monkeypatch):
         assert len(list(islice((frame for frame in frames if isinstance(frame, StandInFrame)), 20))) == 20
         frames.close()
         assert stream.listener.silence is None
+
+
+@pytest.mark.parametrize(("options", "seconds"), [([], "0.1"), (["--status"], "0.3"), (["-o", os.devnull], "0.3")])
+def test_a_link_that_someone_watches_waits_longer_in_a_fade(pictures, monkeypatch, options, seconds):
+    monkeypatch.setattr("h264ec.io.rtp.transport.listener.DEFAULT_TIMEOUT", 0.1)
+    monkeypatch.setattr("h264ec.cli.stream_arguments._WATCHED_TIMEOUT", 0.3)
+    port, iterate = free_port(), Listener.__iter__
+
+    def after_sending(listener):
+        send(chain(*packets_of(pictures)), port)
+        return iterate(listener)
+
+    monkeypatch.setattr(Listener, "__iter__", after_sending)
+    output = [] if "-o" in options else ["-o", "out.264"]
+    assert f"after {seconds} s without" in succeeds("copy", f"rtp://:{port}", *output, *options).err
 
 
 def test_one_command_shows_records_and_gives_figures(stream, samples):

@@ -31,6 +31,18 @@ X264_SENDERS = [
 ]
 PROTECTED_SENDERS = [(options, protection) for options in X264_SENDERS for protection in _PROTECTORS]
 SENDERS = len(OWN_SENDERS) + len(X264_SENDERS) + len(PROTECTED_SENDERS)
+B_SENDERS = [
+    ({"bframes": 3, "b_adapt": 0, "ref": 3} | coding | {"slices": slices, "aud": aud}, protection)
+    for coding in (
+        {"keyint": 50},
+        {"keyint": 32},
+        {"keyint": 20, "b_adapt": 1, "b_bias": 30, "direct": "temporal"},
+        {"keyint": 18, "open_gop": 1},
+        {"keyint": 25, "bframes": 2, "b_pyramid": "none", "cabac": 0},
+    )
+    for slices, aud, protection in ((1, 1, {}), (3, 0, {}), (2, 1, {"fec": 0.3}))
+]
+"""Their numbers follow those of the others."""
 
 
 class Sender(NamedTuple):
@@ -47,11 +59,12 @@ def sender(number):
     if number < len(OWN_SENDERS):
         coded = encode(frames, preset="ultrafast", qp=26, fps=FPS, **OWN_SENDERS[number])
         return Sender(OWN_SENDERS[number], list(map(split_units, coded.access_units)), coded.reconstruction)
-    options, protection = [*((options, {}) for options in X264_SENDERS), *PROTECTED_SENDERS][number - len(OWN_SENDERS)]
+    others = [*((options, {}) for options in X264_SENDERS), *PROTECTED_SENDERS, *B_SENDERS]
+    options, protection = others[number - len(OWN_SENDERS)]
     pictures = x264_pictures(frames, qp=26, fps=FPS, force_cfr=1, **options)
     coded = [frame.to_bytes() for frame in decode(b"".join(map(annex_b, pictures)))]
     if protection:
-        pictures = list(map(h264ec.Protector(**protection).protect_units, pictures))
+        pictures[:] = list(map(h264ec.Protector(**protection).protect_units, pictures))
         options = options | protection | {"checksum": "ber" in protection}
     return Sender(options, pictures, coded)
 
@@ -70,6 +83,10 @@ def harmed(pictures, harms, rng):
             is_delayed = is_copy or (may_harm and "delays" in harms and rng.random() < 0.02)
             timed.append((place + rng.uniform(0, 9) * is_delayed, index, item))
     return [(index, item) for _, index, item in sorted(timed, key=lambda entry: entry[0])]
+
+
+def places_of(pictures):
+    return getattr(pictures, "places", range(len(pictures)))
 
 
 def with_flips(pictures, rng):
@@ -94,7 +111,7 @@ def through_annex_b(pictures, harms, rng):
 
 
 def through_mpeg_ts(pictures, harms, rng):
-    packets, counter = mpegts.packets_of(pictures), count()
+    packets, counter = mpegts.packets_of(pictures, places=places_of(pictures)), count()
     numbered = [[(next(counter), packet) for packet in picture] for picture in packets]
     arrived = [item for _, item in harmed(numbered, harms - {"delays", "repeats"}, rng)]
     # The continuity counter cannot show a loss of whole turns, which then looks like a pause.
@@ -104,7 +121,8 @@ def through_mpeg_ts(pictures, harms, rng):
 
 def rtp_packets(pictures, packet_bytes=300):
     rtp = RtpSender(packet_bytes)
-    return [rtp.packets(annex_b(units), index * TICKS, index / FPS) for index, units in enumerate(pictures)]
+    places = places_of(pictures)
+    return [rtp.packets(annex_b(units), places[index] * TICKS, index / FPS) for index, units in enumerate(pictures)]
 
 
 def through_rtp(pictures, harms, rng):

@@ -30,18 +30,25 @@ def program_map(stream_type=0x1B, pid=VIDEO_PID, program=1):
     return packet(MAP_PID, 0, b"\0" + _with_crc(section), starts=True)
 
 
-def pes_header(time):
+def _stamp(prefix, time):
     time %= 2**33
-    return b"\0\0\1\xe0\0\0\x80\x80\5" + (
-        2 << 36 | time >> 30 << 33 | (time >> 15 & 0x7FFF) << 17 | (time & 0x7FFF) << 1 | 0x100010001
-    ).to_bytes(5)
+    bits = time >> 30 << 33 | (time >> 15 & 0x7FFF) << 17 | (time & 0x7FFF) << 1
+    return (prefix << 36 | bits | 0x100010001).to_bytes(5)
 
 
-def packets_of(pictures, time=0, interval=3000, counter=0, pid=VIDEO_PID):
-    """For each picture (a list of units), its packets."""
-    result = []
+def pes_header(time, delay=0):
+    """The picture is shown `delay` after this time."""
+    stamps = b"\xc0\x0a" + _stamp(3, time + delay) + _stamp(1, time) if delay else b"\x80\5" + _stamp(2, time)
+    return b"\0\0\1\xe0\0\0\x80" + stamps
+
+
+def packets_of(pictures, time=0, interval=3000, counter=0, pid=VIDEO_PID, places=None):
+    """For each picture (a list of units), its packets. `places` are those of the pictures in output order."""
+    result, places = [], places or range(len(pictures))
+    lag = max((index - place for index, place in enumerate(places)), default=0)
     for index, units in enumerate(pictures):
-        data = pes_header(time + round(index * interval)) + annex_b(units)
+        data = pes_header(time + round(index * interval), round((places[index] + lag - index) * interval))
+        data += annex_b(units)
         pieces = [data[start : start + 184] for start in range(0, len(data), 184)]
         result.append([packet(pid, counter + n, piece, starts=n == 0) for n, piece in enumerate(pieces)])
         counter += len(pieces)

@@ -11,8 +11,15 @@ from tests.support.damaged_streams import COLUMNS, PICTURES, ROWS, Sent
 from tests.support.encoding import scene
 
 
+class Pictures(list):
+    """The units of each picture, in decoding order."""
+
+    places: list
+    """Of each in output order."""
+
+
 def x264_pictures(frames, **options):
-    """The units of each picture. `options` are x264's own, with underscores for hyphens."""
+    """`options` are x264's own, with underscores for hyphens."""
     settings = {"bframes": 0, "threads": 1, "scenecut": 0, "rc_lookahead": 4} | options
     codec = av.CodecContext.create("libx264", "w")
     codec.width, codec.height, codec.pix_fmt = frames[0].width, frames[0].height, "yuv420p"
@@ -24,7 +31,10 @@ def x264_pictures(frames, **options):
         )
         picture.pts = index
         packets += codec.encode(picture)
-    return [split_units(bytes(packet)) for packet in packets + codec.encode(None)]
+    packets += codec.encode(None)
+    pictures = Pictures(split_units(bytes(packet)) for packet in packets)
+    pictures.places = [packet.pts for packet in packets]
+    return pictures
 
 
 def x264_units(frames, **options):

@@ -3,7 +3,7 @@
 cimport cython
 from libc.stdint cimport int64_t
 
-from h264ec._kernels.assemble.loss_count cimport Gap, gap_before, hides_key_frame_or_wrap, most_lost_before
+from h264ec._kernels.assemble.loss_count cimport gap_before, hides_key_frame_or_wrap, most_lost_before
 from h264ec._kernels.decode.frame_numbers cimport count_lost_pictures
 from h264ec._kernels.decode.link_findings cimport note_loss, note_outcome
 from h264ec._kernels.decode.loss_claims cimport announce_losses, withdraw_hints
@@ -24,7 +24,7 @@ cdef class GapFiller:
                   RecentPictures recent not None, limits):
         self.decoder, self.history, self.concealment = decoder, decoder.history, concealment
         self.max_frames, self.max_macroblocks = limits.max_gap_frames, limits.max_gap_macroblocks
-        self.credit, self.made_up, self.recent = self.max_macroblocks, [], recent
+        self.reordering, self.made_up, self.recent = Reordering(decoder, concealment, limits), [], recent
 
     cdef int lose_pictures(self, int count) except -1:
         announce_losses(&self.history.claims, count)
@@ -36,6 +36,9 @@ cdef class GapFiller:
         cdef History history = self.history
         cdef bint is_first = decoder.parameters is None
         cdef bint has_new_size = is_first or not decoder.parameters.has_size_of(au.parameters)
+        cdef bint is_reordered = self.reordering.applies_to(au)
+        if is_reordered and not (decoder.dpb.is_reordered or has_new_size):
+            self.reordering.begin()
         self.most_lost = most_lost_before(history, au, has_new_size)
         cdef int hinted = withdraw_hints(&history.claims)
         self.lose_pictures(max(min(hinted, self.most_lost - history.claims.announced), 0))
@@ -44,6 +47,8 @@ cdef class GapFiller:
         cdef bint is_miscounted = hides_key_frame_or_wrap(history, au)
         if history.numbers.after_idr_frame_num and au.header.key.frame_num == history.numbers.after_idr_frame_num:
             (<Reference>decoder.dpb.references.frames[0]).frame_num = history.numbers.after_idr_frame_num - 1
+        if decoder.dpb.is_reordered and (has_new_size or not is_reordered):
+            self.reordering.end()
         if has_new_size:
             # A new size starts a new sequence, whether or not its IDR picture arrived.
             gap = Gap(announced if is_first else au.header.key.frame_num == 1 and not announced, 0, False)
@@ -54,6 +59,21 @@ cdef class GapFiller:
             self.concealment.revisions = None
             self.made_up.clear()
         decoder.parameters = au.parameters
+        cdef bint follows_loss = (self.bridge_reordered(au, gap) if decoder.dpb.is_reordered
+                                  else self.bridge_in_order(au, gap, is_miscounted))
+        if is_reordered:
+            if not decoder.dpb.is_reordered:
+                self.reordering.begin()
+            self.reordering.note_picture(au)
+        self.forget_made_up_frames()
+        self.reordering.credit = min(self.reordering.credit + <int64_t>CREDIT_RATE * au.parameters.macroblocks,
+                                     self.max_macroblocks)
+        return follows_loss
+
+    cdef bint bridge_in_order(self, AccessUnit au, Gap gap, bint is_miscounted) except -1:
+        cdef PictureDecoder decoder = self.decoder
+        cdef History history = self.history
+        cdef int announced = history.claims.announced
         self.make_up_frames(gap.pictures)
         if gap.has_idr:
             decoder.dpb.references.frames.clear()
@@ -63,15 +83,28 @@ cdef class GapFiller:
             self.fill_frame_nums(gap.references, au.header.key.frame_num)
         if gap.pictures or announced:
             self.recent.note_gap(decoder.decode_index, gap.pictures + announced, history.numbers.next_frame_num,
-                                 gap.has_idr or is_miscounted, au)
+                                 gap.has_idr or is_miscounted, au, 0)
         if is_miscounted:
             self.concealment.damage.doubt_pictures(decoder.decode_index, CAUSE_UNCOUNTED_LOSS)
         elif gap.references and (gap.pictures or announced) and history.numbers.has_adaptive_marking:
             # The lost pictures may have marked other references than the sliding window does.
             self.concealment.damage.doubt_pictures(decoder.decode_index, CAUSE_LOST_PICTURE)
-        self.forget_made_up_frames()
-        self.credit = min(self.credit + <int64_t>CREDIT_RATE * au.parameters.macroblocks, self.max_macroblocks)
         return gap.pictures or announced
+
+    cdef bint bridge_reordered(self, AccessUnit au, Gap gap) except -1:
+        gap = self.reordering.weigh_gap(au, gap)
+        cdef int lost = gap.pictures + self.history.claims.announced
+        self.make_up_frames(gap.pictures)
+        cdef int64_t end = self.decoder.decode_index
+        self.reordering.bridge(au, gap)
+        if lost:
+            self.recent.note_gap(end, lost, self.history.numbers.next_frame_num, gap.has_idr, au,
+                                 self.reordering.model.group_time())
+        else:
+            self.fill_frame_nums(gap.references, au.header.key.frame_num)
+        if self.reordering.is_doubtful:
+            self.concealment.damage.doubt_pictures(end, CAUSE_LOST_PICTURE if gap.references else CAUSE_UNCOUNTED_LOSS)
+        return lost > 0
 
     cdef void forget_made_up_frames(self) noexcept:
         self.made_up, self.made_up_count = [], 0
@@ -83,9 +116,12 @@ cdef class GapFiller:
             note_outcome(&self.history.link, False, False)
             count_lost_pictures(&self.history.numbers, count)
             self.decoder.dpb.references.is_trusted = False
-        for _ in range(min(count, self.max_frames - self.made_up_count, self.credit // macroblocks)):
-            self.credit -= macroblocks
-            self.make_up_frame()
+        for _ in range(min(count, self.max_frames - self.made_up_count)):
+            if self.decoder.dpb.is_reordered:
+                self.reordering.lose_picture(self.made_up_count)
+                self.made_up_count += 1
+            elif self.reordering.spend(macroblocks):
+                self.make_up_frame()
         return 0
 
     cdef int make_up_frame(self) except -1:

@@ -28,6 +28,7 @@ cdef class Snapshot:
     cdef ReferenceSet references
     cdef PictureBuffer previous, last_with_motion
     cdef DamageState damage
+    cdef bint is_in_order
 
 
 @cython.final
@@ -40,7 +41,7 @@ cdef class Entry:
     cdef list late  # its own slices
     cdef bint is_outdated  # more is known of one of its slices
     cdef object earlier_timestamp  # of the picture before those that are lost
-    cdef dict late_before  # entries of the lost pictures before it, by their place among those
+    cdef dict late_before  # entries of the lost pictures before it, by their frame_num's place and their order count
 
     cdef bint holds(self, Slice piece) except -1
     cdef AccessUnit assemble(self)

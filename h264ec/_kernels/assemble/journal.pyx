@@ -8,6 +8,7 @@ cimport cython
 from libc.stdint cimport INT64_MAX
 
 from h264ec._kernels.assemble.recent cimport Lack, may_be_between
+from h264ec._kernels.decode.frame_numbers cimport FrameNumbers
 from h264ec._kernels.repair.damage cimport CAUSE_UNPROVEN_SLICE, DamageTracker
 
 cdef enum:
@@ -70,8 +71,8 @@ cdef Py_ssize_t place_in_gap(Slice piece, Entry entry) noexcept:
     """Which of the pictures lost before an entry the slice is part of; negative when it is of none."""
     cdef int mask = piece.parameters.max_frame_num - 1, frame_num = piece.header.key.frame_num
     cdef int place = (frame_num - entry.before.history.numbers.next_frame_num) & mask
-    if entry.before.history.is_in_order() and not may_be_between(piece.timestamp, entry.earlier_timestamp,
-                                                                 None if entry.au is None else entry.au.timestamp):
+    if entry.before.is_in_order and not may_be_between(piece.timestamp, entry.earlier_timestamp,
+                                                       None if entry.au is None else entry.au.timestamp):
         return -1
     if place < entry.lost_before:
         return place
@@ -90,6 +91,7 @@ cdef class Snapshot:
         self.order_count, self.parameters = decoder.order_count, decoder.parameters
         self.decode_index, self.damage = decoder.decode_index, damage.state
         self.references = decoder.dpb.references.copy()
+        self.is_in_order = self.history.is_in_order() and not decoder.dpb.is_reordered
         self.previous, self.last_with_motion = decoder.dpb.previous, decoder.dpb.last_with_motion
 
 
@@ -125,7 +127,12 @@ cdef class Entry:
     cdef list restored_pictures(self):
         """The lost pictures before it that have late slices, in decoding order."""
         cdef list pictures = [(<Entry>self.late_before[place]).assemble() for place in sorted(self.late_before)]
-        return [au for au in pictures if (<AccessUnit>au).is_consistent]
+        cdef AccessUnit au
+        pictures = [au for au in pictures if au.is_consistent]
+        # Between two pictures that have their indices, there is room only for those that were counted.
+        if len(pictures) <= self.lost_before or self.decode_index < 0:
+            return pictures
+        return [au for au in pictures if au.header.key.is_reference]
 
 
 @cython.final
@@ -249,6 +256,7 @@ cdef class Journal:
         """Gives a late slice to its picture."""
         cdef Entry entry, lost
         cdef Py_ssize_t place
+        cdef FrameNumbers numbers = self.decoder.history.numbers
         cdef int64_t latest = latest_picture_of(piece, self.entries)
         for entry in reversed([*self.entries, last]):
             if (self.decoder.decode_index if entry is last else entry.decode_index - entry.lost_before) > latest:
@@ -266,10 +274,19 @@ cdef class Journal:
                 entry.late.append(piece)
                 return HEALS
             place = place_in_gap(piece, entry) if entry.lost_before else -1
-            if place >= 0 and entry.lost_before - place <= self.max_pictures:
+            if self.decoder.dpb.is_reordered and not piece.header.key.is_reference:
+                # It shares its frame_num with its neighbours, and its loss may have left no sign.
+                if self.gaps.recent.has_key_of(piece, self.decoder.decode_index - numbers.pictures_since_idr):
+                    continue
+                if entry is last and piece.header.key.frame_num == numbers.next_frame_num:
+                    place = 0
+            if place >= 0 and (entry is last or entry.before.is_in_order or self.gaps.recent.lacks_before(
+                    piece, entry.decode_index)) and entry.lost_before - place <= self.max_pictures:
                 if self.is_ambiguous(piece, entry is last):
                     return SETTLED
-                lost = entry.late_before.setdefault(place, new_entry(AccessUnit(self.decoder.allocator)))
+                # Pictures that are no references come before the reference picture that shares their frame_num.
+                key = (place, piece.header.key.is_reference, piece.header.key.pic_order_cnt_lsb)
+                lost = entry.late_before.setdefault(key, new_entry(AccessUnit(self.decoder.allocator)))
                 if lost.holds(piece):
                     return SETTLED
                 lost.late.append(piece)
@@ -292,4 +309,6 @@ cdef class Journal:
         decoder.dpb.previous, decoder.dpb.last_with_motion = snapshot.previous, snapshot.last_with_motion
         self.pending = self.gaps.concealment.revisions = None
         self.gaps.forget_made_up_frames()
+        if decoder.dpb.is_reordered:
+            self.gaps.reordering.model.forget_from(snapshot.decode_index)
         return 0

@@ -18,6 +18,14 @@ cdef bint may_come_next(Slice piece, AccessUnit latest, History history, int cla
     return 0 < frame_num <= claimed
 
 
+cdef bint is_of_earlier_b_picture(Slice piece, AccessUnit latest, SequenceDecoder sequence) noexcept:
+    """Pictures that are no references share their frame_num with the next, so only the whole key tells."""
+    if piece.header.key.is_reference or latest is not None and latest.header.key.is_idr:
+        return False
+    cdef int64_t back = min(sequence.decoder.history.numbers.pictures_since_idr, MAX_DELAY)
+    return sequence.recent.has_key_of(piece, sequence.decoder.decode_index - back)
+
+
 cdef Lateness lateness_of_idr_slice(Slice piece, AccessUnit latest, SequenceDecoder sequence, int64_t since) except *:
     """A sender may repeat an IDR picture byte for byte, but not in the middle of another picture."""
     cdef Lack lack
@@ -36,9 +44,11 @@ cdef Lateness lateness_of(Slice piece, AccessUnit latest, SequenceDecoder sequen
     cdef History history = sequence.decoder.history
     if not piece.has_header() or not history.numbers.has_started or latest is not None and latest.has_key_of(piece):
         return ON_TIME
-    if hints.follows_sps if piece.header.key.is_idr else may_come_next(piece, latest, history, claimed):
+    cdef bint is_reordered = sequence.decoder.dpb.is_reordered
+    if hints.follows_sps if piece.header.key.is_idr else may_come_next(piece, latest, history, claimed) and not (
+            is_reordered and is_of_earlier_b_picture(piece, latest, sequence)):
         return ON_TIME
-    if not may_be_between(piece.timestamp, None, sequence.recent.last_timestamp):
+    if not (is_reordered or may_be_between(piece.timestamp, None, sequence.recent.last_timestamp)):
         return ON_TIME
     cdef int64_t since = sequence.decoder.decode_index - MAX_DELAY
     cdef Lateness lateness

@@ -36,7 +36,7 @@ cdef bint may_hold_key_frame_or_wrap(AccessUnit au, int lost) noexcept:
 cdef bint may_hide_long_gap(const Hints *hints, Slice piece, History history) noexcept:
     """Whether the evidence before a slice shows a loss even if its frame_num lines up, though not how long it is."""
     cdef int turn = piece.parameters.max_frame_num
-    if hints.lacks_units and not history.numbers.has_non_reference_pictures:
+    if hints.lacks_units and (not history.numbers.has_non_reference_pictures or not history.is_in_order()):
         return True
     # A sender may have varied its frame rate meanwhile.
     return hints.possible_losses >= turn and 2 * hints.pictures_lost >= turn

@@ -40,11 +40,12 @@ cdef class RecentPictures:
 
     cdef Lack add_lack(self, int64_t decode_index)
     cdef int note_gap(self, int64_t decode_index, int count, int first_frame_num, bint has_idr,
-                      AccessUnit following) except -1
+                      AccessUnit following, margin) except -1
     cdef int note_picture(self, int64_t decode_index, AccessUnit au) except -1
     cdef int forget_after(self, int64_t decode_index) except -1
     cdef bint has_seen(self, Slice piece, int64_t since) noexcept
     cdef bint has_key_of(self, Slice piece, int64_t since) noexcept
+    cdef bint lacks_before(self, Slice piece, int64_t decode_index) except -1
     cdef list lacking(self, Slice piece, int64_t since)
 
 

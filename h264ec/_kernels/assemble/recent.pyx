@@ -41,7 +41,7 @@ cdef class Lack:
         if piece.header.key.is_idr:
             return self.has_idr
         return ((frame_num - self.first_frame_num) & mask < self.count
-                or 0 < (self.next_frame_num - frame_num) & mask <= self.count)
+                or piece.header.key.is_reference <= (self.next_frame_num - frame_num) & mask <= self.count)
 
 
 @cython.final
@@ -58,14 +58,19 @@ cdef class RecentPictures:
         return lack
 
     cdef int note_gap(self, int64_t decode_index, int count, int first_frame_num, bint has_idr,
-                      AccessUnit following) except -1:
-        """So many pictures are lost before the one that will have this index."""
+                      AccessUnit following, margin) except -1:
+        """So many pictures are lost before the one that will have this index.
+
+        Reordering may put their timestamps up to `margin` beyond those of their neighbours; None when it is unknown.
+        """
         cdef Lack lack = self.add_lack(decode_index)
         lack.count, lack.first_frame_num, lack.has_idr = count, first_frame_num, has_idr
         lack.next_frame_num = first_frame_num + count if following.header.key.is_idr else following.header.key.frame_num
         lack.lacks_only_idr_slices = has_idr and following.follows_sps
-        if may_be_between(following.timestamp, self.last_timestamp, None):
+        if margin == 0 and may_be_between(following.timestamp, self.last_timestamp, None):
             lack.earliest, lack.latest = self.last_timestamp, following.timestamp
+        elif margin and type(self.last_timestamp) is int and type(following.timestamp) is int:
+            lack.earliest, lack.latest = self.last_timestamp - margin, following.timestamp + margin
         return 0
 
     cdef int note_picture(self, int64_t decode_index, AccessUnit au) except -1:
@@ -109,6 +114,10 @@ cdef class RecentPictures:
                                                                      sizeof(PictureKey)):
                 return True
         return False
+
+    cdef bint lacks_before(self, Slice piece, int64_t decode_index) except -1:
+        """Whether the slice could be of the pictures that are lost just before this one."""
+        return any([(<Lack>lack).decode_index == decode_index for lack in self.lacking(piece, decode_index - 1)])
 
     cdef list lacking(self, Slice piece, int64_t since):
         """Each place from this index on where the slice could be missing."""

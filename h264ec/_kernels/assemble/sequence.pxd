@@ -6,6 +6,7 @@ from h264ec._kernels.assemble.journal cimport Journal
 from h264ec._kernels.assemble.recent cimport RecentPictures
 from h264ec._kernels.decode.access_unit cimport AccessUnit
 from h264ec._kernels.decode.picture_decoder cimport PictureDecoder
+from h264ec._kernels.picture.buffer cimport PictureBuffer
 from h264ec._kernels.repair.restorer cimport Restorer
 
 
@@ -17,10 +18,13 @@ cdef class SequenceDecoder:
     cdef Journal journal
     cdef RecentPictures recent
     cdef object erase
+    cdef bint has_concealed  # the last picture, or those before it in a revision
 
     cdef bint decode(self, AccessUnit au) except -1
     cdef int weigh_gap(self, AccessUnit au) except -1
     cdef int decode_picture(self, AccessUnit au, bytes erased) except -1
+    cdef int show_revisions(self, list revisions, AccessUnit au) except -1
+    cdef int show_healed(self, PictureBuffer buffer) except -1
     cdef int heal(self, AccessUnit following) except -1
     cdef int replay(self, list entries, int64_t shown, int announced, int hinted) except -1
     cdef int render_whole(self, AccessUnit au) except -1

@@ -6,14 +6,14 @@ from libc.stdint cimport INT64_MAX
 from h264ec._kernels.assemble.hints cimport UNKNOWN
 from h264ec._kernels.assemble.journal cimport Entry
 from h264ec._kernels.assemble.loss_count cimport is_renumbering
-from h264ec._kernels.bitstream.slice_header cimport SLICE_B
+from h264ec._kernels.bitstream.slice_header cimport SLICE_B, SLICE_I
 from h264ec._kernels.decode.coded_slice cimport Slice
 from h264ec._kernels.decode.history cimport History
 from h264ec._kernels.decode.link_findings cimport LinkFindings, keep_errors_of
 from h264ec._kernels.decode.loss_claims cimport MAX_COUNT, hint_losses, note_unread_picture, withdraw_hints
+from h264ec._kernels.decode.output_order cimport OutputOrder
 from h264ec._kernels.decode.parameters cimport Parameters
-from h264ec._kernels.picture.buffer cimport PictureBuffer
-from h264ec._kernels.repair.concealment cimport Concealment
+from h264ec._kernels.repair.concealment cimport Concealment, Revision
 from h264ec._kernels.repair.detection cimport detection_of
 from h264ec._kernels.repair.restored cimport mark_restored_slices
 
@@ -87,7 +87,9 @@ cdef class SequenceDecoder:
         """Holds what was said before the picture against its frame_num, before healing can close the gap."""
         cdef History history = self.decoder.history
         cdef int skipped = history.skipped(&au.header, au.parameters)
-        if skipped and au.possible_losses == 0 and self.decoder.timeline.fits(au.timestamp, skipped):
+        if skipped and au.possible_losses == 0 and (
+                au.header.slice_type != SLICE_I if self.decoder.dpb.is_reordered
+                else self.decoder.timeline.fits(au.timestamp, skipped)):
             au.possible_losses = UNKNOWN  # The pictures were lost before they became packets.
         # A B picture that comes after the next reference picture finds other frames in its lists.
         if skipped == au.parameters.max_frame_num - 1 and au.header.slice_type == SLICE_B:
@@ -105,45 +107,78 @@ cdef class SequenceDecoder:
                 or not (history.numbers.has_started or au.header.key.is_idr)):
             self.journal.note_damage()
         cdef bint follows_loss = self.gaps.bridge(au)
+        cdef list revisions = self.restorer.concealment.revisions and self.restorer.concealment.revisions[:]
+        # A picture's job does not wait for that of a B picture which it does not read, and they share the concealer.
+        if self.has_concealed and self.decoder.dpb.is_reordered:
+            self.decoder.renderer.settle(0)
+        self.has_concealed = revisions is not None or not au.is_whole()
         self.decoder.start(au, follows_loss)
         cdef PictureBuffer shown = au.parsed.buffer
         cdef bint is_new = shown.decode_index >= self.decoder.first_unshown, has_restored_slice = False
+        cdef bint may_be_shown = is_new or self.decoder.output.is_screened
         if self.erase is not None and is_new:
             erased = self.erase(shown.decode_index, (shown.picture.height_mbs, shown.picture.width_mbs))
         if au.is_whole():
             self.decoder.accept(au)
         if au.is_whole() and erased is None and not (au.has_copy and self.restorer.preferred_copies(au)):
-            has_restored_slice = is_new and mark_restored_slices(au, shown)
+            has_restored_slice = may_be_shown and mark_restored_slices(au, shown)
             self.render_whole(au)
         else:
             shown = self.restorer.restore(au, erased)
-            if is_new and any([piece.is_restored for piece in au.slices]):
+            if may_be_shown and any([piece.is_restored for piece in au.slices]):
                 self.decoder.renderer.settle(0)
                 has_restored_slice = mark_restored_slices(au, shown)
+        if revisions is not None and self.decoder.output.is_screened:
+            self.show_revisions(revisions, au)
         self.decoder.store(au, shown, follows_loss)
+        shown.is_intact &= not has_restored_slice
         if is_new:
-            shown.is_intact &= not has_restored_slice
             shown.healed_slices, self.journal.healed_slices = self.journal.healed_slices, 0
+        elif self.decoder.output.is_screened:
+            self.show_healed(shown)
         self.recent.note_picture(shown.decode_index, au)
-        return self.journal.record(au, erased)
+        self.journal.record(au, erased)
+        return self.gaps.reordering.pass_on() if self.decoder.output.is_screened else 0
+
+    cdef int show_revisions(self, list revisions, AccessUnit au) except -1:
+        """A frame that is shown after the picture whose motion revised it can be the revised one."""
+        cdef Revision revision
+        cdef PictureBuffer revised
+        for revision in revisions:
+            revised = revision.buffers[0]
+            if revised.poc > au.parsed.buffer.poc and not (au.has_only_intra_slices() or revised.has_guessed_order):
+                self.decoder.output.replace(revised)
+        return 0
+
+    cdef int show_healed(self, PictureBuffer buffer) except -1:
+        """A picture that is decoded again may still be in time for its turn."""
+        cdef OutputOrder output = self.decoder.output
+        cdef object gaps = self.gaps.reordering.output_gaps
+        if buffer.decode_index < gaps.run_start or output.replace(buffer):
+            return 0
+        if not (output.has_last_poc and buffer.poc <= output.last_poc):
+            gaps.withdraw(buffer.decode_index)
+            output.enqueue(buffer, self.decoder.reorder_depth(), False)
+        return 0
 
     cdef int heal(self, AccessUnit following) except -1:
         """Decodes again from the first picture that has late slices. Only pictures without a frame give one."""
         cdef PictureDecoder decoder = self.decoder
         cdef History history = decoder.history
-        cdef int announced = history.claims.announced, hinted = history.claims.hinted, credit = self.gaps.credit
+        cdef int announced = history.claims.announced, hinted = history.claims.hinted
+        cdef int credit = self.gaps.reordering.credit
         cdef int64_t shown = decoder.decode_index, macroblock_total = decoder.macroblock_total
         cdef LinkFindings link = history.link
         cdef list entries = self.journal.rewind(following), detections = decoder.pending_detections
         if not entries:
             return 0
-        decoder.pending_detections, self.gaps.credit = [], self.gaps.max_macroblocks
+        decoder.pending_detections, self.gaps.reordering.credit = [], self.gaps.max_macroblocks
         try:
             self.replay(entries, shown, announced, hinted)
         finally:
             decoder.first_unshown, decoder.decode_index = 0, max(decoder.decode_index, shown)
             decoder.macroblock_total = macroblock_total
-            decoder.pending_detections, self.gaps.credit = detections, credit
+            decoder.pending_detections, self.gaps.reordering.credit = detections, credit
             keep_errors_of(&history.link, &link)
         return 0
 
@@ -239,4 +274,4 @@ cdef class SequenceDecoder:
     cdef int finish(self, int lost) except -1:
         self.lose_unread_pictures()
         self.gaps.lose_pictures(lost)
-        return self.decoder.output.release_waiting()
+        return self.gaps.reordering.end() if self.decoder.dpb.is_reordered else self.decoder.output.release_waiting()

@@ -46,6 +46,9 @@ void copy_part(Canvas *canvas, int mb_x, int mb_y, int x, int y, int width, int 
                    picture->chroma_stride, reference, left, top, 8 * width, 8 * height, mv);
     Macroblock *mb = record_at(picture, mb_x, mb_y);
     for (int row = y; row < y + height; row++)
-        for (int column = x; column < x + width; column++)
+        for (int column = x; column < x + width; column++) {
             set_quadrant_motion(mb, 2 * row + column, slot, mv);
+            if (slot != canvas->previous_slot)
+                set_quadrant_ref(mb, 2 * row + column, slot);
+        }
 }

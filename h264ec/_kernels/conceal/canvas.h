@@ -88,11 +88,12 @@ INLINE Mv quadrant_mean(const Macroblock *mb, int quadrant)
                    divide_rounded(mv[0].y + mv[1].y + mv[4].y + mv[5].y, 4));
 }
 
+/* Its ref_idx is 0, as that of the nearest picture usually is. Direct prediction asks for that. */
 INLINE void set_quadrant_motion(Macroblock *mb, int quadrant, int slot, Mv mv)
 {
     for (int i = 0; i < 4; i++)
         set_block_mv(mb, first_block_of(quadrant) + 4 * (i >> 1) + (i & 1), mv);
-    set_quadrant_ref(mb, quadrant, slot);
+    set_quadrant_ref(mb, quadrant, 0);
     set_quadrant_slot(mb, quadrant, slot);
 }
 

@@ -13,9 +13,14 @@ from h264ec._kernels.conceal.canvas cimport (
 from h264ec._kernels.conceal.methods cimport method_named
 from h264ec._kernels.conceal.packing cimport block_map, lost_map, packed_planes, packed_references, write_holes
 from h264ec._kernels.conceal.spatial cimport interpolate_linearly
-from h264ec._kernels.core cimport Picture, picture_extend_borders
+from h264ec._kernels.core cimport Mv, Picture, picture_extend_borders
 
 from h264ec._kernels.conceal.plugin import call_function
+
+
+cdef extern from "conceal/between.h" nogil:
+    bint lies_between(const Picture *picture)
+    void conceal_between(Canvas *canvas, Mv *spans)
 
 
 cdef class Concealer:
@@ -73,7 +78,9 @@ cdef class Concealer:
         canvas_open(&canvas, task, self.scratch + self.canvas_start(task.picture))
         if not canvas.missing_count:
             return
-        if self.revises:
+        if self.revises and lies_between(task.picture):
+            conceal_between(&canvas, <Mv *>self.scratch)
+        elif self.revises:
             conceal_automatically(&canvas, task, &self.chooser, self.scratch)
         elif self.method.needs_previous and not canvas.previous:
             fill_holes(&canvas, Method(interpolate_linearly, 0, needs_previous=False))

@@ -17,16 +17,18 @@ from h264ec._kernels.picture.buffer cimport PictureBuffer
 cdef class Dpb:
     cdef History history
     cdef ReferenceSet references
-    cdef PictureBuffer previous  # the last picture decoded or made up
+    cdef PictureBuffer previous  # the last picture decoded or made up; with B pictures, the last in output order
     cdef PictureBuffer last_with_motion  # the one before that when the last is an intra picture; else None
     cdef list attached  # the buffer in each slot of the current picture
     cdef int previous_slot
+    cdef bint is_reordered  # the stream has B pictures, or says that it may
     cdef bint lacks_references  # some macroblock of the current picture reads a stand-in
     cdef int64_t poc  # of the current picture while it is decoded
     cdef OrderScales scales
     cdef bint has_scales
 
     cdef int clear(self) except -1
+    cdef bint is_latest(self, PictureBuffer buffer) noexcept
     cdef int attach(self, PictureBuffer buffer) except -1
     cdef int add_slot(self, PictureBuffer buffer, PictureBuffer source) except -1
     cdef int link_list(self, AccessUnit au, Slice piece) except -1

@@ -12,6 +12,10 @@ from h264ec._kernels.decode.references cimport Reference
 from h264ec._kernels.decode.renderer cimport ALL_ROWS
 from h264ec._kernels.picture.b_vectors cimport derive_b_vectors, derive_order_scales
 
+
+cdef extern from "picture/picture.h":
+    int nearest_slot(const Picture *picture, int sign)
+
 cdef enum:
     MAX_DISTANCE = 64  # in pictures; further off, a vector says nothing of the motion per picture
 
@@ -38,6 +42,9 @@ cdef class Dpb:
         self.references, self.previous, self.last_with_motion, self.attached = ReferenceSet(), None, None, []
         return 0
 
+    cdef bint is_latest(self, PictureBuffer buffer) noexcept:
+        return not self.is_reordered or self.previous is None or buffer.is_idr or buffer.poc >= self.previous.poc
+
     cdef int attach(self, PictureBuffer buffer) except -1:
         """Fills the picture's slots. `attached` must live until it is rendered."""
         cdef Reference frame
@@ -49,6 +56,8 @@ cdef class Dpb:
             self.add_slot(buffer, self.previous)
         if not self.attached and not buffer.is_idr:
             self.add_slot(buffer, None)
+        if not self.is_latest(buffer) and nearest_slot(&buffer.picture, 1) >= 0:
+            self.previous_slot = nearest_slot(&buffer.picture, 1)
         return 0
 
     cdef int add_slot(self, PictureBuffer buffer, PictureBuffer source) except -1:
@@ -58,7 +67,9 @@ cdef class Dpb:
         if source is self.previous and self.previous_slot < 0:
             self.previous_slot = slot
         cdef int64_t distance = buffer.decode_index - source.decode_index
-        if not (self.history.is_in_order() or buffer.is_idr):
+        if self.is_reordered:
+            distance = 1 if buffer.is_idr else (buffer.poc - source.poc) // (1 + (self.history.order.poc_step != 1))
+        elif not (self.history.is_in_order() or buffer.is_idr):
             distance = (buffer.poc - source.poc) // max(self.history.order.poc_step, 1)
         self.attached.append(source)
         buffer.picture.references[slot] = &source.picture
@@ -155,8 +166,10 @@ cdef class Dpb:
         return 0
 
     cdef int add(self, const SliceHeader *header, PictureBuffer buffer, Parameters parameters) except -1:
-        self.last_with_motion = None if header.slice_type != SLICE_I else self.previous
-        self.previous, self.attached = buffer, []
+        if self.is_latest(buffer) or header.marking.has_reset or header.slice_type != SLICE_B:
+            self.last_with_motion = None if header.slice_type != SLICE_I else self.previous
+            self.previous = buffer
+        self.attached = []
         if header.key.is_reference:
             self.references.mark(header, buffer, parameters.reference_capacity, parameters.max_frame_num)
         # Marking commands from a damaged or stand-in header may be wrong.

@@ -2,6 +2,7 @@
 
 cimport cython
 
+from h264ec._kernels.decode.order_steps cimport STEADY_STEPS
 from h264ec._kernels.decode.renderer cimport ALL_ROWS, finished_rows
 
 
@@ -12,24 +13,40 @@ cdef inline int64_t poc_of(object buffer) noexcept:
 @cython.final
 cdef class OutputOrder:
     def __cinit__(self):
-        self.waiting, self.due = [], []
+        self.waiting, self.due, self.released = [], [], []
 
-    cdef int enqueue(self, PictureBuffer buffer, int depth) except -1:
+    cdef int enqueue(self, PictureBuffer buffer, int depth, bint may_guess) except -1:
+        """`may_guess` lets a count that has long gone from frame to frame by FRAME_STEP be taken to go on so."""
         cdef Py_ssize_t place = len(self.waiting)
+        cdef int64_t rise
         while place and poc_of(self.waiting[place - 1]) > buffer.poc:
             place -= 1
         self.waiting.insert(place, buffer)
         while self.waiting:
+            rise = poc_of(self.waiting[0]) - self.last_poc
             # Nothing can come between two counts that are one apart.
-            if len(self.waiting) <= depth and not (self.has_last_poc and poc_of(self.waiting[0]) <= self.last_poc + 1):
+            if len(self.waiting) <= depth and not (
+                    self.has_last_poc and rise <= (FRAME_STEP if may_guess and self.frame_steps == STEADY_STEPS else 1)):
                 break
+            if self.has_last_poc and rise <= FRAME_STEP:
+                self.frame_steps = min(self.frame_steps + 1, STEADY_STEPS) if rise == FRAME_STEP else 0
             self.last_poc, self.has_last_poc = poc_of(self.waiting[0]), True
-            self.due.append(self.waiting.pop(0))
+            (self.released if self.is_screened else self.due).append(self.waiting.pop(0))
         return 0
+
+    cdef bint replace(self, PictureBuffer buffer) except -1:
+        """Takes a better version of a frame, if that still waits."""
+        cdef PictureBuffer old
+        for place, old in enumerate(self.waiting):
+            if old.poc == buffer.poc and old.frame_num == buffer.frame_num:
+                buffer.timestamp, buffer.healed_slices = old.timestamp, old.healed_slices
+                self.waiting[place] = buffer
+                return True
+        return False
 
     cdef int release_waiting(self) except -1:
         """Ends the run of pictures whose order counts can be compared."""
-        self.due += self.waiting
+        (self.released if self.is_screened else self.due).extend(self.waiting)
         self.waiting.clear()
         self.has_last_poc = False
         return 0

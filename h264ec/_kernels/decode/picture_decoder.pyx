@@ -5,12 +5,10 @@ cimport cython
 from h264ec._kernels.decode.coded_slice cimport Slice
 from h264ec._kernels.decode.link_findings cimport note_outcome
 from h264ec._kernels.decode.order_count cimport next_order_count, restart_order_count
+from h264ec._kernels.decode.output_order cimport FRAME_STEP
 from h264ec._kernels.decode.slice_habits cimport learn_slice_lengths
 
 from h264ec._kernels.decode.kept_syntax import KeptSyntax
-
-cdef enum:
-    FRAME_STEP = 2  # of the order count. A stream that takes longer steps leaves room for pictures in between.
 
 
 @cython.final
@@ -53,8 +51,9 @@ cdef class PictureDecoder:
         cdef PictureBuffer buffer = au.parsed.buffer
         note_outcome(&self.history.link, buffer.is_intact, buffer.is_idr)
         self.dpb.add(&au.header, buffer, au.parameters)
-        return self.emit(shown, au.header.key.is_idr or au.header.marking.has_reset
-                         or (follows_loss and self.history.is_in_order()), (<Slice>au.slices[0]).index < 0)
+        cdef bint is_in_order = self.history.is_in_order() and not self.dpb.is_reordered
+        return self.emit(shown, au.header.key.is_idr or au.header.marking.has_reset or (follows_loss and is_in_order),
+                         (<Slice>au.slices[0]).index < 0)
 
     cdef int restart(self) except -1:
         """What an IDR picture would have done to order counts and output."""
@@ -98,10 +97,13 @@ cdef class PictureDecoder:
         """`is_estimated` says that its picture did not arrive, so that it may lack a timestamp."""
         if buffer.decode_index < self.first_unshown:
             return 0
-        if not self.timeline.admit(buffer, is_estimated, self.history.is_in_order()):
+        if self.output.is_screened and is_estimated and not starts_run and self.output.has_last_poc and (
+                buffer.poc <= self.output.last_poc):
+            return 0  # It was restored after its turn.
+        if not (self.output.is_screened or self.timeline.admit(buffer, is_estimated, self.history.is_in_order())):
             return 0
         assert (buffer.causes != 0) >= buffer.has_own_damage, "a frame with damage of its own is flagged"
         cdef int depth = self.reorder_depth()
         if starts_run:
             self.output.release_waiting()
-        return self.output.enqueue(buffer, depth)
+        return self.output.enqueue(buffer, depth, self.dpb.is_reordered and self.in_order_after)

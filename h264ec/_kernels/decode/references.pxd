@@ -28,6 +28,7 @@ cdef class ReferenceSet:
                               int change_count, int frame_num, int max_frame_num) noexcept
     cdef int mark(self, const SliceHeader *header, PictureBuffer buffer, int capacity, int max_frame_num) except -1
     cdef int slide(self, PictureBuffer buffer, int frame_num, int capacity) except -1
+    cdef int drop_earliest(self, int capacity) except -1
     cdef int apply(self, Mmco mmco, Reference current, int max_frame_num) except -1
     cdef int insert(self, Reference frame, int capacity) except -1
     cdef int find_short_term(self, int frame_num) noexcept

@@ -149,6 +149,13 @@ cdef class ReferenceSet:
         """Adds a frame for a gap in frame_num (8.2.5.2)."""
         return self.insert(short_term(buffer, frame_num), capacity)
 
+    cdef int drop_earliest(self, int capacity) except -1:
+        """Makes room as the lost commands of a B reference would: by output order."""
+        cdef Reference frame
+        known = [(frame.buffer.poc, slot) for slot, frame in enumerate(self.frames)
+                 if frame.buffer is not None and frame.long_term_index == SHORT_TERM]
+        return self.discard(min(known)[1]) if known and len(self.frames) >= capacity else 0
+
     cdef int apply(self, Mmco mmco, Reference current, int max_frame_num) except -1:
         cdef Reference frame
         cdef int named = self.find_short_term((current.frame_num - mmco.picture - 1) & (max_frame_num - 1))

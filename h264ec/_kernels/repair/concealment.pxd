@@ -41,6 +41,10 @@ cdef class Concealment:
     cdef int conceal_guide(self, Picture *guide, bint is_intra_picture) except -1
     cdef int conceal(self, Picture *picture, bint is_intra_picture) except -1
     cdef PictureBuffer make_up(self, PictureBuffer buffer)
+    cdef int lose_records(self, PictureBuffer buffer) except -1
+    cdef int make_up_unreferenced(self, PictureBuffer buffer, int previous_slot) except -1
+    cdef int make_up_between(self, PictureBuffer buffer, PictureBuffer before, int behind, PictureBuffer after,
+                             int ahead) except -1
     cdef PictureBuffer finish(self, PictureBuffer buffer, bint is_intra_picture, bint is_reference)
     cdef PictureBuffer plan_revision(self, PictureBuffer buffer, bint is_intra_picture, bint is_reference)
     cdef ConcealWork new_work(self)

@@ -8,7 +8,7 @@ inherit.
 cimport cython
 from libc.string cimport memset
 
-from h264ec._kernels.core cimport REASON_LOST_PICTURE, macroblock_count
+from h264ec._kernels.core cimport REASON_LOST_PICTURE, macroblock_count, picture_extend_borders
 from h264ec._kernels.repair.records cimport buffer_like, has_holes, lose_record
 
 
@@ -57,15 +57,45 @@ cdef class Concealment:
 
     cdef PictureBuffer make_up(self, PictureBuffer buffer):
         """Conceals all of a lost picture, and returns the one to show."""
-        cdef int address
         self.renderer.settle(0)
         self.dpb.attach(buffer)
-        for address in range(macroblock_count(&buffer.picture)):
-            lose_record(buffer.picture.mbs + address, REASON_LOST_PICTURE)
-        buffer.is_intact, buffer.latest_loss = False, buffer.decode_index + 1
+        self.lose_records(buffer)
         self.conceal(&buffer.picture, False)
         self.damage.judge_lost(buffer)
         return self.finish(buffer, False, True)
+
+    cdef int lose_records(self, PictureBuffer buffer) except -1:
+        cdef int address
+        for address in range(macroblock_count(&buffer.picture)):
+            lose_record(buffer.picture.mbs + address, REASON_LOST_PICTURE)
+        buffer.is_intact, buffer.latest_loss = False, buffer.decode_index + 1
+        return 0
+
+    cdef int make_up_unreferenced(self, PictureBuffer buffer, int previous_slot) except -1:
+        """Conceals all of a lost picture that is only shown. It has its slots, and nothing is in flight."""
+        cdef ConcealTask task = self.task_for(&buffer.picture, False)
+        task.previous_slot, task.history = previous_slot, NULL
+        self.lose_records(buffer)
+        if not self.renderer.is_parse_only:
+            self.concealer.conceal(&task)
+        self.damage.mark(None, buffer)
+        return self.renderer.finish(buffer, None)
+
+    cdef int make_up_between(self, PictureBuffer buffer, PictureBuffer before, int behind, PictureBuffer after,
+                             int ahead) except -1:
+        """The same from its neighbours in output order, which are so many pictures away. One may be None."""
+        cdef PictureBuffer source
+        cdef Picture *picture = &buffer.picture
+        self.renderer.settle(0)
+        for source, distance in ((before, behind), (after, -ahead)):
+            if source is not None:
+                # A frame that is a copy has no borders.
+                picture_extend_borders(&source.picture, 0, 16 * picture.height_mbs)
+                picture.references[picture.reference_count] = &source.picture
+                picture.distance[picture.reference_count] = distance
+                picture.reference_count += 1
+        self.make_up_unreferenced(buffer, 0)
+        return self.renderer.settle(0)
 
     cdef PictureBuffer finish(self, PictureBuffer buffer, bint is_intra_picture, bint is_reference):
         """Has a concealed picture deblocked. Returns the one to show: a copy, when it may be concealed again."""
@@ -77,6 +107,9 @@ cdef class Concealment:
         """Returns a buffer for the picture as it is first concealed, or None when it will stay so."""
         if self.renderer.is_parse_only or not (is_reference and self.concealer.revises and self.dpb.attached
                                                and has_holes(&buffer.picture)):
+            return None
+        # The pictures on both sides say more than the next one's motion, unless one of them is to be revised.
+        if not (self.dpb.is_latest(buffer) or buffer.has_guessed_order and self.revisions):
             return None
         cdef Revision revision = Revision.__new__(Revision)
         revision.task = self.task_for(&buffer.picture, is_intra_picture)
@@ -110,6 +143,9 @@ cdef class Concealment:
             task[0] = (<Revision>revisions[index]).task
             task.next, task.next_distance = following.parsed.picture, work.revision_count - index
             task.is_previous_revised = index > 0
+            # A B picture that is shown before it spans the very motion that was lost.
+            if self.dpb.is_reordered and self.dpb.poc < (<PictureBuffer>(<Revision>revisions[index]).buffers[0]).poc:
+                task.next_distance = 1
         return work
 
     cdef ConcealWork work_for(self, AccessUnit au):

@@ -78,6 +78,9 @@ cdef class DamageTracker:
         self.mark(au, au.parsed.buffer)
         if au.header.key.is_idr or au.header.marking.has_reset:
             self.state.refreshed_poc = INT64_MIN
+        # B pictures that are no references share the frame_num of the reference picture after them.
+        if not au.header.key.is_reference and (self.dpb.is_reordered or au.parsed.picture.b_motion):
+            return 0
         return self.follow_refresh(au) if au.recovery_frames >= 0 or self.state.refresh_start != NO_REFRESH else 0
 
     cdef int mark(self, AccessUnit au, PictureBuffer buffer) except -1:
@@ -169,9 +172,7 @@ cdef class DamageTracker:
             self.state.refresh_start = NO_REFRESH
             return 0
         buffer.unrefreshed = self.find_unrefreshed(au) if buffer.causes else None
-        # B pictures that are no references share the frame_num of the reference picture after them.
-        if au.header.key.frame_num != self.state.refresh_end or (
-                buffer.picture.b_motion and not au.header.key.is_reference):
+        if au.header.key.frame_num != self.state.refresh_end:
             return 0
         self.state.refresh_start = NO_REFRESH
         if buffer.unrefreshed is None or 1 not in buffer.unrefreshed:

@@ -71,6 +71,7 @@ cdef PictureBuffer buffer_like(PictureBuffer source):
     copy.crop_left, copy.crop_top, copy.coded_bytes = source.crop_left, source.crop_top, source.coded_bytes
     copy.frame_num, copy.poc, copy.decode_index = source.frame_num, source.poc, source.decode_index
     copy.is_idr, copy.is_intact, copy.causes = source.is_idr, source.is_intact, source.causes
+    share_references(&copy.picture, &source.picture)
     if source.picture.b_motion:
         copy.add_b_motion()
     return copy
@@ -80,5 +81,4 @@ cdef PictureBuffer copy_of(PictureBuffer source):
     cdef PictureBuffer copy = buffer_like(source)
     picture_copy_samples(&copy.picture, &source.picture)
     picture_copy_records(&copy.picture, &source.picture, 0, macroblock_count(&source.picture))
-    share_references(&copy.picture, &source.picture)
     return copy

@@ -1,5 +1,7 @@
 #include "conceal/auto/camera.h"
 
+#include "conceal/pairs.h"
+
 /* Enough for a steady fit. Few blocks of a hole give a sample, so more of them are looked at. */
 enum { FEWEST_SAMPLES = 8, MOST_SAMPLES = 256, HOLES_PER_SAMPLE = 4 };
 enum { FITTING_ROUNDS = 4 };
@@ -33,17 +35,22 @@ INLINE bool read_vector(const Field *field, int time, int address, int quadrant,
     if (!picture || (time == NEXT && field->next_erased && field->next_erased[address]))
         return false;
     const Macroblock *mb = picture->mbs + address;
-    if (is_intra(mb) ||
-        picture->distance[quadrant_slot(mb, quadrant)] != pictures * now->distance[field->canvas->previous_slot])
+    int distance = now->distance[field->canvas->previous_slot];
+    /* With B pictures between, few vectors span the same time, so they are scaled. */
+    bool is_scaled = distance > 1 && pictures == 1;
+    if (is_intra(mb) || !(is_scaled || picture->distance[quadrant_slot(mb, quadrant)] == pictures * distance))
         return false;
-    *mv = shortened(quadrant_mv(mb, quadrant));
+    *mv = shortened(is_scaled ? motion_over(picture, mb, quadrant, distance) : quadrant_mv(mb, quadrant));
     return true;
 }
 
-/* A block of the next picture that reaches past this one spans the motion of both. Its neighbour shows the next's. */
+/* A block of the next picture that reaches past this one spans the motion of both. Its neighbour shows the next's.
+ * A block of a B picture spans this picture's own motion. */
 static bool imply_vector(const Field *field, int address, int mb_x, Mv *now, Mv *next)
 {
     const Picture *picture = field->pictures[NEXT];
+    if (picture && is_b_type(&picture->mbs[address]))
+        return read_vector(field, NEXT, address, 0, 1, now) && read_vector(field, NEXT, address, 0, 1, next);
     if (!picture || field->next_distance != 1 || !packed_slots(&picture->mbs[address]))
         return false;
     for (int quadrant = 0; quadrant < 4; quadrant++) {

@@ -1,5 +1,7 @@
 #include "conceal/auto/field.h"
 
+#include "conceal/pairs.h"
+
 /* In eighths of a sample. A camera seldom speeds up by more in one picture, and a median needs no outlier's size. */
 enum { DRIFT_RANGE = 128 };
 
@@ -82,7 +84,9 @@ static Quadrants unusual_motion(const Picture *picture, const Macroblock *mb, in
     Quadrants vectors;
     for (int index = 0; index < 4; index++) {
         int own = picture->distance[quadrant_slot(mb, index)];
-        Mv mv = scale_mv(quadrant_mean(mb, index), distance, own), added = own == distance ? offset.near : offset.far;
+        Mv mv = is_b_type(mb) ? motion_over(picture, mb, index, distance)
+                              : scale_mv(quadrant_mean(mb, index), distance, own);
+        Mv added = own == distance ? offset.near : offset.far;
         vectors[index] = shortened(make_mv(mv.x + added.x, mv.y + added.y)).packed;
     }
     return vectors;
@@ -90,7 +94,7 @@ static Quadrants unusual_motion(const Picture *picture, const Macroblock *mb, in
 
 INLINE Quadrants motion_of(const Picture *picture, const Macroblock *mb, int distance, Offset offset)
 {
-    if (RARELY(packed_slots(mb) | mb->sub_types || picture->distance[0] != distance))
+    if (RARELY(packed_slots(mb) | mb->sub_types || picture->distance[0] != distance || is_b_type(mb)))
         return unusual_motion(picture, mb, distance, offset);
     Quadrants vectors = {quadrant_mv(mb, 0).packed, quadrant_mv(mb, 1).packed, quadrant_mv(mb, 2).packed,
                          quadrant_mv(mb, 3).packed};

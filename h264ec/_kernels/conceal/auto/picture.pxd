@@ -108,6 +108,9 @@ cdef inline Effort affordable_effort(const Field *field) noexcept nogil:
     cdef int bits = min(field.bits[time] // max(field.received[time], 1), <int>MOST_BITS)
     cdef int count = macroblock_count(field.canvas.picture)
     bits = min(bits, (CACHED_MACROBLOCKS + CACHE_FALLOFF) * bits // (count + CACHE_FALLOFF))
+    # A picture that B pictures lie before has their time to spend, and passes its errors on to them.
+    if field.canvas.picture.distance[field.canvas.previous_slot] > 1:
+        bits = MOST_BITS
     cdef int percent = BASE_PERCENT + PERCENT_PER_FOUR_BITS * bits // 4
     cdef int for_revision = min(REVISION_PERCENT * percent // 100, 100)
     cdef int holes = max(field.canvas.missing_count, count // BUDGETED_LOSS)

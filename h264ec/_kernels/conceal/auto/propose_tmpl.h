@@ -66,7 +66,8 @@ INLINE Path follow_path(const Field *field, int time, int mb_x, int mb_y, Quad a
 {
     const Picture *picture = field->canvas->picture;
     const Mv *here = vector_at(field, time, 2 * mb_x, 2 * mb_y);
-    int sign = time == PAST ? 1 : -1;
+    /* A B picture is shown between this picture and the previous one, so the content has not moved on. */
+    int sign = time == PAST ? 1 : field->pictures[NEXT] && field->pictures[NEXT]->b_motion ? 0 : -1;
     int x = 2 * mb_x + ((sign * (here[0].x + here[field->stride + 1].x) + 32) >> 6);
     int y = 2 * mb_y + iclamp((sign * (here[0].y + here[field->stride + 1].y) + 32) >> 6, -1, 1);
     x = iclamp(x, 0, 2 * picture->width_mbs - 2);

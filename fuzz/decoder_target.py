@@ -67,6 +67,8 @@ def options_of(header: bytes) -> dict[str, Any]:
     """Half of all byte values mean the default, so that most inputs exercise it."""
     conceal = CONCEALERS[header[0] % len(CONCEALERS)] if header[0] & 128 else "auto"
     rare = RARE_OPTIONS[header[1] & 7] | RARE_OPTIONS[header[1] >> 3 & 7] if header[1] & 128 else {}
+    if "max_reorder" in rare:
+        rare["max_reorder"] = header[1] >> 6 & 1
     return {"conceal": conceal, "limits": LIMITS, **rare}
 
 
@@ -107,7 +109,7 @@ def digests(frames: Callable[[], Iterator[DecodedFrame]], has_syntax: bool) -> l
             result.append(zlib.crc32(frame.to_bytes() + frame.status.tobytes()))
             if has_syntax:
                 assert frame.residuals.shape[:2] == frame.status.shape
-                assert frame.motion.shape[0] == 2 * frame.reference.shape[0]
+                assert frame.motion.shape[0] == frame.motion_l1.shape[0] == 2 * frame.reference.shape[0]
                 frame.trace(result[-1] % frame.status.size)
             if len(result) >= (MAX_FRAMES if frame.status.size <= LIMITS.max_macroblocks else MAX_LARGE_FRAMES):
                 break

@@ -26,7 +26,7 @@ from h264ec.syntax.protection import Pieces, checksum_unit, pieces_unit, read_pr
 from h264ec.syntax.repair import Repair, write_repair
 from h264ec.syntax.scaling_lists import DEFAULT_LISTS, LISTS_4X4
 from h264ec.syntax.units import Unit
-from h264ec.testing import Corruption, Intra16x16, Picture, Pps, Skip, Slice, Sps, build_stream, random_stream
+from h264ec.testing import Corruption, Feature, Intra16x16, Picture, Pps, Skip, Slice, Sps, build_stream, random_stream
 from h264ec.testing.builder import Item
 from h264ec.testing.choices import Choices
 from h264ec.testing.corruptions import draw_corruption
@@ -65,6 +65,33 @@ def decoder_streams() -> Iterator[bytes]:
         yield clean
         for ber, loss in ((3e-4, 0), (2e-3, 0), (0, 0.2), (5e-4, 0.1)):
             yield damage(clean, seed=seed, ber=ber, loss=loss)[0]
+
+
+def b_streams() -> Iterator[bytes]:
+    """Drawn ones have every tool. x264's have CABAC, and the regular order that shows where pictures are lost."""
+    random = Random(0)
+    for seed in range(400):
+        stream = random_stream(seed, Feature.ALL | Feature.B_SLICES, max_mbs=(2, 2), max_pictures=7)
+        if any(piece.is_b for picture in stream.pictures for piece in picture.slices):
+            yield stream.data
+    choices: dict[str, tuple[object, ...]] = {
+        "cabac": (1, 1, 0),
+        "bframes": (1, 2, 3, 3),
+        "b_adapt": (0,),
+        "b_pyramid": ("normal", "strict", "none"),
+        "direct": ("spatial", "temporal"),
+        "open_gop": (0, 1),
+        "keyint": (5, 250),
+        "crf": (32, 40, 46),
+        "ref": (1, 3),
+        "slices": (1, 2),
+        "aud": (0, 1),
+        "partitions": ("all",),
+    }
+    for seed in range(120):
+        video = scene(16 * random.randint(1, 3), 16 * random.randint(1, 2), random.choice((4, 5, 10)), seed)
+        clean = annex_b(x264_units(video, **{name: random.choice(values) for name, values in choices.items()}))
+        yield from (damage(clean, seed=seed, ber=ber, loss=loss)[0] for ber, loss in ((0, 0), (1e-3, 0), (0, 0.25)))
 
 
 def with_rare_tools(unit: bytes, random: Random) -> bytes:
@@ -110,6 +137,7 @@ def decoder_seeds() -> Iterator[bytes]:
     small = [scene(16 * random.randint(1, 4), 16 * random.randint(1, 3), 4, seed) for seed in range(200)]
     for stream in (
         *decoder_streams(),
+        *b_streams(),
         *high_profile_streams(small, (24, 32, 38, 44)),
         *high_profile_streams([scene(16, 16, 1, seed, "noise") for seed in range(6)], (1, 8)),
     ):

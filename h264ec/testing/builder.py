@@ -11,7 +11,7 @@ from h264ec.testing.bits import BitWriter, Element, to_rbsp
 from h264ec.testing.description import Picture, Slice
 from h264ec.testing.slice_data import SliceDataWriter
 from h264ec.testing.slice_group_maps import slice_group_map
-from h264ec.testing.slice_header import Numbering, write_slice_header
+from h264ec.testing.slice_header import Numbering, list_lengths, write_slice_header
 
 Item = Sps | Pps | Picture | bytes
 """Bytes are one NAL unit, sent as it is."""
@@ -112,8 +112,7 @@ class _Builder:
             raise ValueError(f"{len(piece.macroblocks)} macroblocks do not fit from address {piece.first_mb} on")
         bits = BitWriter()
         write_slice_header(bits, sps, pps, picture, piece, self.numbering)
-        active_refs = (piece.active_refs or pps.num_ref_idx_l0_default_active) if piece.is_p else 0
-        writer = SliceDataWriter(bits, sps.pic_width_in_mbs, active_refs, pps.constrained_intra_pred_flag)
+        writer = SliceDataWriter(bits, sps.pic_width_in_mbs, list_lengths(pps, piece), pps.constrained_intra_pred_flag)
         writer.write(addresses, piece.macroblocks)
         data = make_unit(NalType(5 if picture.idr else 1), picture.ref_idc, to_rbsp(bits.elements))
         return Unit(data, index, piece, bits.elements)

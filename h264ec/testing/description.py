@@ -47,7 +47,7 @@ class Residual(_Brief):
 
 @dataclass(frozen=True, repr=False)
 class Skip(_Brief):
-    """P_Skip."""
+    """P_Skip, or B_Skip in a B slice."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -80,7 +80,34 @@ class Inter(Residual):
     """ref_idx_l0 of each partition. None means all 0, and makes P_8x8 into P_8x8ref0."""
 
 
-Macroblock = Skip | Pcm | Intra4x4 | Intra16x16 | Inter
+@dataclass(frozen=True, repr=False)
+class Direct(Residual):
+    """B_Direct_16x16."""
+
+
+@dataclass(frozen=True, repr=False)
+class BInter(Residual):
+    refs: Sequence[tuple[int | None, int | None]] = ((0, 0),)
+    """ref_idx_l0 and ref_idx_l1 of each partition, None for a list that it does not use. Neither makes B_Direct_8x8."""
+    shape: str | Sequence[str] = "16x16"
+    """As in `Inter`."""
+    differences: Sequence[Vector] = ()
+    """mvd_l0 of each part that has one, then mvd_l1. Zeros at the end may be left out."""
+
+
+Macroblock = Skip | Pcm | Intra4x4 | Intra16x16 | Inter | Direct | BInter
+Weight = tuple[int, int]
+"""Weight and offset."""
+
+
+@dataclass(frozen=True, repr=False)
+class Weights(_Brief):
+    """pred_weight_table of a B slice. The keys are (list, ref_idx)."""
+
+    luma_log2_denom: int = 0
+    chroma_log2_denom: int = 0
+    luma: Mapping[tuple[int, int], Weight] = field(default_factory=dict)
+    chroma: Mapping[tuple[int, int], tuple[Weight, Weight]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, repr=False)
@@ -89,7 +116,7 @@ class Slice(_Brief):
     first_mb: int = 0
     _: KW_ONLY
     slice_type: int | None = None
-    """None means I when every macroblock is intra, and P otherwise."""
+    """None means B with a `BInter` or `Direct` macroblock, I when every macroblock is intra, and P otherwise."""
     qp: int = 26
     pps_id: int = 0
     active_refs: int | None = None
@@ -99,11 +126,23 @@ class Slice(_Brief):
     deblocking: tuple[int, int, int] = (0, 0, 0)
     """disable_deblocking_filter_idc and the two offsets, for a PPS that has deblocking control."""
     redundant_pic_cnt: int = 0
+    active_refs_l1: int | None = None
+    """This and the rest are for a B slice."""
+    modifications_l1: Sequence[tuple[int, int]] = ()
+    spatial_direct: bool = True
+    weights: Weights = Weights()
+    """For a PPS with weighted_bipred_idc 1."""
+
+    @property
+    def is_b(self) -> bool:
+        if self.slice_type is None:
+            return any(isinstance(macroblock, Direct | BInter) for macroblock in self.macroblocks)
+        return self.slice_type % 5 == 1
 
     @property
     def is_p(self) -> bool:
         if self.slice_type is None:
-            return any(isinstance(macroblock, Skip | Inter) for macroblock in self.macroblocks)
+            return not self.is_b and any(isinstance(macroblock, Skip | Inter) for macroblock in self.macroblocks)
         return self.slice_type % 5 == 0
 
 

@@ -9,6 +9,8 @@ from h264ec.testing.choices import Choices
 from h264ec.testing.description import (
     PARTITIONS,
     SUB_PARTITIONS,
+    BInter,
+    Direct,
     Inter,
     Intra4x4,
     Intra16x16,
@@ -33,21 +35,34 @@ LARGEST_LEVEL = 2063
 """The most that level_prefix 15 can code at any suffixLength."""
 VECTOR_RANGE = (8192, 1024)
 """Level 3, in quarter samples (Table A-1)."""
+SHORT_VECTOR = 40
 
 
 class MacroblockMaker:
     """Makes the macroblocks of one slice, in order. Seed 0 gives the plainest macroblock of each kind."""
 
     def __init__(
-        self, width_mbs: int, qp: int, chroma_qp_offset: int, constrained_intra: bool, usable_refs: Sequence[int]
+        self,
+        width_mbs: int,
+        qp: int,
+        chroma_qp_offset: int,
+        constrained_intra: bool,
+        usable_refs: Sequence[int],
+        usable_l1_refs: Sequence[int] = (),
+        has_short_vectors: bool = False,
     ) -> None:
+        self.usable_l1_refs = usable_l1_refs
+        self.has_short_vectors = has_short_vectors
+        """Temporal direct prediction may make them four times as long."""
         self.width_mbs = width_mbs
         self.qp = qp
         self.chroma_qp_offset = chroma_qp_offset
         self.constrained_intra = constrained_intra
         self.usable_refs = usable_refs
         self.kinds: list[type[Macroblock]] = [Intra16x16, Pcm, Intra4x4, Intra16x16, Intra4x4]
-        if usable_refs:
+        if usable_l1_refs:
+            self.kinds[:0] = [Skip, BInter, Direct, BInter] * 3
+        elif usable_refs:
             self.kinds[:0] = [Skip, Inter, Inter] * 3 if 0 in usable_refs else [Inter] * 6
         self.intra_sources: set[tuple[int, int]] = set()
         self.random = Random(0)
@@ -62,7 +77,7 @@ class MacroblockMaker:
 
     def _make(self, address: int, kind: type[Macroblock], seed: int) -> Macroblock:
         y, x = divmod(address, self.width_mbs)
-        if kind not in (Skip, Inter) or not self.constrained_intra:
+        if kind in (Pcm, Intra4x4, Intra16x16) or not self.constrained_intra:
             self.intra_sources.add((x, y))
         if kind is Skip:
             return Skip()
@@ -73,11 +88,15 @@ class MacroblockMaker:
             return Pcm(self.random.randbytes(self.random.choice((1, 7, 17, PCM_BYTES))))
         if kind is Inter:
             return self._inter()
+        if kind in (BInter, Direct):
+            return self._b_inter() if kind is BInter else Direct(**self._residual(16))
         return self._intra_4x4(x, y) if kind is Intra4x4 else self._intra_16x16(x, y)
 
     def _plain(self, kind: type[Macroblock]) -> Macroblock:
         if kind is Inter:
             return Inter(refs=self.usable_refs[:1])
+        if kind in (BInter, Direct):
+            return BInter() if kind is BInter else Direct()
         return Pcm(b"\x40\xc0\x80") if kind is Pcm else Intra4x4() if kind is Intra4x4 else Intra16x16()
 
     def _mode(self, needs: Sequence[str], x: int, y: int, side: int = 1) -> int:
@@ -103,8 +122,21 @@ class MacroblockMaker:
         refs = tuple(random.choices(self.usable_refs, k=parts[-1][0] + 1))
         implied = not any(refs) and random.random() < 0.5
         reach = random.choice((2, 5, 5, 40, 40, 400, max(VECTOR_RANGE)))
+        reach = min(reach, SHORT_VECTOR) if self.has_short_vectors else reach
         vectors = tuple(self._vector(reach) for _ in parts)
         return Inter(vectors, shape, None if implied else refs, **self._residual(16))
+
+    def _b_inter(self) -> BInter:
+        random = self.random
+        shape = random.choice([*PARTITIONS, *[tuple(random.choices(SUB_PARTITIONS, k=4))] * 2])
+        parts, refs = list(partitions(shape)), []
+        for _ in range(parts[-1][0] + 1):
+            first, second = random.choice(self.usable_refs), random.choice(self.usable_l1_refs)
+            pairs: list[tuple[int | None, int | None]] = [(first, None), (None, second), (first, second), (None, None)]
+            refs.append(random.choice(pairs[:3] if isinstance(shape, str) else pairs))
+        count = sum(ref is not None for index, *_ in parts for ref in refs[index])
+        reach = random.choice((1, 3, 9))
+        return BInter(tuple(refs), shape, tuple(self._vector(reach) for _ in range(count)), **self._residual(16))
 
     def _vector(self, reach: int) -> Vector:
         x, y = (min(max(self.random.randint(-reach, reach), -bound), bound - 1) for bound in VECTOR_RANGE)

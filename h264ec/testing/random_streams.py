@@ -1,4 +1,4 @@
-"""Random streams that use all of the Baseline profile, and only legally."""
+"""Random streams that use all of the Baseline profile, or B slices, and only legally."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -11,9 +11,10 @@ from h264ec.syntax.pps import Pps
 from h264ec.testing.builder import Item, Stream, build_stream, slice_groups
 from h264ec.testing.choices import Choices
 from h264ec.testing.description import Picture, Slice
+from h264ec.testing.random_b_slices import draw_b_header, with_b_defaults, with_b_tools
 from h264ec.testing.random_macroblocks import MacroblockMaker
 from h264ec.testing.random_parameter_sets import draw_pps, draw_slice_groups, draw_sps
-from h264ec.testing.references import ReferenceModel
+from h264ec.testing.references import Content, Reference, ReferenceModel
 from h264ec.testing.slice_header import change_cycles
 
 DELIMITER = b"\x09\xf0"
@@ -39,6 +40,12 @@ class Feature(Flag):
     CROPPING = auto()
     SIZE_CHANGES = auto()
     ALL = (1 << 9) - 1
+    """All of the Baseline profile."""
+    B_SLICES = 1 << 9
+    """Most sequences are then of the Main profile, and lack the features that only Baseline has."""
+
+
+_NOT_WITH_B_SLICES = Feature.SLICE_GROUPS | Feature.ARBITRARY_ORDER | Feature.REDUNDANT_SLICES | Feature.GAPS
 
 
 def random_stream(
@@ -84,10 +91,15 @@ class _Sequence:
         self.choices = choices
         self.features = features
         self.size = size
-        self.reorder_depth = choices.integer(1, 3) if self._uses(Feature.REORDERING, 4) else 0
+        self.has_b_slices = Feature.B_SLICES in features and not choices.one_in(8)
+        if self.has_b_slices:
+            self.features &= ~_NOT_WITH_B_SLICES
+        reorders = self._uses(Feature.REORDERING, 1 if self.has_b_slices else 4)
+        self.reorder_depth = choices.integer(1, 3) if reorders else 0
         self.sps = draw_sps(
             choices, size, self.reorder_depth, self._uses(Feature.GAPS, 3), self._uses(Feature.CROPPING, 4)
         )
+        self.sps = with_b_tools(choices, self.sps) if self.has_b_slices else self.sps
         self.pps = choices.together(self._draw_pps)
         self.references = ReferenceModel(self.sps.max_num_ref_frames, 1 << self.sps.log2_max_frame_num)
         self.pocs = [0]
@@ -98,6 +110,8 @@ class _Sequence:
 
     def _draw_pps(self) -> Pps:
         pps = draw_pps(self.choices, self.sps, self._uses(Feature.REDUNDANT_SLICES, 4))
+        if self.has_b_slices:
+            return with_b_defaults(self.choices, self.sps, pps)
         return draw_slice_groups(self.choices, self.sps, pps) if self._uses(Feature.SLICE_GROUPS, 3) else pps
 
     def start(self) -> list[Item]:
@@ -115,9 +129,13 @@ class _Sequence:
         gap = self._draw_gap()
         disposable = self.disposable_run < self._longest_disposable_run() and choices.one_in(4)
         self.disposable_run = self.disposable_run + 1 if disposable else 0
+        # The lists of B slices depend on the order count.
+        early_poc = self._draw_poc(False) if self.has_b_slices else None
+        self.references.content = Content(early_poc or 0)
         picture = self._picture(idr=False, gap=gap, ref_idc=0 if disposable else choices.integer(1, 3))
-        picture = picture if disposable else self._mark(picture)
-        yield replace(picture, poc=self._draw_poc(picture.has_mmco5))
+        picture = picture if disposable else self._mark(picture, early_poc in (None, self.pocs[-1]))
+        yield replace(picture, poc=self._draw_poc(picture.has_mmco5) if early_poc is None else early_poc)
+        self.pocs = [0] if picture.has_mmco5 else self.pocs
         if choices.one_in(12):
             yield FILLER
 
@@ -134,13 +152,13 @@ class _Sequence:
         """Such pictures share a frame_num, and their counts must stay within reach of the last reference's."""
         return 3 if self.sps.pic_order_cnt_type == 0 and self.sps.log2_max_pic_order_cnt_lsb >= 7 else 1
 
-    def _mark(self, picture: Picture) -> Picture:
+    def _mark(self, picture: Picture, may_reset: bool) -> Picture:
         if self.references.can_slide and not self._uses(Feature.MARKING, 3):
             self.references.slide()
             return picture
         if Feature.MARKING not in self.features:
             return replace(picture, marking=self.references.release_oldest())
-        return replace(picture, marking=self.references.draw_marking(self.choices))
+        return replace(picture, marking=self.references.draw_marking(self.choices, may_reset))
 
     def _draw_poc(self, resets: bool) -> int:
         """An unused count that overtakes at most `reorder_depth` earlier pictures."""
@@ -158,8 +176,8 @@ class _Sequence:
         groups = slice_groups(self.sps, self.pps, change_cycle)
         runs = sorted(run for group in groups for run in self._cut(group))
         slices = [choices.together(partial(self._slice, run, idr)) for run in runs]
-        if len({piece.is_p for piece in slices}) == 1 and choices.one_in(2):
-            slices = [replace(piece, slice_type=5 if piece.is_p else 7) for piece in slices]
+        if len({(piece.is_p, piece.is_b) for piece in slices}) == 1 and choices.one_in(2):
+            slices = [replace(piece, slice_type=5 if piece.is_p else 6 if piece.is_b else 7) for piece in slices]
         if self._uses(Feature.ARBITRARY_ORDER, 3):
             slices = choices.shuffled(slices)
         if self.pps.redundant_pic_cnt_present_flag and choices.one_in(2):
@@ -177,22 +195,33 @@ class _Sequence:
 
     def _slice(self, addresses: list[int], idr: bool) -> Slice:
         choices, pps = self.choices, self.pps
-        header, usable_refs = ({}, []) if idr or choices.one_in(8) else self._draw_list()
+        header: dict[str, Any] = {}
+        lists: list[list[Reference]] = []
+        if not (idr or choices.one_in(8)):
+            header, lists = self._draw_lists()
+        first, second = (
+            [index for index, frame in enumerate(entries) if frame.exists] for entries in [*lists, [], []][:2]
+        )
+        self.references.note_sources(frame for entries in lists for frame in entries)
         if pps.deblocking_filter_control_present_flag:
             header["deblocking"] = (choices.integer(0, 2), choices.integer(-6, 6), choices.integer(-6, 6))
         qp = 26 + choices.integer(-26, 25)
         constrained = pps.constrained_intra_pred_flag
-        maker = MacroblockMaker(self.size[0], qp, pps.chroma_qp_index_offset, constrained, usable_refs)
+        maker = MacroblockMaker(
+            self.size[0], qp, pps.chroma_qp_index_offset, constrained, first, second, self.has_b_slices
+        )
         macroblocks = maker.fill(addresses, choices)
         return Slice(macroblocks, addresses[0], qp=qp, pps_id=pps.pic_parameter_set_id, **header)
 
-    def _draw_list(self) -> tuple[dict[str, Any], list[int]]:
-        """The header fields of a P slice and its usable reference indices; nothing when gaps left no picture."""
+    def _draw_lists(self) -> tuple[dict[str, Any], list[list[Reference]]]:
+        """The header fields of a P or B slice and its lists; nothing when gaps left no picture."""
+        modify = Feature.LIST_MODIFICATION in self.features
+        if self.has_b_slices and not self.choices.one_in(3):
+            return draw_b_header(self.choices, self.pps, self.references, modify)
         if not any(frame.exists for frame in self.references.frames):
             return {}, []
         stored, default = len(self.references.frames), self.pps.num_ref_idx_l0_default_active
         override = self.choices.integer(1, stored) if default > stored or self.choices.one_in(2) else None
-        modify = Feature.LIST_MODIFICATION in self.features
-        commands, usable = self.references.draw_list(self.choices, override or default, modify)
+        commands, entries = self.references.draw_list(self.choices, override or default, modify)
         header = {"slice_type": 0, "active_refs": override, "modifications": tuple(commands)}
-        return header if usable else {}, usable
+        return (header, [entries]) if any(frame.exists for frame in entries) else ({}, [])

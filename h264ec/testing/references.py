@@ -1,5 +1,6 @@
 """A model of reference marking and list building (8.2.4, 8.2.5), from which legal commands are drawn."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from h264ec.testing.choices import Choices
@@ -12,6 +13,14 @@ class Reference(NamedTuple):
     exists: bool = True
 
 
+class Content(NamedTuple):
+    """What the lists of B slices and direct prediction need to know of a stored frame."""
+
+    poc: int = 0
+    sources: frozenset[int] = frozenset()
+    """The order counts of the pictures that it may be predicted from."""
+
+
 class ReferenceModel:
     def __init__(self, capacity: int, max_frame_num: int) -> None:
         self.capacity = capacity
@@ -20,6 +29,9 @@ class ReferenceModel:
         self.long_term_slots = 0
         self.current = 0
         """Unwrapped frame_num of the next picture."""
+        self.content = Content()
+        """Of that picture."""
+        self.contents: dict[Reference, Content] = {}
 
     @property
     def short_term(self) -> list[Reference]:
@@ -43,6 +55,7 @@ class ReferenceModel:
 
     def start_sequence(self, long_term: bool) -> None:
         self.frames = [Reference(0, long_term)]
+        self.contents = {self.frames[0]: Content()}
         self.long_term_slots = int(long_term)
         self.current = 1
 
@@ -50,11 +63,26 @@ class ReferenceModel:
         if len(self.frames) == self.capacity:
             self.frames.remove(self.short_term[-1])
         self.frames.append(Reference(self.current, exists=exists))
+        self.contents[self.frames[-1]] = self.content
         self.current += 1
 
-    def draw_list(self, choices: Choices, length: int, modify: bool) -> tuple[list[tuple[int, int]], list[int]]:
-        """List modifications, and the indices that may then be used for prediction."""
-        entries = (self.short_term + self.long_term)[:length]
+    def note_sources(self, frames: Iterable[Reference]) -> None:
+        pocs = {self.contents[frame].poc for frame in frames}
+        self.content = self.content._replace(sources=self.content.sources | pocs)
+
+    def b_lists(self) -> tuple[list[Reference], list[Reference]]:
+        """8.2.4.2.3"""
+        ordered = sorted(self.short_term, key=lambda frame: self.contents[frame].poc)
+        before = [frame for frame in reversed(ordered) if self.contents[frame].poc < self.content.poc]
+        after = ordered[len(before) :]
+        first, second = before + after + self.long_term, after + before + self.long_term
+        return first, second[1::-1] + second[2:] if first == second else second
+
+    def draw_list(
+        self, choices: Choices, length: int, modify: bool, initial: list[Reference] | None = None
+    ) -> tuple[list[tuple[int, int]], list[Reference]]:
+        """List modifications, and the list that results. It starts as a P slice's does, unless `initial` is given."""
+        entries = (initial or self.short_term + self.long_term)[:length]
         commands: list[tuple[int, int]] = []
         predicted = self.current
         while modify and len(commands) < length and choices.one_in(2):
@@ -68,15 +96,15 @@ class ReferenceModel:
             difference = frame.number - predicted if adds else predicted - frame.number
             commands.append((adds, (difference - 1) % self.max_frame_num))
             predicted = frame.number
-        return commands, [index for index, entry in enumerate(entries) if entry.exists]
+        return commands, entries
 
-    def draw_marking(self, choices: Choices) -> list[tuple[int, ...]]:
+    def draw_marking(self, choices: Choices, may_reset: bool = True) -> list[tuple[int, ...]]:
         """Draw and apply the memory management control operations of the current picture."""
         # After a reset at frame_num 1, nothing need tell the next picture from this one (7.4.1.2.4).
-        resets = self.current % self.max_frame_num != 1 and choices.one_in(5)
+        resets = may_reset and self.current % self.max_frame_num != 1 and choices.one_in(5)
         operations: list[tuple[int, ...]] = [(5,)] if resets else []
         if resets:
-            self.frames, self.long_term_slots, self.current = [], 0, 0
+            self.frames, self.long_term_slots, self.current, self.content = [], 0, 0, Content(sources=frozenset({-1}))
         if choices.one_in(2):
             self.long_term_slots = choices.integer(0, self.capacity)
             self.frames = self.short_term + [frame for frame in self.long_term if frame.number < self.long_term_slots]
@@ -86,7 +114,7 @@ class ReferenceModel:
         if self.longest_gap < 0:
             operations.append(self._release(self.short_term[-1]))
         if self.long_term_slots and choices.one_in(2):
-            operations.append((6, self._assign_slot(choices)))
+            operations.append((6, self._assign_slot(choices, self.content)))
             self.current += 1
         else:
             self.slide()
@@ -101,15 +129,16 @@ class ReferenceModel:
     def _change(self, choices: Choices, frame: Reference) -> tuple[int, ...]:
         release = self._release(frame)
         if frame.exists and not frame.long_term and self.long_term_slots and choices.one_in(2):
-            return 3, release[1], self._assign_slot(choices)
+            return 3, release[1], self._assign_slot(choices, self.contents[frame])
         return release
 
     def _release(self, frame: Reference) -> tuple[int, int]:
         self.frames.remove(frame)
         return (2, frame.number) if frame.long_term else (1, self.current - frame.number - 1)
 
-    def _assign_slot(self, choices: Choices) -> int:
+    def _assign_slot(self, choices: Choices, content: Content) -> int:
         frame = Reference(choices.integer(0, self.long_term_slots - 1), long_term=True)
         if frame not in self.frames:
             self.frames.append(frame)
+        self.contents[frame] = content
         return frame.number

@@ -8,6 +8,8 @@ from h264ec.testing.description import (
     DC_4X4,
     PARTITIONS,
     SUB_PARTITIONS,
+    BInter,
+    Direct,
     Inter,
     Intra4x4,
     Intra16x16,
@@ -17,7 +19,7 @@ from h264ec.testing.description import (
     Skip,
     Vector,
 )
-from h264ec.testing.tables import INTER_PATTERNS, INTRA_PATTERNS
+from h264ec.testing.tables import B_SUB_TYPES, B_TYPES, INTER_PATTERNS, INTRA_PATTERNS
 
 Position = tuple[int, int]
 """(x, y) in 4x4 blocks."""
@@ -50,11 +52,10 @@ def partitions(shape: str | Sequence[str]) -> Iterator[tuple[int, int, int, str]
 class SliceDataWriter:
     """Writes one slice. A neighbour is available exactly when the slice has already put it in these maps."""
 
-    def __init__(self, bits: BitWriter, width_mbs: int, active_refs: int, constrained_intra: bool) -> None:
+    def __init__(self, bits: BitWriter, width_mbs: int, list_lengths: Sequence[int], constrained_intra: bool) -> None:
         self.bits = bits
         self.width_mbs = width_mbs
-        self.active_refs = active_refs
-        """Zero in an I slice."""
+        self.list_lengths = list_lengths
         self.constrained_intra = constrained_intra
         self.motion: dict[Position, Motion] = {}
         self.modes: dict[Position, int] = {}
@@ -69,7 +70,7 @@ class SliceDataWriter:
                 self._set_motion(self.x, self.y, "16x16", (0, self._skip_vector()))
                 skip_run += 1
                 continue
-            if self.active_refs:
+            if self.list_lengths:
                 self.bits.ue("mb_skip_run", skip_run)
                 skip_run = 0
             self._write_macroblock(macroblock)
@@ -80,7 +81,7 @@ class SliceDataWriter:
         row, column = divmod(address, self.width_mbs)
         self.x, self.y = 4 * column, 4 * row
         blocks = [(self.x + x, self.y + y) for x, y in LUMA_BLOCKS]
-        is_intra = not isinstance(macroblock, Skip | Inter)
+        is_intra = isinstance(macroblock, Pcm | Intra4x4 | Intra16x16)
         if is_intra:
             self.motion |= dict.fromkeys(blocks, NO_MOTION)
         if is_intra or not self.constrained_intra:
@@ -90,7 +91,7 @@ class SliceDataWriter:
         for counts in self.counts[1:]:
             counts |= {(2 * column + x, 2 * row + y): count for x, y in LUMA_BLOCKS[:4]}
 
-    def _write_macroblock(self, macroblock: Pcm | Intra4x4 | Intra16x16 | Inter) -> None:
+    def _write_macroblock(self, macroblock: Pcm | Intra4x4 | Intra16x16 | Inter | Direct | BInter) -> None:
         if isinstance(macroblock, Pcm):
             self._write_intra_type(25)
             self.bits.align("pcm_alignment_zero_bit")
@@ -103,12 +104,48 @@ class SliceDataWriter:
             self.bits.ue("intra_chroma_pred_mode", macroblock.chroma_mode)
             self._write_residual(macroblock, INTRA_PATTERNS)
         else:
-            self._write_references(macroblock)
-            self._write_vectors(macroblock)
+            self._write_prediction(macroblock)
             self._write_residual(macroblock, INTER_PATTERNS)
 
+    def _write_prediction(self, macroblock: Inter | Direct | BInter) -> None:
+        if isinstance(macroblock, Inter) != (len(self.list_lengths) == 1) and self.list_lengths:
+            raise ValueError(f"{type(macroblock).__name__} is not a macroblock of this type of slice")
+        if isinstance(macroblock, Inter):
+            self._write_references(macroblock)
+            self._write_vectors(macroblock)
+        elif isinstance(macroblock, BInter):
+            self._write_b_prediction(macroblock)
+        else:
+            self.bits.ue("mb_type", 0)
+
+    def _write_b_prediction(self, macroblock: BInter) -> None:
+        shape, refs = macroblock.shape, macroblock.refs
+        lists = ["".join(str(which) for which in (0, 1) if pair[which] is not None) for pair in refs]
+        if isinstance(shape, str):
+            self.bits.ue("mb_type", B_TYPES.index((shape, *lists)))
+        else:
+            self.bits.ue("mb_type", len(B_TYPES))
+            for sub_shape, used in zip(shape, lists, strict=True):
+                self.bits.ue("sub_mb_type", B_SUB_TYPES.index((sub_shape, used)) if used else 0)
+        for which in (0, 1):
+            for ref in (pair[which] for pair in refs):
+                if ref is not None:
+                    self._write_ref_idx(which, ref)
+        differences = iter(macroblock.differences)
+        for which in (0, 1):
+            for index, *_ in partitions(shape):
+                for component in next(differences, (0, 0)) if refs[index][which] is not None else ():
+                    self.bits.se(f"mvd_l{which}", component)
+
+    def _write_ref_idx(self, which: int, ref: int) -> None:
+        length = self.list_lengths[which] if self.list_lengths else 0
+        if length == 2:
+            self.bits.u(f"ref_idx_l{which}", 1, 1 - ref)
+        elif length > 2:
+            self.bits.ue(f"ref_idx_l{which}", ref)
+
     def _write_intra_type(self, mb_type: int) -> None:
-        self.bits.ue("mb_type", mb_type + (5 if self.active_refs else 0))
+        self.bits.ue("mb_type", mb_type + (0, 5, 23)[len(self.list_lengths)])
 
     def _write_intra_16x16(self, macroblock: Intra16x16) -> None:
         chroma_pattern = macroblock.coded_block_pattern >> 4
@@ -139,10 +176,7 @@ class SliceDataWriter:
             for sub_shape in macroblock.shape:
                 self.bits.ue("sub_mb_type", SUB_PARTITIONS.index(sub_shape))
         for ref in refs or ():
-            if self.active_refs == 2:
-                self.bits.u("ref_idx_l0", 1, 1 - ref)
-            elif self.active_refs > 2:
-                self.bits.ue("ref_idx_l0", ref)
+            self._write_ref_idx(0, ref)
 
     def _write_vectors(self, macroblock: Inter) -> None:
         for (index, dx, dy, shape), vector in zip(partitions(macroblock.shape), macroblock.vectors, strict=True):

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from h264ec.syntax.pps import Pps
 from h264ec.syntax.sps import Sps
 from h264ec.testing.bits import BitWriter
-from h264ec.testing.description import Picture, Slice
+from h264ec.testing.description import Picture, Slice, Weights
 
 MODIFICATION_OPERANDS = ("abs_diff_pic_num_minus1", "abs_diff_pic_num_minus1", "long_term_pic_num")
 MARKING_OPERANDS = {
@@ -61,11 +61,19 @@ def change_cycles(sps: Sps, pps: Pps) -> int:
     return 0
 
 
+def list_lengths(pps: Pps, piece: Slice) -> list[int]:
+    """One for each reference list that the slice has."""
+    first = piece.active_refs or pps.num_ref_idx_l0_default_active
+    return [first, piece.active_refs_l1 or pps.num_ref_idx_l1_default_active] if piece.is_b else [first] * piece.is_p
+
+
 def write_slice_header(
     bits: BitWriter, sps: Sps, pps: Pps, picture: Picture, piece: Slice, numbering: Numbering
 ) -> None:
     bits.ue("first_mb_in_slice", piece.first_mb)
-    bits.ue("slice_type", (0 if piece.is_p else 2) if piece.slice_type is None else piece.slice_type)
+    bits.ue(
+        "slice_type", (1 if piece.is_b else 0 if piece.is_p else 2) if piece.slice_type is None else piece.slice_type
+    )
     bits.ue("pic_parameter_set_id", piece.pps_id)
     frame_num_bits = sps.log2_max_frame_num
     bits.u("frame_num", frame_num_bits, numbering.frame_count % (1 << frame_num_bits))
@@ -76,8 +84,11 @@ def write_slice_header(
     _write_order_count(bits, sps, pps, picture, numbering)
     if pps.redundant_pic_cnt_present_flag:
         bits.ue("redundant_pic_cnt", piece.redundant_pic_cnt)
-    if piece.is_p:
-        _write_reference_list(bits, piece)
+    if piece.is_b:
+        bits.flag("direct_spatial_mv_pred_flag", piece.spatial_direct)
+    _write_reference_lists(bits, piece, list_lengths(pps, piece))
+    if piece.is_b and pps.weighted_bipred_idc == 1:
+        _write_weights(bits, piece.weights, list_lengths(pps, piece))
     if picture.ref_idc:
         _write_marking(bits, picture)
     bits.se("slice_qp_delta", piece.qp - pps.pic_init_qp)
@@ -102,16 +113,31 @@ def _write_order_count(bits: BitWriter, sps: Sps, pps: Pps, picture: Picture, nu
             bits.se("delta_pic_order_cnt[1]", bottom_delta - sps.offset_for_top_to_bottom_field)
 
 
-def _write_reference_list(bits: BitWriter, piece: Slice) -> None:
-    bits.flag("num_ref_idx_active_override_flag", piece.active_refs)
-    if piece.active_refs:
-        bits.ue("num_ref_idx_l0_active_minus1", piece.active_refs - 1)
-    bits.flag("ref_pic_list_modification_flag_l0", piece.modifications)
-    for idc, operand in piece.modifications:
-        bits.ue("modification_of_pic_nums_idc", idc)
-        bits.ue(MODIFICATION_OPERANDS[idc], operand)
-    if piece.modifications:
-        bits.ue("modification_of_pic_nums_idc", 3)
+def _write_reference_lists(bits: BitWriter, piece: Slice, lengths: Sequence[int]) -> None:
+    if not lengths:
+        return
+    bits.flag("num_ref_idx_active_override_flag", overrides := bool(piece.active_refs or piece.active_refs_l1))
+    for which, length in enumerate(lengths if overrides else ()):
+        bits.ue(f"num_ref_idx_l{which}_active_minus1", length - 1)
+    for which, modifications in enumerate((piece.modifications, piece.modifications_l1)[: len(lengths)]):
+        bits.flag(f"ref_pic_list_modification_flag_l{which}", modifications)
+        for idc, operand in modifications:
+            bits.ue("modification_of_pic_nums_idc", idc)
+            bits.ue(MODIFICATION_OPERANDS[idc], operand)
+        if modifications:
+            bits.ue("modification_of_pic_nums_idc", 3)
+
+
+def _write_weights(bits: BitWriter, weights: Weights, lengths: Sequence[int]) -> None:
+    bits.ue("luma_log2_weight_denom", weights.luma_log2_denom)
+    bits.ue("chroma_log2_weight_denom", weights.chroma_log2_denom)
+    for key in ((which, index) for which, length in enumerate(lengths) for index in range(length)):
+        luma = [weights.luma[key]] if key in weights.luma else []
+        for plane, pairs in (("luma", luma), ("chroma", weights.chroma.get(key, ()))):
+            bits.flag(f"{plane}_weight_l{key[0]}_flag", pairs)
+            for weight, offset in pairs:
+                bits.se(f"{plane}_weight_l{key[0]}", weight)
+                bits.se(f"{plane}_offset_l{key[0]}", offset)
 
 
 def _write_marking(bits: BitWriter, picture: Picture) -> None:

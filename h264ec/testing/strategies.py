@@ -37,7 +37,9 @@ class _DrawnChoices(Choices):
 def valid_streams(
     draw: st.DrawFn, features: Feature = Feature.ALL, *, max_mbs: tuple[int, int] = (4, 3), max_pictures: int = 10
 ) -> Stream:
-    """Streams that any Baseline decoder must decode exactly. They shrink to one grey macroblock.
+    """Streams that any Baseline decoder must decode exactly, or with `B_SLICES` any Main decoder too.
+
+    They shrink to one grey macroblock.
 
     `max_mbs` is the largest (width, height) in macroblocks.
     """

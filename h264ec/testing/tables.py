@@ -103,3 +103,17 @@ INTER_PATTERNS = (
     33, 34, 36, 40, 39, 43, 45, 46, 17, 18, 20, 24, 19, 21, 26, 28, 23, 27, 29, 30, 22, 25, 38, 41,
 )
 # fmt: on
+
+# Tables 7-14 and 7-18: the shape, and the lists that each partition uses. The first entries are the direct types.
+_LIST_PAIRS = ["0 0", "1 1", "0 1", "1 0", "0 01", "1 01", "01 0", "01 1", "01 01"]
+B_TYPES: list[tuple[str, ...]] = [
+    (),
+    *(("16x16", lists) for lists in ("0", "1", "01")),
+    *((shape, *pair.split()) for pair in _LIST_PAIRS for shape in ("16x8", "8x16")),
+]
+B_SUB_TYPES: list[tuple[str, ...]] = [
+    (),
+    *(("8x8", lists) for lists in ("0", "1", "01")),
+    *((shape, lists) for lists in ("0", "1", "01") for shape in ("8x4", "4x8")),
+    *(("4x4", lists) for lists in ("0", "1", "01")),
+]

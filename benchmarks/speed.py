@@ -22,8 +22,12 @@ from benchmarks.measure import (
 from h264ec._kernels.dsp.table import simd_level
 from h264ec.datasets import locate
 
-# The High profile without B slices: CABAC, the 8x8 transform and weights.
-HIGH_STYLES = {"CRF 23": "--preset medium --crf 23", "live, CRF 18": "--preset faster --tune zerolatency --crf 18"}
+# The High profile: CABAC, the 8x8 transform and weights.
+HIGH_STYLES = {
+    "x264's defaults, with B slices": "",
+    "CRF 23": "--preset medium --crf 23 --bframes 0",
+    "live, CRF 18": "--preset faster --tune zerolatency --crf 18",
+}
 
 
 def decoding_row(stream: Path, rounds: int) -> list[str]:
@@ -36,7 +40,7 @@ def high_profile_rows(clip: Path, args: argparse.Namespace) -> Iterator[list[str
     with tempfile.TemporaryDirectory() as folder:
         stream = Path(folder, "high.264")
         for style, options in HIGH_STYLES.items():
-            options += f" --profile high --bframes 0 --frames {args.frames} --threads 1"
+            options += f" --profile high --frames {args.frames} --threads 1"
             subprocess.run(["x264", *options.split(), "-o", stream, clip], check=True, capture_output=True)
             yield [f"{clip.stem}, High, {style}", *decoding_row(stream, args.rounds)[1:]]
 

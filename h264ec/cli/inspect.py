@@ -118,12 +118,13 @@ def _picture_view(stream: Stream) -> _View:
 
 def _picture_text(entry: Entry) -> str:
     types = entry["mb_types"]
-    intra, inter = (sum(n for name, n in types.items() if name.startswith(prefix)) for prefix in ("i_", "p_"))
+    intra, inter = (sum(n for name, n in types.items() if name.startswith(prefix)) for prefix in ("i_", ("p_", "b_")))
+    skipped = types["p_skip"] + types["b_skip"]
     qp, motion = ("-" if entry[name] is None else f"{entry[name]:.1f}" for name in ("mean_qp", "mean_motion"))
     damage = ", ".join(f"{n} {status}" for status, n in entry["macroblocks"].items() if n and status != "intact")
     reasons = f" ({', '.join(entry['reasons'])})" if entry["reasons"] else ""
     identity = (entry[name] for name in ("index", "type", "frame_num", "poc", "bytes"))
-    return _PICTURE_ROW.format(*identity, qp, intra, inter - types["p_skip"], types["p_skip"], motion, damage + reasons)
+    return _PICTURE_ROW.format(*identity, qp, intra, inter - skipped, skipped, motion, damage + reasons)
 
 
 def _unit_view(stream: Stream, with_headers: bool) -> _View:

@@ -91,7 +91,8 @@ def _paint_inherited(layer: Image.Image, frame: DecodedFrame) -> None:
 
 def _paint_motion(layer: Image.Image, frame: DecodedFrame) -> None:
     """A line from the middle of a macroblock, or of each 8x8 block where these differ, along its vector."""
-    draw, vectors = ImageDraw.Draw(layer), frame.motion[::2, ::2].astype(int)
+    draw, has_l0 = ImageDraw.Draw(layer), (frame.reference >= 0)[..., np.newaxis]
+    vectors = np.where(has_l0, frame.motion[::2, ::2], frame.motion_l1[::2, ::2]).astype(int)
     quarters = vectors.reshape(len(vectors) // 2, 2, -1, 2, 2)
     is_whole = (quarters == quarters[:, :1, :, :1]).all(axis=(1, 3, 4))
     for side, grid, wanted in (

@@ -61,7 +61,8 @@ def slice_layouts(units: Sequence[SentUnit]) -> dict[int, SliceLayout]:
 
 def _layout(frame: DecodedFrame, addresses: list[int]) -> SliceLayout:
     """`frame.bits` counts a skip run at its end, but the first macroblock that it can spoil is its own first."""
-    bits, skipped = frame.bits.take(addresses).tolist(), (frame.mb_type.take(addresses) == MbType.P_SKIP).tolist()
+    bits = frame.bits.take(addresses).tolist()
+    skipped = [kind in (MbType.P_SKIP, MbType.B_SKIP) for kind in frame.mb_type.take(addresses).tolist()]
     starts = list(accumulate(bits[:-1], initial=frame.trace(addresses[0])[0].position))
     for is_run, members in groupby(range(len(bits)), skipped.__getitem__):
         if is_run:

@@ -9,7 +9,7 @@ import numpy as np
 
 from h264ec.frames.frame import Detection, Frame
 from h264ec.io.libav import load_av
-from h264ec.lab.playback import Received, grey_frame
+from h264ec.lab.playback import Received, grey_frame, in_decoding_order
 from h264ec.syntax.nal import annex_b
 from h264ec.syntax.video_format import VideoFormat
 
@@ -39,10 +39,15 @@ class FfmpegPlayback:
             self._codec.options["ec"] = "guess_mvs+deblock+favor_inter"
         self._keep_cut = keep_cut
 
-    def play(self, received: Sequence[Received]) -> Iterator[Frame]:
+    def play(self, received: Sequence[Received], places: Sequence[int] | None = None) -> Iterator[Frame]:
+        """`places` are those of the pictures in output order, if that is another."""
+        places = places or range(len(received))
+        return in_decoding_order(self._in_output_order(received, places), places)
+
+    def _in_output_order(self, received: Sequence[Received], places: Sequence[int]) -> Iterator[Frame]:
         shown, sent = grey_frame(self._format), 0
         ready: dict[int, Frame] = {}
-        for picture in range(len(received)):
+        for picture in sorted(range(len(received)), key=places.__getitem__):
             while picture not in ready and sent <= min(picture + _MOST_DELAY, len(received)):
                 ready |= self._decode(self._packet(received[sent]) if sent < len(received) else None, sent)
                 sent += 1

@@ -15,6 +15,7 @@ from h264ec.syntax.units import Unit, is_slice
 from h264ec.syntax.video_format import VideoFormat
 
 NAIVE_DECODER = {"conceal": "zero", "repair": False}
+_TICKS = 3000
 Received = bytes | list[Unit]
 """Of one picture: a byte stream, or units from a transport that tells of cut units and lost pictures."""
 
@@ -26,6 +27,8 @@ class Playback:
     the frames after it. Where the decoder has no frame for a picture, the display freezes.
     """
 
+    _MAX_REORDER: int | None = 0
+
     def __init__(self, format: VideoFormat, **decoder_options: Any) -> None:
         self.detections: list[Detection] = []
         self.frozen_frames = 0
@@ -33,7 +36,7 @@ class Playback:
         self.error: str | None = None
         """Why the decoder gave up, if it did."""
         self.seconds = 0.0
-        self._decoder = Decoder(max_reorder=0, **decoder_options)
+        self._decoder = Decoder(max_reorder=self._MAX_REORDER, **decoder_options)
         self._shown = grey_frame(format)
 
     def play(self, received: Sequence[Received]) -> Iterator[Frame]:
@@ -83,6 +86,45 @@ class Playback:
                 self._shown = Frame(self._shown.y, self._shown.u, self._shown.v, self._shown.format)
                 self.frozen_frames += 1
             yield self._shown
+
+
+class ReorderedPlayback(Playback):
+    """For a stream with B pictures. The receiver gets each picture's time, and shows the frames in output order."""
+
+    _MAX_REORDER = None
+
+    def __init__(self, format: VideoFormat, places: Sequence[int], **decoder_options: Any) -> None:
+        """`places` are those of the pictures in output order."""
+        super().__init__(format, **decoder_options)
+        self._places = places
+
+    def play(self, received: Sequence[Received]) -> Iterator[Frame]:
+        return in_decoding_order(self._in_output_order(received), self._places)
+
+    def _in_output_order(self, received: Sequence[Received]) -> Iterator[Frame]:
+        due = 0
+        for picture, data in enumerate(received):
+            units = [Unit(unit) for unit in split_units(data)] if isinstance(data, bytes) else data
+            timed = [unit._replace(timestamp=_TICKS * self._places[picture]) for unit in units]
+            is_known_lost = not (isinstance(data, bytes) or any(is_slice(unit.data) for unit in units))
+            for frame in self._decode(timed, is_known_lost, is_last=picture == len(received) - 1):
+                place = due if frame.timestamp is None else round(frame.timestamp / _TICKS)
+                if not due <= place < len(received):
+                    self.extra_frames += 1
+                    continue
+                yield from self._show([], place - due)
+                yield from self._show([frame], 1)
+                due = place + 1
+        yield from self._show([], len(received) - due)
+
+
+def in_decoding_order(frames: Iterator[Frame], places: Sequence[int]) -> Iterator[Frame]:
+    numbered = enumerate(frames)
+    ready: dict[int, Frame] = {}
+    for place in places:
+        while place not in ready:
+            ready.update([next(numbered)])
+        yield ready.pop(place)
 
 
 def grey_frame(format: VideoFormat) -> Frame:

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 from statistics import fmean
 from typing import Any
 
@@ -19,7 +19,7 @@ from h264ec.lab.detection import SliceLayout, score_detections, slice_layouts
 from h264ec.lab.ffmpeg import FfmpegPlayback
 from h264ec.lab.link import Link
 from h264ec.lab.metrics import mse, psnr_from_mse, ssim
-from h264ec.lab.playback import Playback, Received
+from h264ec.lab.playback import Playback, Received, ReorderedPlayback
 from h264ec.lab.restoring import RestoreFunction, restore
 from h264ec.lab.rtp_packets import RtpPackets
 from h264ec.lab.rtp_playback import RtpPlayback
@@ -123,10 +123,15 @@ class Trial:
         self, is_ffmpeg: bool, options: Mapping[str, Any]
     ) -> tuple[Playback | FfmpegPlayback | RtpPlayback, Iterator[Frame]]:
         clip, stream = self._clip, self._stream
-        if is_ffmpeg or not isinstance(self._packets, RtpPackets):
-            playback = (FfmpegPlayback if is_ffmpeg else Playback)(clip.format, **options)
+        is_in_order = stream.source_indices == sorted(stream.source_indices)
+        if is_ffmpeg:
+            peer = FfmpegPlayback(clip.format, **options)
+            return peer, peer.play(self.received, stream.source_indices)
+        if not isinstance(self._packets, RtpPackets):
+            kind = Playback if is_in_order else partial(ReorderedPlayback, places=stream.source_indices)
+            playback = kind(clip.format, **options)
             return playback, playback.play(self.received)
-        if stream.source_indices != sorted(stream.source_indices):
+        if not is_in_order:
             raise InputError("with rtp, a stream's pictures must be sent in the order in which they are shown")
         receiver, units = RtpPlayback(clip.format, clip.fps, **options), self._structure.units
         datagrams = self._packets.datagrams(self.log.channel, units, stream.repair_packets, clip.fps, self._seed)

@@ -20,12 +20,13 @@ _WITH_VALUE = (
     *("--profile", "--preset", "--tune", "--level", "--crf", "--vbv-maxrate", "--vbv-bufsize", "--ipratio"),
     *("--keyint", "--min-keyint", "--scenecut", "--ref", "--slices", "--slice-max-size", "--slice-max-mbs"),
     *("--aq-mode", "--weightp", "--me", "--merange", "--subme", "--trellis", "--partitions", "--rc-lookahead"),
+    *("--bframes", "--b-adapt", "--b-pyramid", "--direct"),
 )
 _SWITCHES = (
-    *("--aud", "--intra-refresh", "--constrained-intra"),
+    *("--aud", "--intra-refresh", "--constrained-intra", "--open-gop", "--no-weightb"),
     *("--no-scenecut", "--no-cabac", "--no-8x8dct", "--no-deblock", "--no-mbtree", "--no-psy"),
 )
-# One thread makes the output the same on every machine, and our decoder takes no B slices.
+# One thread makes the output the same on every machine. B pictures add delay, so an experiment must ask for them.
 _ALWAYS = ("--log-level", "error", "--no-progress", "--threads", "1", "--bframes", "0", "--muxer", "raw", "-o", "-")
 
 

@@ -10,7 +10,7 @@ import h264ec
 from conformance.freeze import freeze
 from conformance.own_streams import OWN_STREAMS
 from conformance.run import cases_in, check
-from h264ec.testing import valid_streams
+from h264ec.testing import Feature, valid_streams
 from tests.support.built_streams import decode_cleanly, samples
 from tests.support.encoder_options import contents, high_option_sets
 from tests.support.encoding import encode, scene
@@ -31,7 +31,7 @@ def test_jm_gives_our_frames_and_the_reconstruction(jm, name):
 
 
 @settings(max_examples=settings().max_examples // 2)
-@given(valid_streams())
+@given(valid_streams() | valid_streams(Feature.ALL | Feature.B_SLICES))
 def test_jm_agrees_on_drawn_streams(jm, stream):
     expected = b"".join(jm_output(jm, sequence) for sequence in plain_sequences(stream))
     assert b"".join(samples(decode_cleanly(stream.data))) == expected

@@ -44,6 +44,18 @@ def test_random_streams_reach_all_of_the_syntax():
     assert {unit.source.pic_order_cnt_type for unit in units if isinstance(unit.source, Sps)} == {0, 1, 2}
 
 
+def test_random_streams_reach_all_of_the_syntax_of_b_slices():
+    streams = [random_stream(seed, Feature.ALL | Feature.B_SLICES) for seed in range(60)]
+    seen = {}
+    for unit in (unit for stream in streams for unit in stream.units if getattr(unit.source, "is_b", False)):
+        for element in unit.elements:
+            seen.setdefault(element.name, set()).add(element.value)
+    assert seen["mb_type"] >= set(range(24))
+    assert seen["sub_mb_type"] == set(range(13))
+    assert seen["direct_spatial_mv_pred_flag"] == seen["ref_pic_list_modification_flag_l1"] == {0, 1}
+    assert seen["luma_weight_l1_flag"] == seen["chroma_weight_l0_flag"] == {0, 1}
+
+
 @settings(max_examples=25)
 @given(valid_streams(Feature.NONE))
 def test_features_that_are_off_stay_unused(stream):

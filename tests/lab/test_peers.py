@@ -160,3 +160,14 @@ def test_the_command_takes_the_peers(clips, tmp_path, program):
 def test_slips_are_named(keys, message):
     with pytest.raises(h264ec.OptionError, match=message):
         parse_experiment({"clip": {"file": "a.y4m"}} | keys)
+
+
+def test_b_pictures_are_scored_against_their_own_frames(run, program):
+    program("x264")
+    encoder = {"x264": "--bframes 2 --b-adapt 0 --aud", "qp": 24}
+    decoders = [{"label": "ours"}, {"label": "FFmpeg", "ffmpeg": True}]
+    for row in run(encoder=encoder, decoder=decoders, seeds=1).trials:
+        assert row["psnr"] == pytest.approx(row["clean_psnr"])
+    lossy = run(encoder=encoder, channel={"loss": 0.3, "fragment_bytes": 1200}, seeds=3).trials
+    assert any(row["lost_slices"] for row in lossy)
+    assert {(row["frozen_frames"], row["extra_frames"]) for row in lossy} == {(0, 0)}

@@ -10,6 +10,8 @@ from tests.support import links
 SENDERS, SEEDS = st.integers(0, links.SENDERS - 1), st.integers(0, 2**32)
 TRANSPORTS = st.sampled_from([links.through_annex_b, links.through_mpeg_ts, links.through_rtp])
 HARMS = st.sets(st.sampled_from(["loss", "outage", "repeats", "delays", "flips"]))
+# Nothing shows how many lost pictures would have been shown after the last one that arrives.
+SURE_PICTURES = links.PICTURES - 1
 
 
 def showing(harms, options, transport):
@@ -40,3 +42,18 @@ def check_flags(number, transport, harms, seed):
 @given(SENDERS, TRANSPORTS, HARMS, SEEDS)
 def test_no_wrong_frame_is_unflagged(number, transport, harms, seed):
     check_flags(number, transport, harms, seed)
+
+
+@settings(max_examples=150)
+@given(st.integers(0, len(links.B_SENDERS) - 1), TRANSPORTS, HARMS, SEEDS)
+def test_no_wrong_frame_is_unflagged_with_b_pictures(number, transport, harms, seed):
+    options, pictures, coded = links.sender(links.SENDERS + number)
+    harms = showing(harms, options, transport)
+    frames = transport(pictures, harms, Random(seed))
+    unflagged = [frame for frame in frames if not frame.damaged]
+    assert [frame.index for frame in unflagged if frame.to_bytes() not in coded] == []
+    if transport is links.through_rtp:
+        assert links.picture_numbers(frames)[:SURE_PICTURES] == list(range(SURE_PICTURES))
+        assert [frame.index for frame in unflagged if frame.to_bytes() != coded[frame.index]] == []
+    if not harms:
+        assert [frame.to_bytes() for frame in unflagged] == coded

@@ -75,7 +75,7 @@ cdef int most_lost_before(History history, AccessUnit au, bint has_new_size) noe
     cdef int counted = lost_by_order_count(history, au, 1)
     if counted >= skipped:
         return counted
-    if not history.numbers.has_non_reference_pictures:
+    if not (history.numbers.has_non_reference_pictures or au.parameters.announces_reordering):
         return skipped
     # With order count type 2, a non-reference picture never follows another (7.4.2.1.1).
     if au.parameters.c.pic_order_cnt_type == 2:

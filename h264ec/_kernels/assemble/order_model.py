@@ -85,7 +85,8 @@ class OrderModel:
         fits &= arrival.skipped <= max(onward - highest + reach, 0) // step + holes
         anew = _nearest(arrival.poc, arrival.frame_num * self._pictures_per_reference() * step, arrival.turn)
         anew = max(anew, arrival.poc % arrival.turn)
-        fits_anew = arrival.may_follow_idr and (arrival.frame_num - 2) * step < anew <= (arrival.frame_num + 1) * reach
+        least = max(arrival.frame_num - _USUAL_GROUP, 1) * step
+        fits_anew = arrival.may_follow_idr and least <= anew <= (arrival.frame_num + 1) * reach
         if by_time is not None:
             fits_anew &= by_time - anew > highest
         elif not (arrival.skipped or arrival.claimed):

@@ -44,6 +44,7 @@ class OutputGaps:
         self._intervals: deque[int] = deque(maxlen=_REMEMBERED_STEPS)
         self._since_uneven_step = _REMEMBERED_STEPS
         self._made_up: deque[int] = deque(maxlen=_MAX_DELAY)
+        self._shown: deque[tuple[int, object]] = deque(maxlen=_MAX_DELAY)
         self._step = 0
         self._lost_anchor: int | None = None
         self.run_start = 0
@@ -77,6 +78,9 @@ class OutputGaps:
         self._lost_anchor = decode_index
 
     def has_stood_in_for(self, frame: PictureBuffer) -> bool:
+        """Whether it came, or a part of it, after its turn had a frame."""
+        if frame.causes and frame.timestamp is not None and (frame.poc, frame.timestamp) in self._shown:
+            return True
         return frame.poc in self._made_up and not (self._runs and self._runs[0].start <= frame.decode_index)
 
     def before(self, frame: PictureBuffer, waiting: Sequence[PictureBuffer], is_lossy: bool) -> list[Missing]:
@@ -92,6 +96,7 @@ class OutputGaps:
             self._made_up.extend(lost.poc for lost in missing if not lost.is_trailing)
         elif self.last is not None:
             missing = self._within_run(self.last, frame, waiting, is_lossy)
+        self._shown.append((frame.poc, frame.timestamp))
         self.last = frame
         return missing
 

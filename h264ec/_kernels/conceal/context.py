@@ -45,11 +45,14 @@ class Context:
     lost: NDArray[np.bool_]
     """(rows, columns)."""
     previous: Planes | None
-    """The (y, u, v) of the picture decoded before this one, if any."""
+    """The (y, u, v) of the picture decoded before this one, if any. With B pictures, the nearest earlier reference."""
     motion: NDArray[np.int16]
     """The (x, y) vector of each 4x4 block in quarter samples, (4 rows, 4 columns, 2)."""
     distance: NDArray[np.int16]
-    """How many pictures back each vector points, (4 rows, 4 columns). 0 where the block is intra or lost."""
+    """How many pictures back each vector points, (4 rows, 4 columns). 0 where the block is intra or lost.
+
+    It is negative for a later picture. Of a block with two predictions, both fields give the first.
+    """
     is_intra_picture: bool
     references: dict[int, Planes] = field(default_factory=dict)
     """Every reference picture and `previous`, by its `distance`."""

@@ -37,7 +37,7 @@ cdef class History:
     cdef bint expects(self, const SliceHeader *header, Parameters parameters) noexcept:
         """Whether the losses announced explain this frame_num, as a run of pictures that may hold an IDR one."""
         cdef int skipped = self.skipped(header, parameters), announced = self.claims.announced
-        if self.numbers.has_non_reference_pictures and skipped < announced:
+        if (self.numbers.has_non_reference_pictures or parameters.announces_reordering) and skipped < announced:
             return True
         return (skipped == (announced & (parameters.max_frame_num - 1)) or skipped == 0
                 or 0 < header.key.frame_num <= announced)

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from benchmarks.measure import print_table, race
 
-GROUP_SECONDS, FPS = 2, 30
+GROUP_SECONDS, FPS, BYTES_A_SECOND = 2, 30, 2_500_000
 SENDERS = {"one slice": "slices=1", "1200-byte slices": "slice-max-size=1200"}
 LINKS = ("--loss-rate 0.05", "--loss-rate 0.1 --burst 4", "--ber 1e-5")
 
@@ -19,7 +19,7 @@ LINKS = ("--loss-rate 0.05", "--loss-rate 0.1 --burst 4", "--ber 1e-5")
 def coded_group(x264_options: str) -> bytes:
     source = f"testsrc2=s=1280x720:r={FPS}:d={GROUP_SECONDS},noise=alls=12:allf=t"
     coding = f"-c:v libx264 -preset superfast -tune zerolatency -threads 1 -x264-params {x264_options}"
-    command = f"ffmpeg -v error -f lavfi -i {source} {coding} -b:v 20M -maxrate 20M -bufsize 10M -f h264 -"
+    command = f"ffmpeg -v error -f lavfi -i {source} {coding} -b:v 20M -maxrate 20M -bufsize 2M -f h264 -"
     return subprocess.check_output(command.split())
 
 
@@ -36,7 +36,11 @@ def rows(stream: Path, groups: int, rounds: int) -> Iterator[list[str]]:
         for link in LINKS:
             protect = partial(run, f"protect {link}", stream)
             timings = race(rounds, protect, partial(protect, "vector"), partial(run, "copy", stream))
-            yield [sender, f"`{link}`", *(f"{timing.cpu / (groups * GROUP_SECONDS):.1%}" for timing in timings)]
+            yield [
+                sender,
+                f"`{link}`",
+                *(f"{timing.cpu / stream.stat().st_size * BYTES_A_SECOND:.1%}" for timing in timings),
+            ]
 
 
 def main() -> None:

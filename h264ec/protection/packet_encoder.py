@@ -104,11 +104,14 @@ class PacketEncoder:
         lists[0] = lists[-1 if link.burst else 0] = far
         size, index, messages = shape.symbol_bytes, form.symbol_index, []
         data = Window(size, self._end - len(covered), [*covered]).encode(form.key, symbols)
-        form = form._replace(window_units=len(covered), symbol_bytes=size)
+        head = form.first, form.picture_units, form.end, len(covered), size, form.has_long_tags
+        bare = _room(link, 0) // size
         while data:
             entries = lists.pop(0) if lists else ()
-            part = min(-(-len(data) // size // (len(lists) + 1)), _room(link, len(entries)) // size)
-            messages.append(form._replace(symbol_index=index, entries=entries, symbols=data[: part * size]))
+            part = min(
+                -(-len(data) // size // (len(lists) + 1)), _room(link, len(entries)) // size if entries else bare
+            )
+            messages.append(Repair(*head, index, entries, data[: part * size], True))
             data, index = data[part * size :], index + part
         return messages
 
@@ -156,10 +159,8 @@ def _room(link: Link, listed: int) -> int:
 
 def _erasures(link: Link, units: list[bytes]) -> tuple[list[int], float]:
     """The sizes of what the link loses at a time, and the chance of that."""
-    lengths = list(map(len, units))
-    steps = [
-        length if length <= link.payload_bytes else link.payload_bytes - FRAGMENT_HEADER_BYTES for length in lengths
-    ]
+    lengths, most = list(map(len, units)), link.payload_bytes
+    steps = [length if length <= most else most - FRAGMENT_HEADER_BYTES for length in lengths]
     loss = link.loss_rate
     if link.ber:
         forms = [pieces_for(link, length) for length in lengths]
@@ -168,8 +169,9 @@ def _erasures(link: Link, units: list[bytes]) -> tuple[list[int], float]:
         steps = checked if loss > 2 * link.loss_rate else steps
     sizes: list[int] = []
     for length, step in zip(lengths, steps, strict=True):
-        full = max(length - 2, 0) // step
-        sizes += [step] * full + [length + CHECK_BYTES - full * step]
+        if full := length > step and (length - 2) // step:
+            sizes += [step] * full
+        sizes.append(length + CHECK_BYTES - full * step)
     return sizes, loss
 
 

@@ -6,6 +6,7 @@ constants without a leading underscore.
 
 import math
 from functools import lru_cache
+from operator import mul
 from typing import NamedTuple
 
 import numpy as np
@@ -89,13 +90,13 @@ class PacketPlanner:
     ) -> tuple[int, int]:
         size, loss, symbol_bytes, scale = sum(packets), link.loss_rate, shape.symbol_bytes, 1.0
         if len(packets) > _EXACT_PACKETS:
-            usual = math.ceil(sum(packet**2 for packet in packets) / size / symbol_bytes)
+            usual = math.ceil(sum(map(mul, packets, packets)) / size / symbol_bytes)
             count = size / usual / symbol_bytes
             planned = min(round(_COUNT_STEP ** round(math.log(count, _COUNT_STEP))), _MOST_PACKETS) or 1
             sizes, scale = (usual,) * planned, count / planned
         else:
             sizes = tuple(math.ceil(packet / symbol_bytes) for packet in reversed(packets))
-        choices = _choices(sizes, shape.capacity, round(loss, 3) or loss, link.burst)
+        choices = _choices(sizes, shape.capacity, round(loss, 3) or float(f"{loss:.1g}"), link.burst)
         sent = scale * symbol_bytes * choices.symbols
         price = (sent + scale * choices.units * (shape.header_bytes + link.packet_overhead)) / picture_bytes
         # A shortfall lasts until later pictures have made it up. Those are like this one, unless it is unusual.

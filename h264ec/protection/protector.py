@@ -96,7 +96,7 @@ class Protector:
         result = self._with_parameter_sets(own, picture.is_idr)
         place = next(place for place, unit in enumerate(result) if is_source_slice(unit) or unit_type(unit) == _PREFIX)
         sets = list(dict.fromkeys(filter(is_parameter_set, result[:place])))
-        if sets and self._link.ber and not picture.has_marker:
+        if sets and self._link.ber and not picture.has_marker and len(result) != MAX_UNITS:
             # It tells a new set from a repeat with flipped bits.
             result.insert(place, marker_unit(picture.parity, sets))
             place += 1
@@ -108,16 +108,16 @@ class Protector:
             self._note_crowded(len(result))
         result[place:place] = within_unit_limit(repair, len(result))
         statistics.pictures += 1
-        statistics.stream_bytes += _size(own)
-        statistics.added_bytes += _size(result) - _size(own)
+        statistics.stream_bytes += (size := _size(own))
+        statistics.added_bytes += _size(result) - size
         return result
 
     def _with_parameter_sets(self, units: list[bytes], is_idr: bool) -> list[bytes]:
         """They go before every key frame, and often enough for a receiver that joins late."""
         self._since_parameter_sets += 1
-        types, sets = set(map(unit_type, units)), self._source.parameter_sets
+        sets = self._source.parameter_sets
         is_due = is_idr or self._since_parameter_sets >= _PARAMETER_SET_PICTURES
-        if NalType.SPS in types:
+        if NalType.SPS in [unit[0] & 31 for unit in units]:
             self._since_parameter_sets = 0
         elif is_due and len(units) + len(sets) < MAX_UNITS - 1:
             self._since_parameter_sets, place = 0, int(unit_type(units[0]) == NalType.AUD)

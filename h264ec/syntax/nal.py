@@ -45,7 +45,7 @@ def make_unit(nal_unit_type: int, nal_ref_idc: int, rbsp: bytes) -> bytes:
 
 
 def annex_b(units: Iterable[bytes]) -> bytes:
-    return b"".join(b"\0" + START_CODE + unit for unit in units)
+    return START_CODES[1].join([b"", *units])
 
 
 def split_units(stream: bytes) -> list[bytes]:

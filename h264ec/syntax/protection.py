@@ -87,7 +87,7 @@ def salvaged_units(part: bytes) -> list[bytes]:
     while start := _MESSAGE_START.search(body, position):
         position = start.end() + sum(start[1])
         if _is_whole(payload := body[start.end() : position]):
-            units.append(sei.sei_unit([sei.Message(sei.USER_DATA_UNREGISTERED, payload)]))
+            units.append(sei.user_data_unit(payload))
     return units
 
 
@@ -128,8 +128,7 @@ def _crcs(units: Iterable[bytes]) -> bytes:
 def _unit(kind: int, body: bytes, version: int = VERSION) -> bytes:
     content = UUID + bytes([version, kind]) + body
     # Little-endian, so that content and CRC form one code word and a flip in either is found the same way.
-    payload = content + struct.pack("<I", zlib.crc32(content))
-    return sei.sei_unit([sei.Message(sei.USER_DATA_UNREGISTERED, payload)])
+    return sei.user_data_unit(content + zlib.crc32(content).to_bytes(4, "little"))
 
 
 _CODE_WORD_CRC = zlib.crc32(struct.pack("<I", zlib.crc32(b"")))

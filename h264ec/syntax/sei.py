@@ -3,11 +3,12 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from h264ec.syntax.nal import NalType, make_unit, unescape
+from h264ec.syntax.nal import NalType, escape, make_unit, unescape
 from h264ec.syntax.rbsp import RbspReader, RbspWriter
 
 USER_DATA_UNREGISTERED = 5
 RECOVERY_POINT = 6
+_SEI = int(NalType.SEI)
 
 
 class Message(NamedTuple):
@@ -23,6 +24,11 @@ class RecoveryPoint(NamedTuple):
 def sei_unit(messages: Iterable[Message]) -> bytes:
     body = b"".join([_write_number(kind) + _write_number(len(payload)) + payload for kind, payload in messages])
     return make_unit(NalType.SEI, 0, body + b"\x80")
+
+
+def user_data_unit(payload: bytes) -> bytes:
+    """With one unregistered message. A protected stream has a thousand a second, so it takes the short way."""
+    return escape(b"%c%c%b%b\x80" % (_SEI, USER_DATA_UNREGISTERED, _write_number(len(payload)), payload))
 
 
 def read_messages(unit: bytes) -> list[Message]:

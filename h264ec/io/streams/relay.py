@@ -11,13 +11,13 @@ from h264ec.io.formats import DEFAULT_FPS
 from h264ec.io.output_times import OutputClock
 from h264ec.io.streams.demuxer import Demuxer
 from h264ec.io.streams.packets import VideoPacket
-from h264ec.io.streams.stream import Stream
+from h264ec.io.streams.stream import AnnexBStream, Stream
 from h264ec.io.streams.writing import is_annex_b_name
 from h264ec.syntax.nal import START_CODE, NalType, split_units
-from h264ec.syntax.sps import Sps
-from h264ec.syntax.units import CLOCK_RATE, MAX_REORDER, is_slice, unit_type
+from h264ec.syntax.sps import CONSTRAINT_SET1, Sps
+from h264ec.syntax.units import CLOCK_RATE, MAX_REORDER, SLICE_TYPES, unit_type
 
-_CONSTRAINT_SET1 = 0x40
+_DELIMITER_BYTES = 2
 _ORDERED_PROFILES = (77, 100, 110, 122)  # Only a picture's first slice starts at macroblock 0 (A.2).
 
 
@@ -66,6 +66,7 @@ class Relay(Demuxer):
 
     def _gathered(self) -> Iterator[AccessUnit]:
         reader, is_live = AccessUnitReader(), self._stream.is_live
+        is_split = isinstance(self._stream, AnnexBStream)  # Elsewhere one unit may hold several, with start codes.
         trusts_marks, has_ordered_slices = True, False
         # A loss between two pictures' slices may belong to either.
         has_loss = has_new_loss = False
@@ -82,13 +83,14 @@ class Relay(Demuxer):
         try:
             for unit in self._units:
                 has_new_loss |= bool(unit.packets_lost or unit.pictures_lost)
-                for data in split_units(START_CODE + unit.data):
-                    if unit_type(data) == NalType.SPS:
+                for data in [unit.data] if is_split else split_units(START_CODE + unit.data):
+                    if (kind := unit_type(data)) == NalType.SPS:
                         has_ordered_slices = _has_ordered_slices(data)
-                    if is_live and _starts_picture(data):
+                    if is_live and kind == NalType.AUD and len(data) == _DELIMITER_BYTES:
                         yield from give(reader.end_picture())
-                    yield from give(reader.push(data, unit.timestamp))
-                    if is_slice(data):
+                    if ended := reader.push(data, unit.timestamp):
+                        yield from give(ended)
+                    if kind in SLICE_TYPES:
                         has_loss, has_new_loss = has_loss or has_new_loss or unit.truncated, False
                 if unit.is_marked:
                     has_loss, has_new_loss = has_loss or has_new_loss, False
@@ -100,12 +102,8 @@ class Relay(Demuxer):
         yield from give(reader.flush())
 
 
-def _starts_picture(unit: bytes) -> bool:
-    return unit_type(unit) == NalType.AUD and len(unit) == 2
-
-
 def _has_ordered_slices(unit: bytes) -> bool:
     with suppress(InputError):
         sps = Sps.parse(unit)
-        return sps.profile_idc in _ORDERED_PROFILES or bool(sps.constraint_flags & _CONSTRAINT_SET1)
+        return sps.profile_idc in _ORDERED_PROFILES or bool(sps.constraint_flags & CONSTRAINT_SET1)
     return False

@@ -14,6 +14,7 @@ RECEIVED_NAMES = ("received", "recv", "rx", "delivered", "arrived", "ok", "succe
 WIDEST_TABLE = 7
 """Longer rows of nothing but 0 and 1 are those of a pattern."""
 MAX_TITLE_LINES = 100
+_ROWS_MEASURED = 100
 # It looks like a comment: #REF!, #N/A, #WERT!.
 FAILED_FORMULA = re.compile(
     r"#(?:[¡¿]?[^\W\d_a-z]{2,12}(?:/0)?[!?]|[^\W\d_a-z]/[^\W\d_a-z]|NV)(?=\s*(?:$|[\d\"',;|#]))"
@@ -107,13 +108,14 @@ def _readings_as_heading(line: str, following: Sequence[str]) -> Iterator[_Headi
 def _read_under(path: str, heading: _Heading, lines: Sequence[str], index: int) -> Column | None:
     """None if the lines below do not look like its rows."""
     body = ["" if _is_comment(line) else line for line in lines[index + 1 :]]
-    first = next((line.partition("#")[0] for line in body if line.strip(" \t,;|")), "")
+    rows = [line.partition("#")[0] for line in body if line.strip(" \t,;|")]
     # A heading typed by hand may have another separator than the rows. A comma there could be a decimal one.
     marks = [mark for mark in heading.delimiter + "\t;| " if any(mark in line.strip(" ") for line in body)]
     delimiter = marks[0] if marks else heading.delimiter
-    names, width = heading.names, len(split(first, delimiter))
+    names, width = heading.names, max((len(split(row, delimiter)) for row in rows[:_ROWS_MEASURED]), default=0)
     is_loose = heading.is_comment or heading.delimiter == " "
-    if not marks or (is_loose and width != len(names) and (heading.is_comment or not 1 < width <= WIDEST_TABLE)):
+    is_remark = heading.is_comment and (heading.delimiter == " " or len(rows) < 2)
+    if not marks or (is_loose and width != len(names) and (is_remark or not 1 < width <= WIDEST_TABLE)):
         return None
     meanings = list(map(meaning_of, names))
     meaning = "lost" if "lost" in meanings else "received"
@@ -121,7 +123,7 @@ def _read_under(path: str, heading: _Heading, lines: Sequence[str], index: int) 
     if meanings.count(meaning) > 1:
         raise InputError(f"{place}: {meanings.count(meaning)} columns tell what was {meaning}; rename all but one")
     may_be_title = heading.delimiter == " " and (width > WIDEST_TABLE or meaning_of(" ".join(names)))
-    if may_be_title and all(map(_VALUE.fullmatch, " ".join(body).split())):
+    if may_be_title and all(map(_VALUE.fullmatch, re.findall(r"[^\s;|,]+(?:,0+)?", " ".join(body)))):
         raise InputError(f"{place}: this may be a table's heading or a pattern's title; use commas, or delete it")
     number, digits = index + 1, []
     try:

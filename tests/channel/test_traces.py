@@ -58,6 +58,8 @@ def tables(draw, losses):
     is_plain = heading == "" and names[0] != "#" and delimiter != " " and len(names) > 1
     # Without a heading, no reader can tell columns from packets once they make rows as long as a pattern's.
     is_decidable = heading is not None or (len(names) == 1 or set(names) <= {name, "sent", "Packet #"})
+    # A separator in an unquoted cell can make up for a missing cell, and so spell another sound table.
+    is_decidable &= is_quoted or not is_uneven or not any(delimiter in cell for row in rows for cell in row)
     return (text.getvalue(), is_quoted and is_plain) if is_decidable else draw(tables(losses))
 
 
@@ -107,6 +109,7 @@ def test_a_trace_is_never_misread(tmp_path_factory, data, losses, titles, encodi
         "Flight 1\nlink2\n0\n1\n0",
         "Café\xa0roof\nn,lost # 1 if so\n1,0\n2,1 # gust, strong\n3,0",
         'note,lost\n"two\nlines",0\n,1\n,0',
+        "# lost;a;b\n0,0\n1,0;1;1,1\n0,0",
     ],
 )
 def test_these_are_read(tmp_path, text):
@@ -124,6 +127,9 @@ def test_these_are_read(tmp_path, text):
         ("100\n0\n1\n0", "line 1: 100 may be a number"),
         ("0\n1\n1\n0\n10", "line 5: 10 may be a number"),
         ("Status (0 = lost)\n1\n0", "--trace-lost 0"),
+        ("# packets lost\n0, 0\n0, 1", "heading or a pattern's title"),
+        ("# packets lost\n0;0\n0;1", "heading or a pattern's title"),
+        ("# lost,sent\n0,00,1\n1,00,1", "line 2: the row has 3 cells"),
         ("lost,lost\n0,1", "2 columns tell"),
         ("monday 0 1 1\n0 1", "found 'monday'"),
         ('n,lost\n1,0\n"2,1\n3,0', "not valid CSV"),

@@ -28,6 +28,7 @@ OTHER_DAMAGE = [
     {"loss": 0.4, "expose": ["first-picture", "delimiters"]},
     {"loss": 0.2, "fragment_bytes": 60, "rtp": True},
 ]
+keyints = st.just(0) | st.integers(1, 6)
 
 
 def assert_same(first, second):
@@ -39,7 +40,7 @@ def assert_same(first, second):
 @given(
     channel=st.sampled_from(LOSSES + OTHER_DAMAGE),
     encoder=st.fixed_dictionaries(
-        {"aud": st.booleans(), "refs": st.integers(1, 3), "slice_mbs": st.integers(2, 30), "keyint": st.integers(0, 6)},
+        {"aud": st.booleans(), "refs": st.integers(1, 3), "slice_mbs": st.integers(2, 30), "keyint": keyints},
         optional={"loss_rate": st.just(0.1), "redundancy": st.just("all")},
     ),
     conceal=st.sampled_from(["auto", "zero", "linear"]),
@@ -59,7 +60,8 @@ def test_the_masks_cover_every_sample_that_differs(clips, channel, encoder, conc
     for plane, mask in zip("yuv", (masked, masked[:, ::2, ::2], masked[:, ::2, ::2]), strict=True):
         assert not ((sample[f"clean_{plane}"] != sample[f"concealed_{plane}"]) & ~mask).any()
     assert not (sample["lost"] & sample["propagated"]).any() and not (sample["unnoticed"] & ~masked).any()
-    if channel in LOSSES and encoder["aud"]:  # The decoder's own maps suffice.
+    # The decoder's own maps suffice, unless a lost IDR picture lets frame_num line up again.
+    if channel in LOSSES and encoder["aud"] and not encoder["keyint"]:
         assert not sample["unnoticed"].any()
 
 

@@ -4,12 +4,15 @@
 # It needs the packages gcc-mingw-w64-x86-64-win32, wine and wine64, and micromamba for conda-forge's Windows Python.
 platform=windows
 source "$(dirname "${BASH_SOURCE[0]}")/cross.sh"
-# NumPy calls functions that Wine's C library lacks, so this takes Microsoft's, which comes with Python.
-export WINEPREFIX=$folder/wine WINEDEBUG=-all WINEDLLOVERRIDES="ucrtbase=n,b;winedbg.exe="
+export WINEPREFIX=$folder/wine WINEDEBUG=-all
+# NumPy calls functions that Wine's C library lacks, so this takes Microsoft's, which comes with Python. Wine's desktop
+# would inherit a command's pipe and hold it open, and its debugger would wait for a click.
+overrides="ucrtbase=n,b;explorer.exe,winedbg.exe="
 
 # Under Wine, Python does not start if its output is a Unix file.
 python() {
-    PYTHONPATH="Z:$folder/lib;Z:$folder/packages;Z:$PWD" wine "$root/python.exe" -P "$@" </dev/null 2>&1 | cat
+    WINEDLLOVERRIDES=$overrides PYTHONPATH="Z:$folder/lib;Z:$folder/packages;Z:$PWD" \
+        wine "$root/python.exe" -P "$@" </dev/null 2>&1 | cat
 }
 
 # Wine 8 lacks the library from which Rust, and so bitstring's core, takes random numbers.

@@ -10,6 +10,7 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
+from h264ec.common.optional import needing
 from h264ec.errors import MissingDependencyError
 from h264ec.io.files import atomic_output
 
@@ -55,7 +56,8 @@ def register(folder: Path | None = None) -> dict[str, str]:
 
 
 def _usual_folder(paths: list[str]) -> Path:
-    import pooch
+    with needing("pooch", purpose="finding a folder for the elements"):
+        import pooch
 
     return Path(pooch.os_cache("h264ec"), "gstreamer", hashlib.sha256(ascii(paths).encode()).hexdigest()[:12])
 

@@ -121,7 +121,7 @@ class RecordingOpener:
         stored = StoredFile(file)
         index = next((box.extent for box in found if box.type == b"moov" and box.is_whole), None)
         is_fragmented = any(box.type == b"moof" for box in found)
-        is_fragmented |= index is not None and b"mvex" in stored.read(index.start, min(len(index), _PROOF_BYTES))
+        is_fragmented |= index is not None and b"mvex" in stored.read(index.start, len(index[:_PROOF_BYTES]))
         if index is None and (index := boxes.find_index(stored)):
             warnings.warn(f"the MP4's boxes are broken; its index was found at byte {index.start}", stacklevel=1)
             file = self._with_index_last(stored, index)

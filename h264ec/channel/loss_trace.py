@@ -87,9 +87,10 @@ def _without_column_number(rows: list[_Row]) -> list[_Row]:
 def _without_decimal_commas(rows: list[_Row]) -> list[_Row]:
     text = "\n".join(row.text for row in rows)
     cells = [_DECIMAL_COMMA.subn("", cell) for cell in re.findall(r"[^\s;|\"']+", text) if cell != ","]
-    if len(cells) < 2 or not any(count for _, count in cells) or set(cells) - _ONE_NUMBER:
+    are_numbers = len(cells) > 1 and any(count for _, count in cells) and not set(cells) - _ONE_NUMBER
+    if not are_numbers and not re.search(r"\b[01],00+\b", text):
         return rows
-    if not re.search(r"[;\t|\"]|,00", text):
+    if not are_numbers or not re.search(r"[;\t|\"]|,00", text):
         raise InputError(
             f"{rows[0].place}: a comma may be a decimal comma or part two cells; write each packet as a bare 0 or 1, "
             f"and if there are two columns, {_NAME_IT}"
@@ -112,9 +113,9 @@ def _check_one_column(title: _Row | None, rows: list[_Row], of_digits: bool) -> 
     cells = [_CELL.findall(row.text) for row in rows]
     width = max(map(len, cells))
     if of_digits:
-        delimiters = {table.delimiter_of(row.text) for row, own in zip(rows, cells, strict=True) if len(own) > 1}
+        marks = [set(row.text.strip()) & set(" \t,;|") for row, own in zip(rows, cells, strict=True) if len(own) > 1]
         is_narrow = width <= table.WIDEST_TABLE and all(len(cell) == 1 for own in cells for cell in own)
-        is_table = len(rows) > 1 and len(delimiters) == 1 and is_narrow
+        is_table = len(rows) > 1 and width > 1 and bool(set.intersection(*marks)) and is_narrow
     else:
         names = table.split(title.text, table.delimiter_of(title.text)) if title else []
         is_table = width > 1 and len(names) == width

@@ -93,7 +93,7 @@ def _readings_as_heading(line: str, following: Sequence[str]) -> Iterator[_Headi
         if re.match(r"\d", "".join(following)):  # pandas: an index, and a column that has no name
             yield _Heading(["", "lost"], delimiter_of(line), is_comment=False)
         return
-    is_comment = line.lstrip().startswith("#")
+    is_comment = line.lstrip().startswith("#") and not line.startswith("\t#\t")  # An index, then a column named #.
     line = line.lstrip().removeprefix("#") if is_comment else line
     for text in dict.fromkeys([line, line.partition("#")[0], line.replace(" #", "#")]):
         delimiter = delimiter_of(text)

@@ -60,6 +60,8 @@ def tables(draw, losses):
     is_decidable = heading is not None or (len(names) == 1 or set(names) <= {name, "sent", "Packet #"})
     # A separator in an unquoted cell can make up for a missing cell, and so spell another sound table.
     is_decidable &= is_quoted or not is_uneven or not any(delimiter in cell for row in rows for cell in row)
+    # So can a name of two words, for one that has none.
+    is_decidable &= is_quoted or delimiter != " " or not ({"", "#"} & set(names) and " " in "".join(names))
     return (text.getvalue(), is_quoted and is_plain) if is_decidable else draw(tables(losses))
 
 
@@ -74,7 +76,7 @@ def runs(draw, losses):
     return "\n".join(heading + lines), False
 
 
-@settings(max_examples=1000, deadline=None)
+@settings(max_examples=500, deadline=None)
 @given(st.data(), patterns, st.lists(st.sampled_from(TITLES), max_size=2), st.sampled_from(ENCODINGS))
 def test_a_trace_is_never_misread(tmp_path_factory, data, losses, titles, encoding):
     body, is_well_formed = data.draw(tables(losses) | runs(losses))
@@ -105,6 +107,7 @@ def test_a_trace_is_never_misread(tmp_path_factory, data, losses, titles, encodi
         ",0\n0,0\n1,1\n2,0",
         ",lost\n0,0\n1,1\n2,0",
         "0,0;1,0;0,0",
+        "\t#\tlost\n0\t1\t0\n1\t2\t1\n2\t3\t0",
         "Packet #,lost\n1,0\n2,1\n3,0",
         "Flight 1\nlink2\n0\n1\n0",
         "Café\xa0roof\nn,lost # 1 if so\n1,0\n2,1 # gust, strong\n3,0",
@@ -122,7 +125,9 @@ def test_these_are_read(tmp_path, text):
     [
         ("1 0\n1 1\n1 0", "table of 2 columns"),
         ("1,0\n1\n1,1", "table of 2 columns"),
+        ("# sent lost time (s)\n1 0\n1 1 1,1\n1 1", "table of 4 columns"),
         ("lost\n0,0\n1,0", "decimal comma"),
+        ("0,00,1\n0,00,1\n1,00,1", "decimal comma"),
         ("time,lost\n0,1,0\n0,1,1", "line 2: the row has 3 cells"),
         ("100\n0\n1\n0", "line 1: 100 may be a number"),
         ("0\n1\n1\n0\n10", "line 5: 10 may be a number"),

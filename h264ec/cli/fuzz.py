@@ -15,8 +15,8 @@ COMMAND reads the Annex B file {input}, or else standard input, and writes raw I
 output. It must give h264ec's frames for valid streams, and must not crash or hang on damaged ones. The first fault is
 shrunk and saved with its description, and the exit status is then 1. Needs the extra h264ec[testing].
 
-features: slice-groups, arbitrary-order, redundant-slices, list-modification, marking, gaps, reordering, cropping,
-  size-changes
+features, all of which are drawn by default: slice-groups, arbitrary-order, redundant-slices, list-modification,
+  marking, gaps, reordering, cropping, size-changes
 
 examples:
   h264ec fuzz 'mydecoder {input} {output}' --streams 1000
@@ -32,6 +32,7 @@ def add_parser(subparsers: Any) -> None:
     add("--streams", type=count, default=200, metavar="N", help="valid streams to try (default %(default)s)")
     add("--damaged", type=count, default=200, metavar="N", help="damaged streams to try (default %(default)s)")
     add("--without", type=arguments.names, default=[], metavar="FEATURE,...", help="what the decoder lacks, or all")
+    add("--b-slices", action="store_true", help="also draw Main profile streams with B slices")
     add("--max-pictures", type=count, default=10, metavar="N", help="in a stream (default %(default)s)")
     add("--seed", type=count, default=0, metavar="N", help="seed of the streams (default 0)")
     add("--timeout", type=arguments.number, default=10, metavar="S", help="seconds that make a hang (default 10)")
@@ -53,7 +54,7 @@ def _fuzz(args: argparse.Namespace) -> int:
     from h264ec.fuzzing import fuzz_decoder
     from h264ec.testing import Feature
 
-    features = Feature.ALL
+    features = Feature.ALL | (Feature.B_SLICES if args.b_slices else Feature.NONE)
     for name in args.without:
         features &= ~_member(Feature, name)
     options = {name: vars(args)[name] for name in ("streams", "damaged", "max_pictures", "seed", "timeout", "shrink")}

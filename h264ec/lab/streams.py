@@ -110,11 +110,8 @@ def _examine(clip: Clip, units: list[SentUnit], predicted_psnr: float | None, se
     for index, frame in enumerate(Decoder().decode_units(unit.data for unit in units)):
         if not frame.is_intact or index >= count:
             raise InputError(f"the stream is damaged before it is sent, at frame {index}")
-        facts[frame.decode_index] = (
-            index,
-            bool(((frame.reference & frame.reference_l1) < 0).all()),
-            psnr(source[index], frame),
-        )
+        is_predicted = (frame.reference >= 0) | (frame.reference_l1 >= 0)
+        facts[frame.decode_index] = index, not is_predicted.any(), psnr(source[index], frame)
     if len(facts) != count:
         raise InputError(f"the stream holds {count} pictures, but only {len(facts)} decode")
     indices, is_intra, quality = map(list, zip(*(facts[key] for key in sorted(facts)), strict=True))

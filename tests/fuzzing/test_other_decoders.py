@@ -49,6 +49,17 @@ def test_a_wrong_sample_is_found_shrunk_and_described(monkeypatch, tmp_path):
     assert frames.read_bytes() == next(h264ec.decode(stream)).to_bytes()
 
 
+def test_b_slices_are_drawn_only_on_request(monkeypatch, tmp_path):
+    def spoil(frames):
+        has_b_slices = any((frame.reference_l1 >= 0).any() for frame in frames)
+        return Run(int(has_b_slices), b"".join(frame.to_bytes() for frame in frames), "")
+
+    in_process(monkeypatch, spoil)
+    words = "fuzz", "theirs", "-o", tmp_path, "--damaged", 0, "--max-pictures", 4, "--shrink", 0
+    assert command(*words, "--streams", 10).status == 0
+    assert command(*words, "--b-slices").out.startswith("refusal")
+
+
 def test_a_crash_of_a_real_process_is_shrunk(tmp_path):
     """The decoder knows only the simplest stream, and dies on any longer one."""
     script = f'[ "$(wc -c < "$1")" -gt 26 ] && kill -SEGV $$; {GREY} > "$2"'

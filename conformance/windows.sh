@@ -4,7 +4,8 @@
 # It needs the packages gcc-mingw-w64-x86-64-win32, wine and wine64, and micromamba for conda-forge's Windows Python.
 platform=windows
 source "$(dirname "${BASH_SOURCE[0]}")/cross.sh"
-export WINEPREFIX=$folder/wine WINEDEBUG=-all
+# Wine keeps a link to the root folder there. The dot keeps setuptools and other searches from following it.
+export WINEPREFIX=$folder/.wine WINEDEBUG=-all
 # NumPy calls functions that Wine's C library lacks, so this takes Microsoft's, which comes with Python. Wine's desktop
 # would inherit a command's pipe and hold it open, and its debugger would wait for a click.
 overrides="ucrtbase=n,b;explorer.exe,winedbg.exe="

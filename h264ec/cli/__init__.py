@@ -31,6 +31,7 @@ COMMANDS = [
     "export",
     "fuzz",
     "demo",
+    "sample",
     "fetch",
     "gstreamer",
 ]
@@ -39,10 +40,14 @@ SUCCESS, FAILURE, WRONG_USAGE = 0, 1, 2
 _EPILOG = """\
 examples:
   h264ec demo
-  h264ec encode foreman_cif.y4m -o clean.264 --qp 28 --slice-mbs 22
+  h264ec mend broken.mp4 -o mended.mp4
+  h264ec protect camera.264 -o rtp://192.168.1.20:5004 --loss-rate 0.05
+
+  h264ec sample -o clip.y4m
+  h264ec encode clip.y4m -o clean.264 --qp 28 --slice-mbs 22
   h264ec damage clean.264 -o hit.264 --ber 1e-5 --loss 0.03 --seed 1
   h264ec decode hit.264 -o out.y4m --report report.json
-  h264ec compare foreman_cif.y4m out.y4m
+  h264ec compare clip.y4m out.y4m
 
 concealment methods (decode --conceal NAME):
 {methods}

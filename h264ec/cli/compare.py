@@ -22,9 +22,9 @@ PSNR is the mean over the frames, and 100 dB for a frame without error. SSIM is 
 h264ec decodes H.264 in every wrapping that `decode` reads. FFmpeg's libraries decode the rest.
 
 examples:
-  h264ec compare foreman_cif.y4m out.y4m
-  h264ec compare foreman_cif.y4m hit.264 --metrics vmaf,ms-ssim --report quality.json
-  h264ec decode hit.264 -o - --conceal zero | h264ec compare foreman_cif.y4m -"""
+  h264ec compare clip.y4m out.y4m
+  h264ec compare clip.y4m hit.264 --metrics vmaf,ms-ssim --report quality.json
+  h264ec decode hit.264 -o - --conceal zero | h264ec compare clip.y4m -"""
 
 
 def add_parser(subparsers: Any) -> None:

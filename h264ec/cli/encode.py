@@ -22,8 +22,8 @@ _LEAST_PICTURE_BITS, _LEAST_BITS_PER_PIXEL = 64, 0.001
 
 _EPILOG = """\
 examples:
-  h264ec encode foreman_cif.y4m -o clean.264 --qp 28 --slice-mbs 22
-  h264ec encode foreman_qcif.yuv -o radio.264 --fps 15 --bitrate 64 --ber 1e-4
+  h264ec encode clip.y4m -o clean.264 --qp 28 --slice-mbs 22
+  h264ec encode clip_176x144.yuv -o radio.264 --fps 15 --bitrate 64 --ber 1e-4
   h264ec encode flight.mov -o flight.mp4 --scale 1280x --bitrate 2M --loss-rate 0.05
   ffmpeg -i flight.mov -f yuv4mpegpipe - | h264ec encode - -o rtp://127.0.0.1:5004 --slice-bytes 1200"""
 

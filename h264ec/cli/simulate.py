@@ -16,9 +16,9 @@ concealment methods:
 {methods}
 
 examples:
-  h264ec simulate foreman.y4m --qp 24,28,32 --slice-mbs 22 --loss 0,0.05,0.1 --conceal zero,auto --baseline zero
+  h264ec simulate clip.y4m --qp 24,28,32 --slice-mbs 22 --loss 0,0.05,0.1 --conceal zero,auto --baseline zero
   h264ec simulate flight.mov --frames 200 --bitrate 800 --loss 0.05 --burst 4 --loss-rate 0,channel
-  h264ec simulate foreman.y4m --slice-mbs 22 --loss 0.1 --conceal all --metrics vmaf --figures
+  h264ec simulate clip.y4m --slice-mbs 22 --loss 0.1 --conceal all --metrics vmaf --figures
   h264ec simulate experiments/example.toml --scheduler tcp://cluster:8786"""
 
 

@@ -59,6 +59,8 @@ class Reason(IntEnum):
 
 
 class MbType(IntEnum):
+    """How a macroblock was predicted."""
+
     NONE = 0
     """Concealed: the coded type is unknown."""
     I_4X4 = 1
@@ -79,6 +81,8 @@ class MbType(IntEnum):
 
 
 class Damage(IntEnum):
+    """Whether a macroblock may differ from what the sender coded."""
+
     NONE = 0
     DIRECT = 1
     """Concealed, taken from a redundant slice, repaired without proof, or from a slice that may not be the one sent."""

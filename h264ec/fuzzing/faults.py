@@ -25,6 +25,8 @@ _MOST_MESSAGE_LINES = 40
 
 @dataclass(frozen=True)
 class Fault:
+    """A failure of the decoder under test, with the smallest stream found that shows it."""
+
     kind: str
     """"crash", "hang", "refusal" or "difference". The last two apply only to valid streams."""
     detail: str

@@ -26,6 +26,8 @@ class Stretch:
 
 @dataclass
 class Findings:
+    """What `mend` found and did."""
+
     frames: int = 0
     stretches: list[Stretch] = field(default_factory=list)
     was_checked: bool = True

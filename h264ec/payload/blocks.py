@@ -19,6 +19,8 @@ MAX_BYTES = (1 << 24) - 1
 
 @dataclass(frozen=True)
 class Payload:
+    """What an `Unpacker` has found of a payload of `size` bytes."""
+
     size: int
     parts: dict[int, bytes]
     """The runs of bytes that arrived, by their offset."""

@@ -134,3 +134,11 @@ def test_rates_take_units(source):
 @pytest.mark.parametrize(("rate", "advice"), [(500000, "for bit/s, write 500k"), (1, "for Mbit/s, write 1M")])
 def test_an_absurd_rate_names_the_unit(source, rate, advice):
     assert advice in succeeds("encode", source, "-o", "a.264", "--bitrate", rate).err
+
+
+def test_sample_writes_a_moving_clip_of_the_size_asked_for():
+    succeeds("sample", "-o", "made.y4m", "--size", "64x48", "--frames", "2")
+    with open_video("made.y4m") as video:
+        first, second = video
+    assert (first.width, first.height) == (64, 48) and (first.y != second.y).any()
+    assert h264ec("sample", "-o", "none.y4m", "--size", "wide").status == 2

@@ -1,13 +1,13 @@
 """Runs the fenced examples of README.md and docs/.
 
-A page's `sh` and `python` blocks run in order, in a scratch folder that holds the files of the `samples` fixture.
+A page's `sh` and `python` blocks run in order, in an empty folder. If the page links to the README's sample folder,
+that holds what the README's commands put there.
 A block that cannot run there has `<!-- not run: REASON -->` on the line above it.
 """
 
 import os
 import re
 import shlex
-import shutil
 import subprocess
 import sys
 import tomllib
@@ -16,14 +16,12 @@ from typing import NamedTuple
 
 import pytest
 
-from h264ec import Encoder
-from h264ec.channel import damage
 from h264ec.cli import COMMANDS, _build_parser
 from h264ec.lab.experiment import parse_experiment
-from tests.support.scenery import small_clip, write_clip
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SAMPLE_LINK = "(../README.md#a-sample-folder)"
 SHELLS = ("sh", "bash", "shell")
 FENCE = re.compile(
     r"^(?:<!-- not run: (?P<excuse>[^\n]+) -->\n+)? *```(?P<language>\w*)\n(?P<code>.*?)^ *```$", re.M | re.S
@@ -46,42 +44,44 @@ def pages_with(*languages, running=False):
     return pytest.mark.parametrize("page", chosen, ids=lambda page: page.name)
 
 
-@pytest.fixture(scope="module")
-def samples(tmp_path_factory):
-    folder, frames = tmp_path_factory.mktemp("samples"), small_clip(12)
-    for name in ("clip.y4m", "foreman_cif.y4m", "foreman_qcif.y4m"):
-        write_clip(folder / name, frames)
-    encoder = Encoder(frames[0].width, frames[0].height, format=frames[0].format, qp=28, slice_mbs=11, aud=True)
-    stream = b"".join(map(encoder.encode, frames)) + encoder.flush()
-    (folder / "clean.264").write_bytes(stream)
-    (folder / "hit.264").write_bytes(damage(stream, loss=0.05, ber=1e-4, seed=1)[0])
-    return folder
-
-
-@pages_with("python", *SHELLS, running=True)
-def test_examples_run(page, samples, tmp_path):
-    """In order, in one folder. Each Python block goes on from the ones before it."""
-    shutil.copytree(samples, tmp_path, dirs_exist_ok=True)
-    environment = os.environ | {"PYTHONPATH": str(ROOT)}
+def run_blocks(blocks, folder):
+    """In order. Each Python block goes on from the ones before it, and a `cd` holds for all later blocks."""
     preamble = f'h264ec() {{ {shlex.quote(sys.executable)} -m h264ec "$@"; }}\n'
     program = []
-    for block in blocks_of(page, "python", *SHELLS):
-        if block.runs and block.language == "python":
+    for block in filter(lambda block: block.runs, blocks):
+        if block.language == "python":
             program.append(block.code)
-        elif block.runs:
-            program.append(
-                f"__import__('subprocess').run({['bash', '-euo', 'pipefail', '-c', preamble + block.code]}, check=True)"
-            )
+        else:
+            command = ["bash", "-euo", "pipefail", "-c", preamble + block.code]
+            program.append(f"__import__('subprocess').run({command}, check=True)")
+            program += [f"__import__('os').chdir({name!r})" for name in re.findall(r"\bcd (\S+)", block.code)]
     done = subprocess.run(
         [sys.executable, "-c", "\n".join(program)],
-        cwd=tmp_path,
-        env=environment,
+        cwd=folder,
+        env=os.environ | {"PYTHONPATH": str(ROOT)},
         stdin=subprocess.DEVNULL,
         capture_output=True,
         errors="replace",
         timeout=600,
     )
     assert done.returncode == 0, done.stderr
+
+
+@pytest.fixture(scope="module")
+def sample_folder(tmp_path_factory):
+    parent = tmp_path_factory.mktemp("reader")
+    run_blocks([block for block in blocks_of(PAGES[0], *SHELLS) if "h264ec sample" in block.code], parent)
+    (folder,) = parent.iterdir()
+    return folder
+
+
+@pages_with("python", *SHELLS, running=True)
+def test_examples_run_and_replace_no_file(page, sample_folder, tmp_path):
+    given = {path.name: path.read_bytes() for path in sample_folder.iterdir() if SAMPLE_LINK in page.read_text()}
+    for name, data in given.items():
+        (tmp_path / name).write_bytes(data)
+    run_blocks(blocks_of(page, "python", *SHELLS), tmp_path)
+    assert [name for name, data in given.items() if (tmp_path / name).read_bytes() != data] == []
 
 
 def h264ec_commands(code):
@@ -112,7 +112,13 @@ def test_toml_blocks_are_experiments(page):
         assert not block.runs or parse_experiment(tomllib.loads(block.code)).conditions
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_to_files(page):
-    targets = re.findall(r"\]\((?!\w+:|#)([^)#\s]+)", FENCE.sub("", page.read_text()))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+def anchors_of(page):
+    headings = re.findall(r"^#+ (.*)", FENCE.sub("", page.read_text()), re.M)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", [*PAGES, ROOT / "CONTRIBUTING.md"], ids=lambda page: page.name)
+def test_links_lead_to_files_and_headings(page):
+    links = re.findall(r"\]\((?!\w+:)([^)#\s]*)#?([^)\s]*)\)", FENCE.sub("", page.read_text()))
+    targets = [(page.parent / name if name else page, anchor) for name, anchor in links]
+    assert [(path.name, at) for path, at in targets if not path.exists() or (at and at not in anchors_of(path))] == []

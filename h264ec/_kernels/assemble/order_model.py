@@ -1,4 +1,4 @@
-"""What the order counts so far say of a loss in a stream that reorders: where the next picture and the lost ones lie."""
+"""What the order counts so far say of a loss under reordering: where the next picture and the lost ones lie."""
 
 from collections import deque
 from itertools import pairwise

@@ -37,6 +37,8 @@ class _PictureSink(Protocol):
 
 
 class StreamWriter:
+    """What `open_stream_writer` gives."""
+
     def __init__(
         self, sink: _PictureSink | Muxer | io.BufferedWriter, fps: Fraction, link: UdpSender | None, lifetime: Lifetime
     ) -> None:

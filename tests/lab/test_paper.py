@@ -7,7 +7,7 @@ import pytest
 from h264ec import InputError
 from h264ec.lab import simulate
 from h264ec.lab.paper import write_paper
-from h264ec.lab.paper.plots import plots_of
+from h264ec.lab.paper.plots import Plot, Point, best_first, plots_of, side_by_side
 from h264ec.lab.paper.tables import escape
 from h264ec.lab.results import Results
 from tests.support.commands import h264ec, succeeds
@@ -53,6 +53,21 @@ def test_what_lies_on_no_curve_is_ranked(means):
     assert plot.lines == {row["decoder"]: [(0, row["psnr"], row["psnr_ci"])] for row in rows}
     many = [row | {"decoder": f"{row['decoder']} {copy}"} for row in means for copy in range(5)]
     assert [(plot.x, len(plot.lines)) for plot in plots_of(many, "psnr")] == [("method", 10)] * 6
+
+
+@pytest.mark.parametrize(("x", "places"), [("loss", [0, 1, 20]), ("ber", [1e-6, 1e-5, 1e-3])])
+def test_equal_lines_stand_apart_and_near_their_places(x, places):
+    lines = {name: [Point(place, 30, 1) for place in places] for name in "abcdefg"}
+    moved = side_by_side(Plot("psnr", x, "", lines, {}))
+    in_turn = [points[index].x for index in range(3) for points in moved.values()]
+    assert in_turn == sorted(set(in_turn)) and [point.x for point in moved["d"]] == pytest.approx(places)
+    assert side_by_side(Plot("psnr", "rate", "", lines, {})) == lines
+
+
+@pytest.mark.parametrize(("measure", "best"), [("psnr", "high"), ("decode_seconds", "low")])
+def test_a_ranking_starts_with_the_best(measure, best):
+    lines = {"low": [Point(0, 1, 0)], "high": [Point(0, 2, 0)]}
+    assert best_first(Plot(measure, "method", "", lines, {}))[0][0] == best
 
 
 def test_the_command_writes_figures_and_tables_in_which_text_stays_text(folder, means):

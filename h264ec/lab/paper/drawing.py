@@ -4,9 +4,11 @@ import io
 import textwrap
 from typing import Any
 
+import numpy as np
+
 from h264ec.common.optional import needing
 from h264ec.lab.paper.headings import heading, printable
-from h264ec.lab.paper.plots import RANKING, X_AXES, Plot
+from h264ec.lab.paper.plots import RANKING, X_AXES, Plot, best_first, side_by_side
 
 with needing("matplotlib", purpose="a figure"):
     import matplotlib.style
@@ -26,6 +28,10 @@ _STYLE: dict[Any, Any] = {
     "axes.formatter.useoffset": False,
     "grid.color": "0.88",
     "grid.linewidth": 0.5,
+    "legend.frameon": False,
+    "legend.handlelength": 3.2,
+    "legend.handletextpad": 0.5,
+    "legend.columnspacing": 1,
     "lines.linewidth": 1,
     "lines.markersize": 4,
     "lines.markeredgewidth": 0.8,
@@ -66,7 +72,7 @@ def draw(plot: Plot, subject: str, width: float) -> list[bytes]:
 def _draw_curves(figure: Figure, axes: Axes, plot: Plot, width: float) -> float:
     """Gives the height that it needs."""
     handles = []
-    for name, points in plot.lines.items():
+    for name, points in side_by_side(plot).items():
         x, y, margins = zip(*points, strict=True)
         style = _LINES[plot.styles[name]]
         axes.errorbar(x, y, [margin or float("nan") for margin in margins], fmt="none", ecolor=style["color"], **_BARS)
@@ -81,20 +87,26 @@ def _draw_curves(figure: Figure, axes: Axes, plot: Plot, width: float) -> float:
     axes.grid()
     if not any(plot.lines):
         return 0.62 * width
-    # An entry is as wide as its text and about nine more characters.
-    columns = min(max(int(width * _CHARACTERS_AN_INCH / (max(map(len, plot.lines)) + 9)), 1), len(handles))
+    columns = _legend_columns(list(plot.lines), width)
     labels = [_wrapped(name, width - 0.6) for name in plot.lines]
-    legend = figure.legend(
-        handles, ["-"] * len(labels), loc="outside lower center", ncols=columns, frameon=False, handlelength=3.2
-    )
+    legend = figure.legend(handles, ["-"] * len(labels), loc="outside lower center", ncols=columns)
     for text, label in zip(legend.get_texts(), labels, strict=True):
         text.set_text(label)  # Given to the legend, a label that starts with _ would be hidden.
     return 0.62 * width + _LINE_INCHES * (1 + -(-_line_count(labels) // columns))
 
 
+def _legend_columns(names: list[str], width: float) -> int:
+    """The most that fit. An entry is as wide as its text and about seven more characters."""
+    lengths = [len(name) + 7 for name in names]
+    for count in range(len(names), 1, -1):
+        if sum(column.max() for column in np.array_split(lengths, count)) <= width * _CHARACTERS_AN_INCH:
+            return count
+    return 1
+
+
 def _draw_ranking(figure: Figure, axes: Axes, plot: Plot, width: float) -> float:
-    ranked = sorted(plot.lines.items(), key=lambda line: line[1][0].y)
-    labels, points = [_wrapped(name, 0.55 * width) for name, _ in ranked], [point for _, (point,) in ranked]
+    ranked = best_first(plot)[::-1]
+    labels, points = [_wrapped(name, 0.55 * width) for name, _ in ranked], [point for _, point in ranked]
     margins = [point.margin or float("nan") for point in points]
     axes.errorbar([point.y for point in points], range(len(points)), xerr=margins, fmt="o", color="black", **_BARS)
     axes.set_yticks(range(len(points)), labels)

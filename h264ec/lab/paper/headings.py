@@ -41,6 +41,11 @@ HEADINGS = {
     "encode_seconds": "Encoding time (s)",
     "decode_seconds": "Decoding time (s)",
 }
+LOWER_IS_BETTER = frozenset(
+    {"kbps", "mse", "rate_change", "bd_rate", "detected_distance", "located_distance", "encode_seconds"}
+    | {"decode_seconds", "lost_slices", "damaged_slices", "wrong_repairs", "false_alarms", "frozen_frames"}
+    | {"extra_frames"}
+)
 
 
 def heading(column: str) -> str:

@@ -1,9 +1,12 @@
 """Chooses the figures that a summary calls for, and their points."""
 
+import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
+from h264ec.lab.paper.headings import LOWER_IS_BETTER
 from h264ec.lab.results import PERCENTAGES, varied_axes
 from h264ec.lab.settings import RATE_KEYS
 from h264ec.lab.trial import Row
@@ -13,6 +16,8 @@ MOST_LINES = 7
 RANKING = "method"
 _MOST_PAIRS = 16
 """With more pairs of an encoder and a decoder, each encoder gets a ranking of its own."""
+_SIDESTEP = 0.012
+"""Between two lines, as a share of the axis."""
 
 
 class Axis(NamedTuple):
@@ -65,6 +70,27 @@ def plots_of(rows: Sequence[Row], measure: str) -> list[Plot]:
                 plots.append(Plot(measure, x, case, points, methods.styles(lines)))
                 drawn |= set(map(id, members))
     return plots + list(_rankings([row for row in rows if id(row) not in drawn], measure))
+
+
+def side_by_side(plot: Plot) -> dict[str, list[Point]]:
+    """The lines, moved a little apart on an axis of damage, where intervals and equal points would hide each other."""
+    if plot.x == "rate":
+        return plot.lines
+    there, back = (math.log, math.exp) if X_AXES[plot.x].is_log else (float, float)
+    places = sorted({there(point.x) for points in plot.lines.values() for point in points})
+    # A point stays nearer to its own place than to the next.
+    step = min(_SIDESTEP * (places[-1] - places[0]), min(b - a for a, b in pairwise(places)) / (2 * len(plot.lines)))
+    middle = (len(plot.lines) - 1) / 2
+    return {
+        name: [point._replace(x=back(there(point.x) + (index - middle) * step)) for point in points]
+        for index, (name, points) in enumerate(plot.lines.items())
+    }
+
+
+def best_first(plot: Plot) -> list[tuple[str, Point]]:
+    """The points of a ranking."""
+    points = [(name, point) for name, (point,) in plot.lines.items()]
+    return sorted(points, key=lambda each: each[1].y, reverse=plot.measure not in LOWER_IS_BETTER)
 
 
 def _rankings(rows: Sequence[Row], measure: str) -> Iterator[Plot]:

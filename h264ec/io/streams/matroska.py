@@ -116,8 +116,10 @@ class BlockReader:
         element = _element_at(self._file, position)
         if element is None or element.id == _CLUSTER:
             return element is not None
-        is_ours = self._track in (None, self._file.read(element.start, 1))
-        return is_ours and element.end <= self._file.end and self._reader.is_video(_payload(self._file, element))
+        if self._track not in (None, self._file.read(element.start, 1)) or element.end > self._file.end:
+            return False
+        # In a known track the lengths are proof enough, so that a picture with some damage is kept.
+        return (self._reader.is_framed if self._track else self._reader.is_video)(_payload(self._file, element))
 
     def _take(self, element: _Element) -> Iterator[Sample]:
         if element.id == _TIMESTAMP:

@@ -114,8 +114,10 @@ class SampleReader:
         """And whether the sample is all there."""
         data = sample.data
         whole = _chained(data, self._prefix)
-        if not whole and (whole := _delimited(data)):
+        # A short start code and the header after it may be the sample's length by chance.
+        if not (whole and has_plausible_header(whole[0])) and (delimited := _delimited(data)):
             self.report("samples hold start codes where lengths belong", place)
+            whole = delimited
         if not whole and (prefix := next((p for p in (MP4_PREFIX, Prefix(2, "big")) if _is_chain_of(data, p)), None)):
             self.report(f"the lengths have {prefix.size} bytes, not {self._prefix.size} as the container says", place)
             self._prefix, whole = prefix, _chained(data, prefix)
@@ -182,8 +184,10 @@ def _delimited(data: bytes) -> list[bytes]:
     """The units, if the data is Annex B."""
     if not data.startswith(b"\0\0") or not data.lstrip(b"\0").startswith(b"\1"):
         return []
-    # A length from 256 to 511 looks like a start code. A slice's own second byte has its first macroblock.
-    if data.startswith(START_CODE) and is_slice(data[4:]) and has_plausible_header(data[4:]):
-        return []
     units = split_units(data)
+    # A length from 256 to 511 looks like a start code. A slice's own second byte has its first macroblock, but that of
+    # an SEI unit may pass for a slice's header.
+    is_length = data.startswith(START_CODE) and is_slice(data[4:]) and has_plausible_header(data[4:])
+    if is_length and not (len(units) > 1 and is_well_formed(units[0])):
+        return []
     return units if all(map(has_plausible_header, units)) else []

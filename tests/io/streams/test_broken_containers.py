@@ -16,6 +16,7 @@ from h264ec.errors import ForeignCodecError
 from h264ec.io import open_stream
 from h264ec.io.recognition import SliceContext
 from h264ec.io.streams.length_prefixed import MP4_PREFIX, UnitScanner
+from h264ec.io.streams.samples import Sample, SampleReader
 from h264ec.syntax.nal import annex_b
 from h264ec.syntax.units import is_slice
 from tests.support import containers
@@ -125,6 +126,7 @@ def test_samples_that_read_as_zeros_get_frames(recording, kind, lost):
     ("frame", "fault"),
     [
         (annex_b, "start codes where lengths belong"),
+        (lambda units: b"".join(b"\0\0\1" + unit for unit in units), "start codes where lengths belong"),
         (lambda units: prefixed([b"\0\0\1".join(units)]), "several units stand under one length"),
         (lambda units: b"".join(len(unit).to_bytes(2) + unit for unit in units), "lengths have 2 bytes"),
         (lambda units: prefixed(units[:1]) + b"\xff" + prefixed(units[1:])[1:], "do not add up"),
@@ -144,6 +146,21 @@ def test_wrong_framing_in_samples(recording, tmp_path, format, frame, fault):
     assert slices_of(units) == all_slices(whole.pictures)
     assert [unit.timestamp for unit in units if is_slice(unit.data)] == [3600 * (i // 2) for i in range(2 * PICTURES)]
     assert any(fault in warning for warning in said)
+
+
+def test_a_short_start_code_that_reads_as_the_samples_length():
+    unit = b"\x41\x9a" + b"x" * (0x141 - 1)
+    with pytest.warns(UserWarning, match="start codes where lengths belong"):
+        assert slices_of(SampleReader().units([Sample(b"\0\0\1" + unit)])) == [unit]
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("index", [1, 8, 9, 16])
+def test_a_picture_that_loses_its_end_with_the_next_header_is_kept(recording, kind, index):
+    whole = recording(kind)
+    end, (unit,) = whole.pictures[index].place.stop, whole.pictures[index].slices
+    found = slices_of(read(replaced(whole.data, range(end - 2, end + 6), bytes(8)))[0])
+    assert unit[:-2].rstrip(b"\0") in found
 
 
 def test_flv_without_its_sequence_header(recording):

@@ -9,7 +9,7 @@ import h264ec
 from h264ec import Decoder, Reason, Status
 from h264ec.lab.metrics import psnr
 from h264ec.syntax.nal import annex_b
-from h264ec.syntax.units import is_slice
+from h264ec.syntax.units import is_parameter_set, is_slice
 from h264ec.testing import BInter, Direct, Picture, Pps, Skip, Slice, Sps, build_stream
 from tests.support.built_streams import flat, samples
 from tests.support.encoding import decode, scene
@@ -63,6 +63,19 @@ def test_frames_for_announced_losses_have_their_pictures_times(lost):
         time = pictures.places[index] * TICKS
         frames += decoder.lose_pictures(1) if index in lost else decoder.feed_unit(annex_b(units), time)
     assert [frame.timestamp for frame in frames + decoder.flush()] == list(range(0, COUNT * TICKS, TICKS))
+
+
+@pytest.mark.parametrize("count", [1, 2, 3, 4, 5, 7, 17, 19])
+@pytest.mark.parametrize("options", [{}, {"b_pyramid": "none"}, {"open_gop": 1, "direct": "temporal"}])
+def test_pictures_lost_at_the_start_get_their_frames_and_no_more(options, count):
+    (pictures, clean), decoder = sent(**options), Decoder()
+    frames = decoder.feed_unit(annex_b(filter(is_parameter_set, pictures[0]))) + decoder.lose_pictures(count)
+    for units, place in zip(pictures[count:], pictures.places[count:], strict=True):
+        frames += decoder.feed_unit(annex_b(units), place * TICKS)
+    frames += decoder.flush()
+    assert made_up(frames) == sorted(pictures.places[:count])
+    assert [frame.timestamp for frame in frames] == list(range(0, COUNT * TICKS, TICKS))
+    assert_true_flags(frames, clean)
 
 
 def test_frame_num_alone_shows_a_lost_group():

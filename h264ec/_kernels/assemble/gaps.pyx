@@ -56,11 +56,22 @@ cdef class GapFiller:
             decoder.renderer.settle(0)
             decoder.dpb.clear()
             decoder.restart()
+            if not au.header.key.is_reference:  # The next count must be comparable with this one.
+                decoder.order_count.previous_lsb = au.header.key.pic_order_cnt_lsb
             self.concealment.revisions = None
             self.made_up.clear()
         decoder.parameters = au.parameters
-        cdef bint follows_loss = (self.bridge_reordered(au, gap) if decoder.dpb.is_reordered
-                                  else self.bridge_in_order(au, gap, is_miscounted))
+        cdef bint follows_loss = True
+        if decoder.dpb.is_reordered:
+            follows_loss = self.bridge_reordered(au, gap)
+        elif has_new_size and gap.pictures and is_reordered and decoder.max_reorder:
+            self.reordering.begin()
+            self.reordering.output_gaps.start_run(decoder.decode_index, False)
+            self.make_up_frames(gap.pictures)
+        else:
+            follows_loss = self.bridge_in_order(au, gap, is_miscounted)
+            if has_new_size:
+                decoder.output.release_waiting()  # Their order counts have nothing to go by.
         if is_reordered:
             if not decoder.dpb.is_reordered:
                 self.reordering.begin()

@@ -6,7 +6,7 @@ A loss in decoding order does not say which pictures it took. So it waits as a c
 from collections import Counter, deque
 from collections.abc import Sequence
 from itertools import pairwise
-from math import gcd
+from math import gcd, inf
 from typing import NamedTuple
 
 from h264ec._kernels.assemble.order_model import FRAME_STEP
@@ -89,8 +89,10 @@ class OutputGaps:
         while self._runs and self._runs[0].start <= frame.decode_index:
             run = self._runs.popleft()
         if frame.timestamp is None and not frame.is_intact:
-            frame.timestamp = self._estimate_time(frame, [*([] if run or not self.last else [self.last]), *waiting])
-        if run:
+            frame.timestamp = self._estimate_time(frame.poc, [*([] if run or not self.last else [self.last]), *waiting])
+        if self.last is None and self._claims and not (run and run.lacks_idr):
+            missing = self._opening(frame, waiting)
+        elif run:
             missing = self._between_runs(run, frame, self._usual_step(frame, waiting))
             self._made_up.clear()
             self._made_up.extend(lost.poc for lost in missing if not lost.is_trailing)
@@ -106,6 +108,17 @@ class OutputGaps:
         self._suspicions.clear()
         self.last = None
         return missing
+
+    def _opening(self, first: PictureBuffer, waiting: Sequence[PictureBuffer]) -> list[Missing]:
+        """What was lost before any picture came is shown first, but for the references of B pictures that did come."""
+        step, known = self._usual_step(first, waiting), [first, *waiting]
+        start = min(frame.decode_index for frame in known)
+        anchor = min((index for index in self._anchors if index >= start), default=inf)
+        early = [frame.poc for frame in known if frame.decode_index < anchor]
+        later = max((max(early) - first.poc) // step + 2 - len(early), 0) if early else 0
+        count = sum(claim < start for claim in self._claims) - later
+        pocs = range(first.poc - count * step, first.poc, step)
+        return [Missing(poc, self._estimate_time(poc, known), self._claims.popleft(), False) for poc in pocs]
 
     def _within_run(
         self, last: PictureBuffer, frame: PictureBuffer, waiting: Sequence[PictureBuffer], is_lossy: bool
@@ -196,7 +209,7 @@ class OutputGaps:
     def _is_anchor(self, frame: PictureBuffer) -> bool:
         return frame.decode_index in self._anchors
 
-    def _estimate_time(self, frame: PictureBuffer, neighbours: Sequence[PictureBuffer]) -> int | None:
+    def _estimate_time(self, poc: int, neighbours: Sequence[PictureBuffer]) -> int | None:
         """For a picture that lost its timestamp, or that repair data restored."""
         timed = [
             (other.poc, other.timestamp)
@@ -205,10 +218,10 @@ class OutputGaps:
         ]
         if not timed:
             return None
-        (poc, time), (last_poc, last_time) = timed[0], timed[-1]
+        (start, time), (end, end_time) = timed[0], timed[-1]
         if self._step and self._interval():
-            return time + (frame.poc - poc) * self._interval() // self._step
-        return time + (frame.poc - poc) * (last_time - time) // (last_poc - poc) if last_poc != poc else None
+            return time + (poc - start) * self._interval() // self._step
+        return time + (poc - start) * (end_time - time) // (end - start) if end != start else None
 
     def _interval(self) -> int:
         """Between two frames; 0 unless the timestamps are in output order."""

@@ -147,6 +147,19 @@ def test_a_late_picture_heals_the_frames_that_still_wait(late):
     assert set(flagged(frames)) <= {5}
 
 
+@pytest.mark.parametrize("delay", [1, 2, 3, 6])
+def test_healing_the_first_picture_keeps_the_output_order(delay):
+    (pictures, clean), decoder, frames = sent(slices=2), Decoder(late_units=True), []
+    for index, units in enumerate([pictures[0][:-1], *pictures[1:]]):
+        frames += decoder.feed_unit(annex_b(units), pictures.places[index] * TICKS)
+        if index == delay:
+            frames += decoder.feed_late_unit(pictures[0][-1], 0)
+    frames += decoder.flush()
+    assert [frame.timestamp for frame in frames] == list(range(0, COUNT * TICKS, TICKS))
+    assert_true_flags(frames, clean)
+    assert not any(frame.damaged for frame in frames[9:])
+
+
 @pytest.mark.parametrize("threads", [2, 4])
 def test_threads_conceal_alike(threads):
     pictures, _ = sent(slices=4)

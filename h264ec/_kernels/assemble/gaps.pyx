@@ -7,6 +7,7 @@ from h264ec._kernels.assemble.loss_count cimport gap_before, hides_key_frame_or_
 from h264ec._kernels.decode.frame_numbers cimport count_lost_pictures
 from h264ec._kernels.decode.link_findings cimport note_loss, note_outcome
 from h264ec._kernels.decode.loss_claims cimport announce_losses, withdraw_hints
+from h264ec._kernels.decode.order_count cimport restart_order_count
 from h264ec._kernels.decode.parameters cimport MAX_DPB_FRAMES, Parameters
 from h264ec._kernels.decode.parsed_picture cimport ParsedPicture
 from h264ec._kernels.decode.references cimport Reference
@@ -36,7 +37,9 @@ cdef class GapFiller:
         cdef History history = self.history
         cdef bint is_first = decoder.parameters is None
         cdef bint has_new_size = is_first or not decoder.parameters.has_size_of(au.parameters)
-        cdef bint is_reordered = self.reordering.applies_to(au)
+        # Decoding a picture again must not disturb the frames that wait for their turn.
+        cdef bint is_replay = decoder.decode_index < decoder.first_unshown
+        cdef bint is_reordered = decoder.dpb.is_reordered if is_replay else self.reordering.applies_to(au)
         if is_reordered and not (decoder.dpb.is_reordered or has_new_size):
             self.reordering.begin()
         self.most_lost = most_lost_before(history, au, has_new_size)
@@ -47,7 +50,8 @@ cdef class GapFiller:
         cdef bint is_miscounted = hides_key_frame_or_wrap(history, au)
         if history.numbers.after_idr_frame_num and au.header.key.frame_num == history.numbers.after_idr_frame_num:
             (<Reference>decoder.dpb.references.frames[0]).frame_num = history.numbers.after_idr_frame_num - 1
-        if decoder.dpb.is_reordered and (has_new_size or not is_reordered):
+        if decoder.dpb.is_reordered and not is_replay and not (
+                is_reordered and self.reordering.parameters.has_size_of(au.parameters)):
             self.reordering.end()
         if has_new_size:
             # A new size starts a new sequence, whether or not its IDR picture arrived.
@@ -55,16 +59,18 @@ cdef class GapFiller:
             # Jobs share the concealer's memory, and only their references keep them in turn.
             decoder.renderer.settle(0)
             decoder.dpb.clear()
-            decoder.restart()
+            restart_order_count(&decoder.order_count)
+            if not decoder.dpb.is_reordered:
+                decoder.output.release_waiting()
             if not au.header.key.is_reference:  # The next count must be comparable with this one.
                 decoder.order_count.previous_lsb = au.header.key.pic_order_cnt_lsb
             self.concealment.revisions = None
             self.made_up.clear()
         decoder.parameters = au.parameters
-        cdef bint follows_loss = True
+        cdef bint follows_loss = gap.pictures or announced
         if decoder.dpb.is_reordered:
             follows_loss = self.bridge_reordered(au, gap)
-        elif has_new_size and gap.pictures and is_reordered and decoder.max_reorder:
+        elif has_new_size and is_reordered and decoder.max_reorder:
             self.reordering.begin()
             self.reordering.output_gaps.start_run(decoder.decode_index, False)
             self.make_up_frames(gap.pictures)

@@ -4,6 +4,7 @@ from libc.stdint cimport int64_t
 from h264ec._kernels.assemble.loss_count cimport Gap
 from h264ec._kernels.decode.access_unit cimport AccessUnit
 from h264ec._kernels.decode.history cimport History
+from h264ec._kernels.decode.parameters cimport Parameters
 from h264ec._kernels.decode.picture_decoder cimport PictureDecoder
 from h264ec._kernels.picture.buffer cimport PictureBuffer
 from h264ec._kernels.repair.concealment cimport Concealment
@@ -15,6 +16,7 @@ cdef class Reordering:
     cdef History history
     cdef Concealment concealment
     cdef object model, output_gaps
+    cdef Parameters parameters  # of the frames that wait; healing may take the decoder's back to others
     cdef int credit  # macroblocks that may still be made up
     cdef bint has_b_pictures
     cdef bint is_lossy  # the link has shown losses, and nothing counts them

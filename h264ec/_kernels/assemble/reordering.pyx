@@ -37,7 +37,7 @@ cdef class Reordering:
         """The stream may have begun earlier, without showing that it reorders."""
         cdef Reference frame
         cdef PictureBuffer buffer
-        self.model, self.guessed_anchor = OrderModel(), None
+        self.model, self.guessed_anchor, self.parameters = OrderModel(), None, self.decoder.parameters
         self.decoder.dpb.is_reordered, self.decoder.output.is_screened = True, self.decoder.max_reorder > 0
         for frame in reversed(self.decoder.dpb.references.frames):
             if (buffer := frame.buffer) is not None:
@@ -199,9 +199,9 @@ cdef class Reordering:
         cdef PictureBuffer frame
         cdef int left = len(missing), behind = 0
         for lost in missing:
-            if not self.spend(decoder.parameters.macroblocks):
+            if not self.spend(self.parameters.macroblocks):
                 break
-            parsed = decoder.allocator.new_picture(decoder.parameters)
+            parsed = decoder.allocator.new_picture(self.parameters)
             frame, like = parsed.buffer, after if before is None or not lost.is_trailing else before
             frame.format, frame.crop_left, frame.crop_top = like.format, like.crop_left, like.crop_top
             frame.poc, frame.timestamp, frame.decode_index = lost.poc, lost.timestamp, lost.decode_index
@@ -209,7 +209,7 @@ cdef class Reordering:
             self.concealment.make_up_between(frame, before, behind, None if lost.is_trailing else after, left)
             decoder.keep_syntax(parsed, [], None)
             decoder.allocator.recycle(parsed)
-            decoder.macroblock_total += decoder.parameters.macroblocks
+            decoder.macroblock_total += self.parameters.macroblocks
             decoder.output.due.append(frame)
             left -= 1
             if lost.is_trailing:

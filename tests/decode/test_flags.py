@@ -179,9 +179,9 @@ def test_a_unit_that_comes_again_does_no_harm(number, options):
 @pytest.mark.parametrize("options", [{"fec": 0.3}, {"checksum": True}], ids=str)
 def test_a_message_that_comes_late_does_no_harm(options):
     exact, pictures = sent(14, **options)
-    units, source = [unit for picture in pictures for unit in picture], sum(map(len, pictures[:5])) + 1
+    units = [unit for picture in pictures for unit in picture]
+    source = next(index for index in range(sum(map(len, pictures[:5])), len(units)) if is_sei(units[index]))
     message = units.pop(source)
-    assert is_sei(message)
     for delay in range(1, 16):
         frames = decoded([units[: source + delay], [message], units[source + delay :]])
         assert [frame.to_bytes() for frame in frames if not frame.damaged] == exact

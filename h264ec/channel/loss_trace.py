@@ -13,6 +13,7 @@ _EMPTY_CELL = re.compile(r"(?<=[\d\"']) *[,;] *[,;][,; ]*[\"']?\d|^ *[,;][\"' ]*
 # Quotes around a digit, and what makes a lone digit 1.0 or 1.00e+00 (but not an empty "" cell).
 _DECORATION = re.compile(r"""["'](?=\w)|(?<=\w)["']|(?<=\b[01])(?:\.0+(?:[eE]\+?0+)?|[eE]\+?0+)\b""")
 _DECIMAL_COMMA = re.compile(r"(?<=\b[01]),0+(?:[eE]\+?0+)?\b")
+_TRUTH = re.compile(r"\b(?:(true)|false)\b", re.IGNORECASE)
 _ONE_NUMBER = {(digit, commas) for digit in "01" for commas in (0, 1)}
 _CELL = re.compile(r"[^\s,;|]+")
 _PACKET_NUMBER = re.compile(r"0|[1-9][0-9]{0,6}")
@@ -48,7 +49,7 @@ def _read_pattern(path: str, lines: list[str], lost: int) -> table.Column:
     titles, data = ([row for row in part if _CELL.search(row.text)] for part in (texts[:above], texts[above:]))
     if not data:
         raise InputError(f"{path} holds no loss pattern: write a 0 or 1 for each packet, or {_NAME_IT}")
-    data = _without_decimal_commas(_without_column_number(data))
+    data = _without_decimal_commas(_without_column_number(list(map(_truths_as_numbers, data))))
     for place, text in data:
         if _EMPTY_CELL.search(text):
             raise InputError(f"{place}: a cell is empty, but {_RULE}")
@@ -76,6 +77,10 @@ def _counts_received(above: list[_Row], titles: list[_Row], lost: int) -> bool:
                 "and if not, head the digits 'lost'"
             )
     return False
+
+
+def _truths_as_numbers(row: _Row) -> _Row:
+    return _Row(row.place, _TRUTH.sub(lambda word: "1.0" if word[1] else "0.0", row.text))
 
 
 def _without_column_number(rows: list[_Row]) -> list[_Row]:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from h264ec.cli import arguments
+from h264ec.cli.damage import EXPOSABLE
 from h264ec.cli.user_function import concealment_from, files_of
 from h264ec.encoder.options import EncoderOptions
 from h264ec.errors import OptionError
@@ -42,6 +43,7 @@ _FLAGS: dict[str, list[_Flag]] = {
         ("trace", str, "FILE", "loss pattern: a 0 (received) or 1 (lost) for each packet"),
         ("trace_lost", int, "0|1", "the digit that marks a loss in it (default 1)"),
         ("trace_start", int, "N", "where in it every trial starts (default: by the seed)"),
+        ("expose", str, "PART", f"damage also these, all at once: {', '.join(EXPOSABLE)}"),
         ("spare_sei", bool, "", "let SEI units always arrive"),
         ("erase", float, "P", "fraction of macroblocks erased in the decoder"),
         ("erase_run", int, "N", "erase them in runs of this length"),

@@ -42,6 +42,12 @@ def test_a_switch_does_not_take_the_clip_after_it():
     assert "takes on and off" in h264ec("simulate", "a.y4m", "--aud", "on,maybe").err
 
 
+def test_exposed_parts_make_one_channel():
+    parsed = plan("a.y4m", "--loss", "0.1", "--expose", "first-picture,delimiters")
+    assert [list(parts) for parts in values(parsed, "channel", "expose")] == [["first-picture", "delimiters"]]
+    assert "first-picture" in h264ec("simulate", "a.y4m", "--expose", "first").err
+
+
 def test_all_methods_and_a_list_of_seeds():
     parsed = plan("a.y4m", "--conceal", "zero,all,math:floor", "--seeds", "7,3")
     assert [setting.label for setting in parsed.settings["decoder"]] == ["math:floor", *METHODS]

@@ -2,7 +2,7 @@
 
 A folder's manifest.json maps file names to {"md5": ..., "frames": ..., "lossy": ...}. Without a manifest, every
 stream in the folder is checked against NAME.md5, NAME.yuv or NAME_rec.yuv beside it, where there is one.
-In place of a folder, name a set of `h264ec fetch`: jvt, wild, high or speed.
+In place of a folder, name a set of `h264ec fetch`: jvt, wild, high, b-slices or speed.
 """
 
 import argparse
@@ -22,7 +22,7 @@ from h264ec.datasets import UnavailableError, catalogue, fetch
 BUNDLED = Path(__file__).parent / "jm"
 BUNDLED_HIGH = Path(__file__).parent / "jm_high"
 BUNDLED_OWN = Path(__file__).parent / "own"
-STREAM_SETS = ("jvt", "wild", "high", "speed")
+STREAM_SETS = ("jvt", "wild", "high", "b-slices", "speed")
 STREAM_SUFFIXES = {".264", ".h264", ".jsv", ".jvt", ".avc", ".26l"}
 COMMAND_TIMEOUT_SECONDS = 600
 

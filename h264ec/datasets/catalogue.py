@@ -16,6 +16,7 @@ SETS = {
     "jvt": "Baseline streams of the ITU-T conformance suite",
     "wild": "streams with the quirks of real encoders and cameras",
     "high": "Main and High profile streams of I and P slices",
+    "b-slices": "Main and High profile streams with B slices",
     "speed": "HD streams",
     "damaged": "streams with pictures missing",
     "unsupported": "streams beyond Baseline, one with B slices",

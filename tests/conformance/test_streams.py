@@ -57,7 +57,7 @@ def test_third_party_streams_are_exact(case, simd):
     assert faults([case]) == {}
 
 
-@pytest.mark.parametrize("name", members("jvt", "wild", "high"))
+@pytest.mark.parametrize("name", members("jvt", "wild", "high", "b-slices"))
 def test_third_party_streams_are_exact_on_threads(case):
     assert faults([case], threads=2) == {}
 

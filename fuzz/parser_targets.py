@@ -33,7 +33,7 @@ from h264ec.io.rtp.send.source import RtpSender
 from h264ec.io.rtsp.authentication import Authenticator
 from h264ec.io.rtsp.messages import control_urls, parse_reply
 from h264ec.io.rtsp.splitter import RtspSplitter
-from h264ec.io.streams import boxes, flv, length_prefixed, matroska, records, set_fit, unindexed
+from h264ec.io.streams import boxes, flv, fragments, length_prefixed, matroska, records, set_fit, unindexed
 from h264ec.io.streams.sample_table import Entry, SampleTable
 from h264ec.io.streams.samples import Sample, SampleReader
 from h264ec.io.streams.stored import StoredFile
@@ -221,7 +221,9 @@ def length_prefixed_units(data: bytes) -> None:
     """A dump, or an MP4 with no index."""
     prefix, file = length_prefixed.find_prefix(_file(data))
     if index := boxes.find_index(stored := StoredFile(file)):
-        assert boxes.with_index_last(stored, index).read().endswith(data[index.start : index.stop])
+        assert stored.joined(*boxes.with_index_last(stored, index)).read().endswith(data[index.start : index.stop])
+    if parts := fragments.realigned(stored, 0):
+        assert stored.joined(*parts).seek(0, io.SEEK_END) >= len(data)
     if media := boxes.unindexed_data(boxes.read_boxes(file)):
         length_prefixed.holds_h265(data)
         file.seek(media.start)

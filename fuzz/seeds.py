@@ -193,6 +193,10 @@ def wrapping_samples(units: list[bytes]) -> Iterator[tuple[Callable[[bytes], Non
     dump = b"".join(len(unit).to_bytes(4) + unit for picture in pictures for unit in picture)
     yield parsers.length_prefixed_units, dump
     yield parsers.length_prefixed_units, b"\0\0\0\0mdat" + dump + b"audio" + dump
+    fragment = (
+        b"\0\0\0\x30moof\0\0\0\x10mfhd" + bytes(8) + b"\0\0\0\x18traf\0\0\0\x10tfhd" + bytes(8) + b"\0\0\0\x0cmdat"
+    )
+    yield parsers.length_prefixed_units, fragment + b"da" + fragment + b"data and more data" + fragment + b"data"
 
 
 def container_samples() -> Iterator[tuple[Callable[[bytes], None], bytes]]:

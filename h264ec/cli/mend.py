@@ -115,6 +115,8 @@ def _summary(findings: Findings) -> list[str]:
         lines += map(_describe, stretches[:_LISTED_STRETCHES])
         if more := stretches[_LISTED_STRETCHES:]:
             lines.append(f"  and {len(more)} more, up to {_clock(more[-1].end)}; --report lists them all")
+    if findings.container_was_broken:
+        lines.append("rebuilt the container, which was damaged or cut short")
     if findings.dropped_pictures:
         lines.append(f"left out {plural(findings.dropped_pictures, 'repeated or unreadable picture')}")
     if findings.dropped_units:
@@ -122,7 +124,7 @@ def _summary(findings: Findings) -> list[str]:
     if findings.tracks:
         lines.append(f"carried over: {', '.join(findings.tracks)}")
     if findings.silenced_packets:
-        lines.append(f"silenced {plural(findings.silenced_packets, 'damaged packet')} of sound")
+        lines.append(f"put silence for {plural(findings.silenced_packets, 'damaged or missing packet')} of sound")
     if findings.guesses:
         lines.append(f"guessed {' and '.join(findings.guesses)}; --parameter-sets with a whole recording is surer")
     return lines

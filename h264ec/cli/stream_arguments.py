@@ -111,6 +111,8 @@ def open_stream_input(
         finally:
             if "output" in args and not keeps_tracks:
                 warn_of_other_tracks(stream.other_tracks)
+                if stream._layout.unindexed:
+                    say("any sound is left out; `h264ec mend` searches for it")
         if counts := stream.packets:
             again = f" ({counts.recovered} came again)" if counts.recovered else ""
             say(

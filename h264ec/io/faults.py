@@ -7,6 +7,9 @@ class FaultLog:
     def __init__(self) -> None:
         self._reported: set[str] = set()
 
+    def __len__(self) -> int:
+        return len(self._reported)
+
     def report(self, fault: str, place: str = "") -> None:
         """Each kind once."""
         if fault not in self._reported:

@@ -7,10 +7,13 @@ from h264ec.frames.frame import DecodedFrame, Status
 from h264ec.io.formats import DEFAULT_FPS
 from h264ec.syntax.units import CLOCK_RATE
 
+_LEAST_RESTART = 1  # seconds
+_MOST_COPIES = 3  # Within a stretch: the B pictures between two others.
+
 
 @dataclass
 class Stretch:
-    """Adjacent frames that were coded anew."""
+    """Frames that were coded anew. A few between them may be copies."""
 
     start: float
     """In seconds from the first frame, as is `end`."""
@@ -32,6 +35,8 @@ class Findings:
     stretches: list[Stretch] = field(default_factory=list)
     was_checked: bool = True
     """False if the pictures were copied without being decoded."""
+    container_was_broken: bool = False
+    """Its index or structure was wrong or cut short, so what it held was searched for."""
     dropped_pictures: int = 0
     """Repeated or unreadable ones, which gave no frame."""
     dropped_units: int = 0
@@ -40,7 +45,7 @@ class Findings:
     """The other tracks that were carried over."""
     left_out: list[str] = field(default_factory=list)
     silenced_packets: int = 0
-    """Of sound that was damaged."""
+    """Of sound that was damaged or missing."""
     guesses: list[str] = field(default_factory=list)
     """What the recording did not say, and was searched for."""
 
@@ -50,9 +55,9 @@ class Findings:
 
     @property
     def is_undamaged(self) -> bool:
-        """Whether every picture was decoded, found whole and copied."""
+        """Whether the container was sound, and every picture was decoded, found whole and copied."""
         harms = (self.stretches, self.dropped_pictures, self.dropped_units, self.silenced_packets)
-        return self.was_checked and not any(harms)
+        return self.was_checked and not self.container_was_broken and not any(harms)
 
 
 class Tally:
@@ -65,16 +70,19 @@ class Tally:
         self._time = 0.0
         self._last_timestamp: int | None = None
         self._last_time = 0.0
-        self._is_in_stretch = False
+        self._copies = 0  # since the last recoded frame
 
     def add(self, frame: DecodedFrame, timestamp: int | None, is_recoded: bool) -> None:
         if timestamp is not None:
-            if self._last_timestamp is not None and timestamp > self._last_timestamp:
-                self._time = self._last_time + (timestamp - self._last_timestamp) / CLOCK_RATE
-            self._last_timestamp, self._last_time = timestamp, self._time
+            step = None if self._last_timestamp is None else (timestamp - self._last_timestamp) / CLOCK_RATE
+            if step is not None and step > 0:
+                self._time = self._last_time + step
+            # A short step back is no new clock: AVI stamps its pictures in decoding order.
+            if step is None or not -_LEAST_RESTART < step <= 0:
+                self._last_timestamp, self._last_time = timestamp, self._time
         start, self._time = self._time, self._time + float(1 / (self.fps or frame.format.fps or DEFAULT_FPS))
         if is_recoded:
-            if not self._is_in_stretch:
+            if not self.findings.stretches or self._copies > _MOST_COPIES:
                 self.findings.stretches.append(Stretch(round(start, 3), start))
             stretch = self.findings.stretches[-1]
             stretch.end = round(self._time, 3)
@@ -82,5 +90,5 @@ class Tally:
             stretch.hit_frames += not frame.is_intact
             stretch.lost_frames += bool((frame.status == Status.CONCEALED).all())
             stretch.worst_share = max(stretch.worst_share, round(float((frame.damaged != 0).mean()), 3))
-        self._is_in_stretch = is_recoded
+        self._copies = 0 if is_recoded else self._copies + 1
         self.findings.frames += 1

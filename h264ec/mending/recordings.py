@@ -90,7 +90,7 @@ def mend_stream(
                     recording.end_frame()
             else:
                 writer.write_packet(packet)
-        findings.frames = pictures
+        findings.frames, findings.container_was_broken = pictures, stream._layout.is_broken
         others.report(findings)
     if findings.left_out:
         warnings.warn(f"this cannot be carried over: {', '.join(findings.left_out)}", stacklevel=1)

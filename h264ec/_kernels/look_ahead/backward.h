@@ -7,7 +7,7 @@
 
 #include "look_ahead/image.h"
 
-/* h264ec/mending/backward.py explains these. */
+/* h264ec/mending/look_ahead.py explains these. */
 typedef struct {
     float damping, least_noise, miss_weight, doubt_weight, jitter_weight, least_jitter, trust_kept;
     float lost_track, least_agreement;

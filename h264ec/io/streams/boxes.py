@@ -1,6 +1,5 @@
 """The top-level boxes of MP4 and MOV (ISO/IEC 14496-12, 4.2), which tell such a file and whether it has an index."""
 
-import io
 import os
 import re
 from collections.abc import Iterator
@@ -67,10 +66,10 @@ def find_index(file: StoredFile) -> range | None:
     return None
 
 
-def with_index_last(file: StoredFile, index: range) -> io.BufferedReader:
-    """A sound file that has the same offsets, and room for samples that the index places beyond the end."""
+def with_index_last(file: StoredFile, index: range) -> tuple[bytes | range, ...]:
+    """The parts of a sound file with the same offsets, and room for samples that the index places beyond the end."""
     size = 2 * file.end + _LARGE_HEADER_BYTES
-    return file.joined(b"\0\0\0\1mdat" + size.to_bytes(8), range(_LARGE_HEADER_BYTES, size), index)
+    return b"\0\0\0\1mdat" + size.to_bytes(8), range(_LARGE_HEADER_BYTES, size), index
 
 
 def _walk(file: BinaryIO, position: int, end: int) -> Iterator[Box]:

@@ -1,8 +1,10 @@
-"""What the reader of an MP4's video learns of the file, which its other tracks need too."""
+"""What the reader of a container's video learns of the file, which its other tracks need too."""
 
 from bisect import bisect_right
 from dataclasses import dataclass, field
 from typing import NamedTuple
+
+from h264ec.io.faults import FaultLog
 
 
 class Shift(NamedTuple):
@@ -14,12 +16,20 @@ class Shift(NamedTuple):
 
 @dataclass
 class Layout:
-    moved_index: range | None = None
-    """The moov box, where the sizes of the other boxes are wrong."""
+    parts: tuple[bytes | range, ...] = ()
+    """For `StoredFile.joined`, where the boxes are broken: a file that FFmpeg's libraries can read."""
+    is_realigned: bool = False
+    """Whether positions count in that file, and not in the input."""
     unindexed: range | None = None
     """The media data, if there is no index."""
     shifts: list[Shift] = field(default_factory=list)
     """As far as the video has been read."""
+    faults: FaultLog = field(default_factory=FaultLog)
+
+    @property
+    def is_broken(self) -> bool:
+        """Whether the container's structure has proved wrong so far."""
+        return bool(self.parts or self.unindexed or self.faults)
 
     def places(self, position: int) -> list[int]:
         """Where a sample may be that the index has at this position. The likelier comes first."""

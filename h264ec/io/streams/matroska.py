@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 from h264ec.io.streams import records
@@ -23,6 +24,8 @@ _SIZE = rb"(?:[\x80-\xff]|[\x40-\x7f].|[\x20-\x3f].{2}|[\x10-\x1f].{3}|\x01.{7})
 _CLUSTER_START = rb"\x1f\x43\xb6\x75" + _SIZE + rb"[\xe7\xbf]"
 _BLOCK_START = rb"[\xa3\xa1]" + _SIZE + rb"[\x81-\xff]..[\x00\x01\x80\x81]\x00"
 _RESUMPTION = re.compile(b"(?=" + _CLUSTER_START + b"|" + _BLOCK_START + b")", re.DOTALL)
+_TIMED_CLUSTER = re.compile(rb"\x1f\x43\xb6\x75" + _SIZE + rb"(?:\xbf\x84....)?\xe7", re.DOTALL)
+_MAX_CLUSTER_BYTES = 1 << 26
 _MAX_HEADER_BYTES, _MAX_INFO_BYTES, _MAX_SIGNATURE_BYTES = 12, 1 << 12, 1 << 18
 _BLOCK_HEADER_BYTES = 4  # With a track number below 127.
 _BROKEN = "an element of the Matroska file is broken, so the video around it is searched for"
@@ -70,6 +73,7 @@ class BlockReader:
         self._nanoseconds = 1_000_000
         self._cluster_time: int | None = None
         self._cluster_end, self._has_clusters = file.end, False
+        self._timed_until = 0
 
     def samples(self) -> Iterator[Sample]:
         file, position, declared_end = self._file, self._file.start, 0
@@ -94,7 +98,7 @@ class BlockReader:
                 is_ours = element and element.id in _BLOCKS and file.read(element.start, 1) == self._track
                 claimed = range(element.start + _BLOCK_HEADER_BYTES, element.end) if element and is_ours else range(0)
                 yield from self._reader.samples_among(file, range(position, end), claimed, self._timestamp_before)
-                position = end
+                self._time_lost_cluster(position := end)
         if declared_end > file.end:
             self._reader.report("the file is cut short", f"byte {file.end}")
 
@@ -142,6 +146,26 @@ class BlockReader:
                 self._track = self._track or track
             yield Sample(data, self._timestamp_before(element.start + _BLOCK_HEADER_BYTES))
 
+    def _time_lost_cluster(self, position: int) -> None:
+        """Where a break took a cluster's header, the blocks that are left are timed back from the next cluster."""
+        file, is_lost = self._file, self._cluster_time is None or position >= self._cluster_end
+        # Where bytes are missing, these blocks only seem to be within the last cluster.
+        if not self._track or position < self._timed_until or not (is_lost or _leads_to_cluster(file, position)):
+            return
+        self._timed_until = position + _MAX_CLUSTER_BYTES
+        self._timed_until = end = next(file.find(_TIMED_CLUSTER, position, self._timed_until), self._timed_until)
+        header = _TIMED_CLUSTER.match(file.read(end, 3 * _MAX_HEADER_BYTES))
+        stamp = header and _element_at(file, end + header.end() - 1)
+        if not stamp or end == self._cluster_end:
+            return
+        own = sorted({block.time for block in blocks_of_track(file, self._track, range(position, end))})
+        later = blocks_of_track(file, self._track, range(end, end + _MAX_CLUSTER_BYTES))
+        if len(own) > 1 and (first := next(later, None)):
+            step = min(b - a for a, b in pairwise(own))
+            time = self._number(stamp) + first.time - step - own[-1]
+            if is_lost or time > (self._cluster_time or 0) + 2 * step:
+                self._cluster_time, self._cluster_end = time, end
+
     def _number(self, element: _Element) -> int:
         return int.from_bytes(self._file.read(element.start, min(element.end - element.start, 8)))
 
@@ -180,6 +204,12 @@ def _is_followed(file: StoredFile, element: _Element) -> bool:
             return False
         element = following
     return True
+
+
+def _leads_to_cluster(file: StoredFile, position: int) -> bool:
+    while (element := _element_at(file, position)) and element.id != _CLUSTER:
+        position = element.end
+    return element is not None
 
 
 def _payload(file: StoredFile, block: _Element) -> bytes:

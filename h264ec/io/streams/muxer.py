@@ -34,6 +34,11 @@ def is_mp4_name(path: PathName) -> bool:
     return not is_url(path) and MUXERS.get(suffix_of(path)) in _MP4_MUXERS
 
 
+def needs_key_list(description: Description) -> bool:
+    """An MP4 that has one holds no cover picture."""
+    return any(name.lower() not in _MP4_TAGS for name in description.tags)
+
+
 def can_hold(path: PathName, track: Track) -> bool:
     """Whether an output of this name can take the track, which is tried in memory."""
     muxer = None if is_url(path) else MUXERS.get(suffix_of(path))
@@ -72,6 +77,8 @@ class Muxer:
             self._stream = self._add_stream(annex_b(sets))
             self._stream.metadata.update(self._description.video_tags)
             self._track_streams = {track: self._add_track(track) for track in self._tracks}
+            for attachment in self._description.attachments if self._container.format.name == "matroska" else ():
+                self._container.add_attachment(*attachment)
         packet = self._av.Packet(annex_b(picture.units))
         packet.stream, packet.time_base = self._stream, Fraction(1, CLOCK_RATE)
         packet.pts, packet.dts = picture.timestamp, picture.decode_time
@@ -135,7 +142,7 @@ def open_muxer(
         if muxer == "mpegts":
             # The PCR runs this far behind the DTS, so that a picture has arrived when it is due.
             options["max_delay"] = str(round(1e6 * max(_LEAST_PCR_LEAD, 2 / float(fps))))
-        if muxer in _MP4_MUXERS and description.tags.keys() - _MP4_TAGS:
+        if muxer in _MP4_MUXERS and needs_key_list(description):
             options["movflags"] = options.get("movflags", "") + "+use_metadata_tags"
         container = av.open(file, "w", format=muxer, container_options=options)
         try:

@@ -29,6 +29,14 @@ class Track:
     """PyAV's stream, which is valid while the input is open."""
 
 
+class Attachment(NamedTuple):
+    """A file in a container, such as a font or a cover picture."""
+
+    name: str
+    mimetype: str
+    data: bytes
+
+
 class Description(NamedTuple):
     """What a container says of its video and of itself, outside any packet."""
 
@@ -39,6 +47,8 @@ class Description(NamedTuple):
     colour: Mapping[str, int] = {}
     """By the attributes of PyAV's codec context."""
     chapters: Sequence[Any] = ()
+    attachments: Sequence[Attachment] = ()
+    """Only Matroska takes them."""
 
 
 class TrackPacket(NamedTuple):

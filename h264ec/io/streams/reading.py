@@ -152,7 +152,7 @@ class _Opener:
                 return
             from h264ec.io.streams.head import first_parameter_sets
 
-            with open(source, "rb") as file, unwrap(file, self.limits) as stream, naming(source):
+            with naming(source), open(source, "rb") as file, unwrap(file, self.limits) as stream:
                 self.parameter_sets = first_parameter_sets(unit.data for unit in stream.units())
                 self.model = stream.presented(VideoFormat(0, 0))
         if not self.parameter_sets:

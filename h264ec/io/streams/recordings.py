@@ -13,7 +13,7 @@ from h264ec.io import libav
 from h264ec.io.mpegts.program_stream import ProgramDemuxer
 from h264ec.io.picture_clock import PictureClock
 from h264ec.io.recognition import SliceContext, holds_sps
-from h264ec.io.streams import boxes, flv, matroska, records, unindexed
+from h264ec.io.streams import boxes, flv, fragments, matroska, records, unindexed
 from h264ec.io.streams.containers import ContainerReader
 from h264ec.io.streams.layout import Layout
 from h264ec.io.streams.length_prefixed import MP4_PREFIX, UnitScanner, holds_h265
@@ -86,7 +86,7 @@ class RecordingOpener:
 
     def __post_init__(self) -> None:
         self._reader = SampleReader(self.parameter_sets)
-        self.layout = Layout()
+        self.layout = Layout(faults=self._reader.faults)
 
     def open(self, file: io.BufferedReader, head: bytes) -> Stream:
         """Any container but MP4. A pipe, which cannot be searched, is left to FFmpeg's libraries."""
@@ -127,6 +127,10 @@ class RecordingOpener:
             file = self._with_index_last(stored, index)
         elif index and not is_fragmented and not all(box.is_whole for box in found):
             file = self._with_index_last(stored, index)
+        elif index and is_fragmented and (parts := fragments.realigned(stored, index.stop)):
+            self._reader.report("the MP4's boxes are broken, so its fragments are searched for")
+            self.layout.parts, self.layout.is_realigned = parts, True
+            stored = StoredFile(file := stored.joined(*parts))
         if index:
             try:
                 if is_fragmented or not (later := boxes.later_files(found, stored.end)):
@@ -156,8 +160,8 @@ class RecordingOpener:
         return None
 
     def _with_index_last(self, stored: StoredFile, index: range) -> io.BufferedReader:
-        self.layout.moved_index = index
-        return boxes.with_index_last(stored, index)
+        self.layout.parts = boxes.with_index_last(stored, index)
+        return stored.joined(*self.layout.parts)
 
     def _describe(self, file: io.BufferedReader, format: str | None) -> _Described:
         container, track = self.stack.enter_context(libav.open_container(file, "H.264 in a container", format))
@@ -168,7 +172,7 @@ class RecordingOpener:
 
     def _undescribed(self, stored: StoredFile, samples: Iterator[Sample]) -> Stream:
         first = Sample(record=records.find_record(stored, stored.start, stored.start + _HEAD_BYTES))
-        warnings.warn("the container's headers are broken, so only its video is read", stacklevel=1)
+        self._reader.report("the container's headers are broken, so only its video is read")
         units = self._reader.units(chain([first], samples))
         return LengthPrefixedStream(self.path, self.parameter_sets, self.limits, units)
 
@@ -229,7 +233,7 @@ class RecordingOpener:
         self.layout.shifts = table.shifts
         yield from table.samples(index.ends_early)
         if not table.has_unlisted and (index.problems or table.is_cut_short):
-            warnings.warn([*index.problems, "the file is cut short: its index lists more"][0], stacklevel=1)
+            self._reader.report([*index.problems, "the file is cut short: its index lists more"][0])
 
     def _joined_samples(self, stored: StoredFile, files: list[range]) -> Iterator[Sample]:
         for extent in files:

@@ -128,7 +128,9 @@ class SampleTable:
                 following = entries[index + 1 : index + 2]
                 if self._read(following[0], shift) if following else is_exact:
                     return index
-                if is_exact and index == first_wrong:
+                # A shift ends with its fragment, since the next one is put back in its place.
+                ends_shift = self._is_fragmented and following and self._read(following[0], self._shift)
+                if is_exact and (index == first_wrong or ends_shift):
                     unconfirmed = index
         return unconfirmed
 

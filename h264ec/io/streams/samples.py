@@ -10,11 +10,13 @@ from h264ec.io.recognition import SliceContext, has_plausible_header, is_well_fo
 from h264ec.io.rtp.payload import split_joined
 from h264ec.io.streams import records
 from h264ec.io.streams.length_prefixed import MAX_LENGTH, MP4_PREFIX, Prefix, UnitScanner
+from h264ec.io.streams.pace import Pace
 from h264ec.io.streams.stored import StoredFile
-from h264ec.syntax.nal import START_CODE, START_CODES, split_units
-from h264ec.syntax.units import CLOCK_RATE, Unit, is_parameter_set, is_slice
+from h264ec.syntax.nal import START_CODE, START_CODES, NalType, split_units
+from h264ec.syntax.units import CLOCK_RATE, Unit, is_parameter_set, is_slice, unit_type
 
 MAX_SAMPLE_BYTES = 1 << 28
+_UNKNOWN_LOSS = 1 << 10  # Packets. It bounds the pictures that the decoder takes for lost.
 _ZEROED = bytes(8)  # No unit holds three, but bit errors can make so few.
 
 
@@ -25,6 +27,8 @@ class Sample(NamedTuple):
     """It is in force from this sample on."""
     is_missing: bool = False
     """The index lists it, but the file no longer has it."""
+    is_break: bool = False
+    """The structure is broken here, so samples may be gone without a trace."""
 
 
 class SampleReader:
@@ -32,7 +36,8 @@ class SampleReader:
 
     def __init__(self, parameter_sets: Iterable[bytes] = ()) -> None:
         self._context, self._prefix = SliceContext(parameter_sets), MP4_PREFIX
-        self.report = FaultLog().report
+        self.faults = FaultLog()
+        self.report = self.faults.report
 
     def is_framed(self, data: bytes) -> bool:
         """Whether these bytes are units from end to end."""
@@ -67,6 +72,7 @@ class SampleReader:
         """Those in bytes whose structure is broken. A header at their start may have `claimed` a sample."""
         if record := records.find_record(file, stray.start, stray.stop):
             yield Sample(record=record)
+        end = stray.start
         for place in chain(self.search(file, stray.start, stray.stop), [range(stray.stop, stray.stop)]):
             if claimed and place.start > claimed.start:
                 size = min(claimed.stop, place.start, claimed.start + MAX_SAMPLE_BYTES) - claimed.start
@@ -74,13 +80,16 @@ class SampleReader:
                 # Without a slice it is left to frame_num, since the picture's other slices may follow.
                 if any(is_slice(unit) for unit, _ in self._salvage(data)) or self.is_framed(data):
                     yield Sample(data, timestamp_before(claimed.start))
-            claimed = range(0)
+            if place.start > end:
+                yield Sample(is_break=True)
+            claimed, end = range(0), place.stop
             if place:
                 yield Sample(file.read(place.start, len(place)), timestamp_before(place.start))
 
     def units(self, samples: Iterable[Sample]) -> Iterator[Unit]:
         shown: int | None = None
         lost: Unit | None = None  # It waits, since the next sample may hold more slices of its picture.
+        pace = Pace()
         for number, sample in enumerate(samples):
             place = f"sample {number}" if sample.timestamp is None else f"{sample.timestamp / CLOCK_RATE:.2f} s"
             units, is_sound = self._take_record(sample.record), True
@@ -91,6 +100,13 @@ class SampleReader:
             if lost and (has_slice or not is_sound):
                 yield from [lost] if lost.timestamp is None or lost.timestamp != sample.timestamp else []
                 lost = None
+            pace.is_broken |= sample.is_break
+            if has_slice and pace.is_broken:
+                units[0] = units[0]._replace(packets_lost=_UNKNOWN_LOSS)
+            if has_slice or not is_sound:
+                is_idr = any(unit_type(unit.data) == NalType.IDR for unit in units)
+                if missing := pace.missing_before(sample.timestamp, is_idr):
+                    units[0] = units[0]._replace(pictures_lost=missing)
             for unit in units:
                 self._context.take(unit.data)
                 yield unit

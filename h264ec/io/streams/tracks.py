@@ -1,16 +1,16 @@
 """The tracks of a container file besides its video. They are read apart from it, so any interleaving will do."""
 
 import warnings
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from fractions import Fraction
+from itertools import islice
 from typing import Any
 
 from h264ec.io import libav
 from h264ec.io.files import PathName
 from h264ec.io.mpegts.pes import TIMESTAMP_BITS
-from h264ec.io.streams import boxes
-from h264ec.io.streams.packets import Description, Track, TrackPacket, VideoPacket
+from h264ec.io.streams.packets import Attachment, Description, Track, TrackPacket, VideoPacket
 from h264ec.io.streams.stored import StoredFile
 from h264ec.syntax.units import CLOCK_RATE
 
@@ -20,26 +20,41 @@ _MUXER_TAGS = ("major_brand", "minor_version", "compatible_brands", "duration")
 
 
 @contextmanager
-def _open_container(path: PathName, moved_index: range | None) -> Iterator[tuple[Any, Any]]:
+def _open_container(path: PathName, parts: Sequence[bytes | range]) -> Iterator[tuple[Any, Any]]:
     with open(path, "rb") as file:
-        source = boxes.with_index_last(StoredFile(file), moved_index) if moved_index else file
-        with libav.open_container(source, "other tracks", "mp4" if moved_index else None) as opened:
+        source = StoredFile(file).joined(*parts) if parts else file
+        with libav.open_container(source, "other tracks", "mp4" if parts else None) as opened:
             yield opened
 
 
 @contextmanager
-def open_tracks(path: PathName, moved_index: range | None = None) -> Iterator[list[Track]]:
-    """Those whose codec FFmpeg's libraries know. `moved_index` is that of a `Layout`."""
-    with _open_container(path, moved_index) as (container, video):
+def open_tracks(path: PathName, parts: Sequence[bytes | range] = ()) -> Iterator[list[Track]]:
+    """Those whose codec FFmpeg's libraries know. `parts` are those of a `Layout`."""
+    with _open_container(path, parts) as (container, video):
         others = [stream for stream in container.streams if stream.index != video.index]
         described = zip(libav.other_tracks(container, video), others, strict=True)
         yield [Track(name, stream) for name, stream in described if getattr(stream, "codec_context", None)]
 
 
-def describe(path: PathName, moved_index: range | None = None) -> Description:
-    with _open_container(path, moved_index) as (container, video):
+def describe(path: PathName, parts: Sequence[bytes | range] = ()) -> Description:
+    with _open_container(path, parts) as (container, video):
         colour = {name: getattr(video.codec_context, name) for name in _COLOUR_ATTRIBUTES}
-        return Description((), own_tags(container), own_tags(video), colour, container.chapters())
+        tags = {name: text for name, text in own_tags(container).items() if name != "timecode"}  # The video has it.
+        return Description((), tags, own_tags(video), colour, container.chapters(), list(_attachments(container)))
+
+
+def is_cover(stream: Any) -> bool:
+    """FFmpeg lists a cover picture as a video stream."""
+    return bool(stream.disposition & libav.load_av("other tracks").stream.Disposition.attached_pic)
+
+
+def _attachments(container: Any) -> Iterator[Attachment]:
+    for stream in container.streams.attachments:
+        yield Attachment(stream.name or "attachment", stream.mimetype or "application/octet-stream", stream.data)
+    covers = list(filter(is_cover, container.streams.video))
+    for packet in islice(container.demux(covers), len(covers)):
+        codec = packet.stream.codec_context.codec.canonical_name.replace("mjpeg", "jpeg")
+        yield Attachment(packet.stream.metadata.get("filename", f"cover.{codec}"), f"image/{codec}", bytes(packet))
 
 
 def own_tags(owner: Any) -> dict[str, str]:
@@ -89,7 +104,9 @@ def _packets(tracks: Collection[Track]) -> Iterator[TrackPacket]:
         return
     container: Any = next(iter(tracks)).template.container
     ends = dict.fromkeys(tracks, Fraction(0))
-    with libav.translating_errors(libav.load_av("other tracks"), "another track is corrupt or cut short"):
+    av = libav.load_av("other tracks")
+    # Damage can invent a stream, which PyAV fails to look up after the last packet.
+    with suppress(IndexError), libav.translating_errors(av, "another track is corrupt or cut short"):
         for packet in container.demux([track.template for track in tracks]):
             if packet.size:
                 track, tick = by_index[packet.stream.index], CLOCK_RATE * Fraction(packet.time_base)

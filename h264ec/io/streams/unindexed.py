@@ -27,8 +27,7 @@ def explaining_lost_index(units: Iterator[Unit], context: SliceContext, is_h265:
     is_usable = False
     for unit in units:
         if not is_usable and (is_usable := is_slice(unit.data) and context.has_parameter_sets):
-            problem = "the MP4 has no index, so its video is searched for; only `h264ec mend` finds its sound"
-            warnings.warn(problem, stacklevel=1)
+            warnings.warn("the MP4 has no index, so its video is searched for", stacklevel=1)
         yield unit
     if not is_usable and is_h265:
         raise ForeignCodecError("it is H.265 with no index, not H.264")

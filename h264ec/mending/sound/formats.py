@@ -16,6 +16,7 @@ AAC_SAMPLES = 1024
 _AAC_RATES = (96000, 88200, 64000, 48000, 44100, 32000, 24000, 22050, 16000, 12000, 11025, 8000)
 _MAX_AAC_CHANNEL_BYTES = 768  # ISO/IEC 14496-3, 4.5.3.1
 _LEAST_AAC_BYTES = 4
+_ADTS_BYTES = 7
 # A raw_data_block ends with ID_END, 111, and zeros up to a whole byte. The first of those bits may be a byte earlier.
 _ENDINGS = bytes(byte for byte in range(1, 256) if byte // (byte & -byte) & 7 == 7 or byte in (0x80, 0xC0))
 _ANY_END = re.compile(b"[" + re.escape(_ENDINGS) + b"]")
@@ -109,6 +110,14 @@ def format_of(stream: Any) -> Format | None:
     if name == "aac":
         return Aac(bytes(context.extradata or b""), context.layout.nb_channels)
     return Pcm(name, context.layout.nb_channels) if _PCM_NAME.fullmatch(name) else None
+
+
+def with_header_of(frame: bytes, block: bytes) -> bytes:
+    """An ADTS frame like this one that holds the block (ISO/IEC 14496-3, 1.A.2.2). Empty if it is none."""
+    if len(frame) < _ADTS_BYTES or int.from_bytes(frame[:2]) >> 4 != 0xFFF:
+        return b""
+    fixed = int.from_bytes(frame[:4]) >> 4 | 1 << 12  # protection_absent
+    return (fixed << 28 | (_ADTS_BYTES + len(block)) << 13 | 0x7FF << 2).to_bytes(_ADTS_BYTES) + block
 
 
 class Silence:

@@ -21,6 +21,12 @@ class Group(NamedTuple):
     passed: dict[int, int]
     """The pictures before each of those that gave no frame."""
 
+    @property
+    def is_stamped_as_decoded(self) -> bool:
+        """Whether its pictures are reordered though their timestamps only rise, as in AVI."""
+        stamps = [original.timestamp for original in self.own.values() if original.timestamp is not None]
+        return len(stamps) == len(self.own) and stamps == sorted(set(stamps)) and list(self.own) != sorted(self.own)
+
     def timestamps(self, last: int | None) -> dict[int, int | None]:
         """A lost picture keeps its estimate only if that lies between the times of its neighbours."""
         times: dict[int, int | None] = {}

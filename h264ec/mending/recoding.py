@@ -12,6 +12,7 @@ from h264ec.encoder.parameter_sets import ParameterSets
 from h264ec.encoder.pipeline import Pipeline
 from h264ec.encoder.settings import Settings, resolve
 from h264ec.frames.frame import DecodedFrame, Frame, MbType, Plane
+from h264ec.io.formats import DEFAULT_FPS
 from h264ec.mending.references import Place, Reference
 from h264ec.mending.slice_headers import with_header
 from h264ec.syntax.nal import split_units
@@ -89,7 +90,8 @@ def _settings(sps: Sps, qp: int) -> Settings:
     options = EncoderOptions(
         qp=qp, refs=1, keyint=0, parity="off", scenecut=False, profile="high" if is_high else "baseline"
     )
-    return resolve(options, VideoFormat(16 * sps.pic_width_in_mbs, 16 * sps.pic_height_in_mbs))
+    fps = min(sps.format.fps or DEFAULT_FPS, DEFAULT_FPS)  # For the level's limits. Some senders state their clock.
+    return resolve(options, VideoFormat(16 * sps.pic_width_in_mbs, 16 * sps.pic_height_in_mbs, fps=fps))
 
 
 def _uncropped(frame: DecodedFrame, sps: Sps) -> Frame:

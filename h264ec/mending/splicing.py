@@ -5,7 +5,6 @@ any entry point, or at once if no picture refers to the recoded one. Where that 
 output order, up to the next IDR picture.
 """
 
-from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 
@@ -15,6 +14,7 @@ from h264ec.mending.findings import Tally
 from h264ec.mending.groups import Group, groups
 from h264ec.mending.originals import Original, Originals
 from h264ec.mending.parameter_sets import SetsInForce, parsed_sps, with_sets
+from h264ec.mending.quantiser import Quantiser
 from h264ec.mending.recoding import Recoder, own_sets
 from h264ec.mending.references import Place, References, is_short_term
 from h264ec.syntax import sei
@@ -23,10 +23,6 @@ from h264ec.syntax.protection import UUID
 from h264ec.syntax.sps import Sps
 from h264ec.syntax.units import Unit, is_parameter_set, unit_type
 
-_QP_MEMORY = 30  # pictures
-# From the input's QP. A second coding adds its error to that of the first, and passes it on to what is predicted.
-_KEY_QP_STEP, _REFERENCE_QP_STEP, _OTHER_QP_STEP = -4, -2, 0
-_DEFAULT_QP = 26
 _IDR_PIC_IDS = 1 << 16
 _SLICE_I = 2
 # Captions, user data and HDR (D.1.1). The other messages describe the coding, which changes.
@@ -46,14 +42,17 @@ class Splicer:
         self._entry = 0  # The index of the last entry point.
         self._is_refreshing = False
         self._idr_pic_id = 0
-        self._recent_qps: deque[tuple[float, int]] = deque(maxlen=_QP_MEMORY)
+        self._quantiser = Quantiser()
         self._last_timestamp: int | None = None
+        self._is_stamped_as_decoded = False
 
     def units(self, frames: Iterable[DecodedFrame]) -> Iterator[Unit]:
         """Takes frames in output order."""
         for group in groups(frames, self._originals):
-            self._note_qps(group.frames)
+            self._quantiser.note_input(group.frames)
             times, recoded = group.timestamps(self._last_timestamp), set()
+            self._is_stamped_as_decoded |= group.is_stamped_as_decoded
+            stamps = (original.timestamp for original in group.own.values())
             for frame, place in self._plan(group):
                 original = group.own.get(frame.index)
                 if original and self._is_in_place and self._admits(frame, original):
@@ -63,6 +62,8 @@ class Splicer:
                 else:
                     recoded.add(frame.index)
                     units, time = self._recode(frame, original, place), times[frame.index]
+                if self._is_stamped_as_decoded:  # They must go on rising, or they would be taken for the output order.
+                    time = next(stamps) if original else None
                 self._written.take(units)
                 yield from (Unit(unit, time) for unit in units)
             self._last_timestamp = times[group.frames[-1].index]
@@ -105,6 +106,7 @@ class Splicer:
         assert original.header is not None
         assert original.sps_unit is not None
         units, self._recoder = original.units, None
+        self._quantiser.note_copy()
         if frame.is_idr:
             self._idr_pic_id, self._has_recoded = original.header["idr_pic_id"], False
         if frame.is_idr or self._sps_unit is None:
@@ -138,9 +140,9 @@ class Splicer:
             # It must differ from the ids of the IDR pictures on either side.
             self._idr_pic_id = (self._idr_pic_id + (_IDR_PIC_IDS // 2 if is_new else 1)) % _IDR_PIC_IDS
         place = self._references.allowed(place)
-        step = _KEY_QP_STEP if place.is_idr else _REFERENCE_QP_STEP if place.is_reference else _OTHER_QP_STEP
         reference = self._references.nearest(frame.index)
-        unit, planes = self._recoder.code(frame, self._qp() + step, place, reference, self._idr_pic_id)
+        unit, planes = self._recoder.code(frame, self._quantiser.qp(place), place, reference, self._idr_pic_id)
+        self._quantiser.note_recoded(len(unit), is_intra=reference is None)
         self._references.add(place, frame.index, planes)
         self._sps_unit, self._has_recoded = sets.foreign_sps_unit, True
         if place.is_reference:
@@ -161,14 +163,6 @@ class Splicer:
                 if unit and unit_type(unit) == NalType.SPS and _sizes(parsed_sps(unit)) == sizes:
                     return unit
         raise InputError(f"the sequence parameter set of frame {frame.index} is damaged; give --parameter-sets")
-
-    def _note_qps(self, frames: list[DecodedFrame]) -> None:
-        self._recent_qps.extend((float(frame.qp.mean()), frame.coded_bytes) for frame in frames if frame.is_intact)
-
-    def _qp(self) -> int:
-        """By the pictures that the input's encoder spent its bytes on."""
-        weight = sum(size for _, size in self._recent_qps)
-        return round(sum(qp * size for qp, size in self._recent_qps) / weight) if weight else _DEFAULT_QP
 
 
 def _recovery_frames(original: Original) -> int | None:

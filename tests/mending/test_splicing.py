@@ -6,6 +6,8 @@ import pytest
 import h264ec
 from h264ec.channel import damage
 from h264ec.io.streams import records
+from h264ec.mending.quantiser import Quantiser
+from h264ec.mending.references import Place
 from h264ec.syntax.units import is_parameter_set
 from tests.support.encoding import scene
 from tests.support.recordings import FRAMES, HEIGHT, KEYINT, STYLES, WIDTH, played, psnr, record, samples, zeroed
@@ -103,3 +105,12 @@ def test_a_stream_that_changes_size_is_mended_in_both_parts(tmp_path):
     (broken := tmp_path / "both.264").write_bytes(b"".join(parts))
     h264ec.mend(broken, mended := tmp_path / "mended.264")
     assert [frame.width for frame in h264ec.decode(mended, strict=True)] == [WIDTH] * KEYINT + [64] * KEYINT
+
+
+def test_pictures_that_cost_far_more_than_the_input_are_coded_coarser(whole):
+    quantiser, frames = Quantiser(), list(h264ec.decode(whole))[-30:]
+    quantiser.note_input(frames)
+    usual, mean = quantiser.qp(Place()), sum(frame.coded_bytes for frame in frames) // len(frames)
+    for times, expected in ((2, usual), (8, usual + 4), (100, usual + 9), (1, usual + 7)):
+        quantiser.note_recoded(times * mean, is_intra=False)
+        assert quantiser.qp(Place()) == expected

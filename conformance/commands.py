@@ -122,6 +122,18 @@ def copy(user: User) -> None:
     expect(user.run("decode clean.rtpdump -o - --format yuv") == user.read("recon.yuv"), "a copy decodes the same")
 
 
+def measure(user: User) -> None:
+    expect(b"PSNR" in user.run("compare CLIP hit.264"), "videos are compared")
+    expect(b"damaged" in user.run("inspect hit.264"), "a stream is summed up")
+
+
+def payload(user: User) -> None:
+    (user.folder / "note").write_bytes(b"two\r\nlines\n")
+    user.run("encode CLIP -o marked.264 --qp 24 --preset fast --payload note")
+    user.run("decode marked.264 -o marked.yuv --payload found")
+    expect(user.read("found") == user.read("note"), "the payload comes back")
+
+
 def pipes(user: User) -> None:
     stream = user.run("encode - -o - --qp 28 --slice-mbs 11 --aud", user.read(CLIP))
     expect(stream == user.read("clean.264"), "pipes give what files do")
@@ -157,11 +169,18 @@ def containers(user: User) -> None:
     expect(user.is_whole("mended.mp4"), "the mended MP4 has no damage")
     user.run("copy clean.264 -o clean.mkv")
     expect(user.run("decode - -o - --format yuv", user.read("clean.mkv")) == user.read("recon.yuv"), "MKV is piped")
+    recording = user.read("mended.mp4")
+    (user.folder / "cut.mp4").write_bytes(recording[: recording.rindex(b"moov") - 4])
+    user.run("mend cut.mp4 -o rescued.mp4 --parameter-sets mended.mp4")
+    expect(user.is_whole("rescued.mp4"), "an MP4 without its index is rescued")
 
 
 def lab(user: User) -> None:
-    user.run("simulate CLIP --qp 28 --loss 0.05 --seeds 2 --jobs 2 -o results")
+    user.run("simulate CLIP --qp 28 --loss 0.05 --seeds 2 --jobs 2 --figures -o results")
     expect(b"plotly" in user.read("results/report.html"), "the report has its charts")
+    expect(any(user.folder.glob("results/paper/*.pdf")), "a figure is drawn")
+    user.run("export CLIP --qp 28 --frames 4 --length 4 --loss 0.05 --seeds 2 --jobs 2 -o train")
+    expect(len(json.loads(user.read("train/manifest.json"))["samples"]) == 2, "training data is written")
 
 
 STEPS: list[tuple[Callable[[User], None], str | None]] = [
@@ -171,6 +190,8 @@ STEPS: list[tuple[Callable[[User], None], str | None]] = [
     (protect, None),
     (mend, None),
     (copy, None),
+    (measure, None),
+    (payload, None),
     (pipes, None),
     (live, None),
     (containers, "av"),

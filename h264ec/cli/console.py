@@ -66,7 +66,7 @@ def status_line() -> Iterator[Callable[[str], None]]:
             say(text)
             return
         with suppress(OSError):
-            print(f"\r\x1b[K{text[: shutil.get_terminal_size().columns - 1]}", end="", file=sys.stderr, flush=True)
+            print(_clear_line() + text[: shutil.get_terminal_size().columns - 1], end="", file=sys.stderr, flush=True)
 
     _has_status_line.set()
     try:

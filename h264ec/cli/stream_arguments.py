@@ -115,11 +115,10 @@ def open_stream_input(
                     say("any sound is left out; `h264ec mend` searches for it")
         if counts := stream.packets:
             again = f" ({counts.recovered} came again)" if counts.recovered else ""
+            resent = f", {counts.resent} resent on request" if counts.resent else ""
             say(
                 f"RTP packets: {counts.received} received, {counts.lost + counts.recovered} lost{again}, "
-                f"{counts.reordered} reordered, {counts.discarded} duplicate or late"
-                + f", {counts.resent} resent on request"
-                * bool(counts.resent)
+                f"{counts.reordered} reordered, {counts.discarded} duplicate or late{resent}"
             )
 
 

@@ -49,10 +49,9 @@ def run(args: argparse.Namespace) -> int:
     from h264ec.io.video.raw import parse_rate
     from h264ec.protection.protector import Protector
 
-    protector = Protector(
-        args.loss_rate, args.burst, args.packet_bytes or DEFAULT_PACKET_BYTES, ber=args.ber, fec=args.fec
-    )
-    if not is_url(args.output):
+    packet_bytes, is_fixed = args.packet_bytes or DEFAULT_PACKET_BYTES, not is_url(args.output)
+    protector = Protector(args.loss_rate, args.burst, packet_bytes, ber=args.ber, fec=args.fec, fixed_packets=is_fixed)
+    if is_fixed:
         args.packet_bytes = None  # It was for the plan alone: something else will make the packets.
     fps = None if args.fps is None else parse_rate(args.fps)
     check_distinct([args.input, args.parameter_sets], [args.output, args.sdp])

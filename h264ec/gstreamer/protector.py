@@ -40,7 +40,7 @@ class ProtectorElement(Filter):
     def process(self, buffer: Gst.Buffer) -> Gst.FlowReturn:
         options = self.options
         if self._protector is None:
-            self._protector = Protector(**options)
+            self._protector = Protector(**options, fixed_packets=True)
         elif options is not self._applied and "loss_rate" in options:
             self._protector.loss_rate = options["loss_rate"]
         self._applied = options

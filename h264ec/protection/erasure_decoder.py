@@ -79,7 +79,7 @@ class ErasureDecoder:
                 self._arrivals.keep_listed()
             self._restart(message.symbol_bytes, message.has_lengths, message.has_long_tags)
         if is_new:
-            self._runs.note_picture(first)
+            self._runs.note_picture(first, message.fragment_symbols * message.symbol_bytes)
             self._timestamp = timestamp
             self._window.slide(first)
             self._picture, self._due, self._next = picture, first, first

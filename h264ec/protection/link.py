@@ -28,6 +28,8 @@ class Link(NamedTuple):
     ber: float = 0.0
     has_checksums: bool = False
     """Whether each unit is sent with a CRC, which corrects a few flipped bits."""
+    may_cut: bool = False
+    """Whether whoever makes the packets takes a request for shorter fragments."""
 
 
 def slice_loss(link: Link, size: int, slice_count: int) -> float:

@@ -14,8 +14,17 @@ from h264ec.protection.erasure_sizes import MESSAGE_HEADER_BYTES, symbol_room
 from h264ec.protection.link import FRAGMENT_HEADER_BYTES, Link, unit_loss
 from h264ec.protection.packet_planner import PacketPlanner, Shape
 from h264ec.protection.pieces import piece_units, pieces_for
-from h264ec.syntax.protection import repair_unit
-from h264ec.syntax.repair import MAX_PICTURE_UNITS, MAX_SYMBOL_BYTES, NUMBER_RANGE, Entry, Repair, tag_of
+from h264ec.syntax.protection import measured_repair_unit
+from h264ec.syntax.repair import (
+    MAX_PICTURE_UNITS,
+    MAX_SYMBOL_BYTES,
+    NUMBER_RANGE,
+    Repair,
+    tag_of,
+    write_body,
+    write_entries,
+    write_head,
+)
 
 WINDOW_PICTURES = 32
 # A unit that no list names spoils every symbol over it. So a picture's first message lists this many pictures that had
@@ -38,7 +47,8 @@ class PacketEncoder:
     def __init__(self, share: float) -> None:
         self._planner = PacketPlanner(share)
         self._units: list[bytes] = []
-        self._entries: list[Entry] = []
+        self._entries: list[bytes] = []
+        """As they are written."""
         self._end = 0
         """The number after that of the last unit."""
         self._pictures: deque[int] = deque(maxlen=WINDOW_PICTURES)
@@ -66,59 +76,52 @@ class PacketEncoder:
         groups = math.ceil(len(units) / _list_room(link))
         for start, end in pairwise(accumulate(split_evenly(len(units), groups), initial=0)):
             group, self._end = units[start:end], first + end
-            entries = [Entry(tag_of(zlib.crc32(unit), is_long), len(unit)) for unit in group]
+            tags = [tag_of(crc, is_long) for crc in map(zlib.crc32, group)]
+            entries = write_entries(zip(tags, map(len, group), strict=True), is_long, has_lengths=True)
             self._units, self._entries = (
                 (self._units + group)[-WINDOW_UNITS:],
                 (self._entries + entries)[-WINDOW_UNITS:],
             )
             form = Repair(first % NUMBER_RANGE, len(units), end, 0, 1, is_long, index, (), b"", True)
-            messages = self._messages(link, form, group, weight)
-            index += sum(len(message.symbols) // message.symbol_bytes for message in messages)
-            written += [_fitted(message, link.payload_bytes) for message in messages]
+            messages, symbols = self._messages(link, form, group, weight)
+            written, index = written + messages, index + symbols
         pieces = [listed for unit in units for listed in piece_units(link, unit)] if link.ber else []
         # Without them a long slice with errors is lost whole, so they go twice, far apart.
         return pieces + written + pieces
 
-    def _messages(self, link: Link, form: Repair, group: list[bytes], weight: float) -> list[Repair]:
-        """For the last of the units."""
-        far, own = self._far_list(link), tuple(self._entries[-len(group) :])
-        has_long_lists = len(own) > _SHORT_LIST_UNITS
-        shape = self._shape(link, 0 if has_long_lists else len(far), sum(map(len, group)))
-        packets, loss = _erasures(link, group)
-        count, symbols = self._planner.plan(link._replace(loss_rate=loss), packets, shape, self._picture_bytes, weight)
+    def _messages(self, link: Link, form: Repair, group: list[bytes], weight: float) -> tuple[list[bytes], int]:
+        """The repair units for the last of the units, and the number of their symbols."""
+        far, own = self._far_list(link), self._entries[-len(group) :]
+        has_long_lists, lengths = len(own) > _SHORT_LIST_UNITS, list(map(len, group))
+        shape = self._shape(link, 0 if has_long_lists else len(far), sum(lengths))
+        packets, loss = _erasures(link, lengths)
+        # Only a picture's first message is asked for the size of fragments.
+        link = link._replace(loss_rate=loss, may_cut=link.may_cut and len(group) == form.picture_units)
+        count, symbols, cut = self._planner.plan(link, packets, lengths, shape, self._picture_bytes, weight)
         covered = self._covered(len(group))
         # A receiver could not use more within its limit on work.
         symbols = min(symbols, Limits.max_erasure_work // sum(map(len, covered)), NUMBER_RANGE - 1 - form.symbol_index)
         count = min(count, symbols)
         # A list must go out before the units that it lacks are too many for a packet.
         if not (count or link.has_checksums or (loss and 2 * (self._end - self._listings[-1]) >= _list_room(link))):
-            return []
+            return [], 0
         self._listings.append(self._end)
         self._listing_count += 1
         if not count:
-            return [form._replace(entries=far)]
-        lists = [() if has_long_lists else own] * count
+            return [measured_repair_unit(write_body(write_head(form), form.symbol_index, far, b""))], 0
+        lists = [[] if has_long_lists else own] * count
         for copy in range(_LIST_COPIES):
             lists[copy * (count - 1) // (_LIST_COPIES - 1)] = own
         # A burst takes neighbours together, so the last message is the best second chance.
         lists[0] = lists[-1 if link.burst else 0] = far
-        size, index, messages = shape.symbol_bytes, form.symbol_index, []
-        data = Window(size, self._end - len(covered), [*covered]).encode(form.key, symbols)
-        head = form.first, form.picture_units, form.end, len(covered), size, form.has_long_tags
-        bare = _room(link, 0) // size
-        while data:
-            entries = lists.pop(0) if lists else ()
-            part = min(
-                -(-len(data) // size // (len(lists) + 1)), _room(link, len(entries)) // size if entries else bare
-            )
-            messages.append(Repair(*head, index, entries, data[: part * size], True))
-            data, index = data[part * size :], index + part
-        return messages
+        form = form._replace(window_units=len(covered), symbol_bytes=shape.symbol_bytes, fragment_symbols=cut)
+        data = Window(shape.symbol_bytes, self._end - len(covered), [*covered]).encode(form.key, symbols)
+        return _repair_units(link, form, lists, data), symbols
 
-    def _far_list(self, link: Link) -> tuple[Entry, ...]:
+    def _far_list(self, link: Link) -> list[bytes]:
         is_long = link.burst or self._listing_count % _LONG_LIST_PERIOD == 0
         start = self._listings[0 if is_long else -min(LISTED_PICTURES, len(self._listings))]
-        return tuple(self._entries[-min(self._end - start, _list_room(link)) :])
+        return self._entries[-min(self._end - start, _list_room(link)) :]
 
     def _covered(self, least: int) -> list[bytes]:
         """The window: the picture before, and earlier ones as far as the work allows."""
@@ -148,7 +151,7 @@ def _list_room(link: Link) -> int:
 
 
 def _header_bytes(link: Link, listed: int) -> int:
-    return MESSAGE_HEADER_BYTES + link.payload_bytes // 255 + listed * _entry_bytes(link)
+    return MESSAGE_HEADER_BYTES + 1 + link.payload_bytes // 255 + listed * _entry_bytes(link)
 
 
 def _room(link: Link, listed: int) -> int:
@@ -157,9 +160,11 @@ def _room(link: Link, listed: int) -> int:
     return min(room, symbol_room(link.payload_bytes, link.ber)) if link.ber else room
 
 
-def _erasures(link: Link, units: list[bytes]) -> tuple[list[int], float]:
+def _erasures(link: Link, lengths: list[int]) -> tuple[list[int], float]:
     """The sizes of what the link loses at a time, and the chance of that."""
-    lengths, most = list(map(len, units)), link.payload_bytes
+    most = link.payload_bytes
+    if max(lengths) <= most and not link.ber:
+        return [length + CHECK_BYTES for length in lengths], link.loss_rate
     steps = [length if length <= most else most - FRAGMENT_HEADER_BYTES for length in lengths]
     loss = link.loss_rate
     if link.ber:
@@ -175,8 +180,21 @@ def _erasures(link: Link, units: list[bytes]) -> tuple[list[int], float]:
     return sizes, loss
 
 
-def _fitted(message: Repair, most_bytes: int) -> bytes:
-    """Long entries, and the escapes of symbols that are mostly zeros, can make a message outgrow its packet."""
-    while len(unit := repair_unit(message)) > most_bytes and len(message.symbols) > message.symbol_bytes:
-        message = message._replace(symbols=message.symbols[: -message.symbol_bytes])
-    return unit
+def _repair_units(link: Link, form: Repair, lists: list[list[bytes]], data: bytes) -> list[bytes]:
+    """Spreads the symbols evenly over a unit for each list, and over more where those have no room."""
+    head, size, units = write_head(form), form.symbol_bytes, list[bytes]()
+    done, total, bare = 0, len(data) // size, _room(link, 0) // size
+    while done < total:
+        left = len(lists) - len(units)
+        entries = lists[-left] if left > 0 else []
+        count = min(-((done - total) // max(left, 1)), _room(link, len(entries)) // size if entries else bare)
+        # Long entries, and the escapes of symbols that are mostly zeros, can make a message outgrow its packet.
+        for end in range(done + count, done - 1, -1):
+            unit = measured_repair_unit(
+                write_body(head, form.symbol_index + done, entries, data[done * size : end * size])
+            )
+            if len(unit) <= link.payload_bytes or end <= done + 1:
+                break
+        units.append(unit)
+        done += count
+    return units

@@ -46,6 +46,8 @@ class Protector:
     packet_bytes: the largest RTP packet, with its 12-byte header.
     ber: the share of bits that the link flips. It adds a checksum for each slice.
     fec: "auto", or the share of the output's bytes that repair data is to take.
+    fixed_packets: another program than h264ec will make the packets. Without it, a small picture's repair data may ask
+        h264ec's RTP sender for shorter packets, whose loss takes less to repair.
     """
 
     def __init__(
@@ -56,6 +58,7 @@ class Protector:
         *,
         ber: float | None = None,
         fec: str | float | None = "auto",
+        fixed_packets: bool = False,
     ) -> None:
         least, share = LEAST_PAYLOAD_BYTES + _RTP_HEADER_BYTES, _share(fec)
         self._link = Link(
@@ -64,6 +67,8 @@ class Protector:
             burst=0.0 if burst is None else _number("burst", burst, 1, 1000),
             ber=0.0 if ber is None else _number("ber", ber, 0, 0.01),
             has_checksums=bool(ber),
+            # A fade or a flipped bit is no likelier to spare a short packet.
+            may_cut=not (fixed_packets or ber or (burst or 1) > 1),
         )
         self.loss_rate = DEFAULT_LOSS_RATE * (ber is None and not share) if loss_rate is None else loss_rate
         self.statistics = ProtectorStatistics()

@@ -5,12 +5,14 @@ import struct
 import zlib
 from collections.abc import Iterable, Sequence
 from enum import IntEnum
+from itertools import takewhile
 from typing import NamedTuple, TypeAlias
 
 from h264ec.syntax import sei
 from h264ec.syntax.crc import explaining_flips, flip_bits
 from h264ec.syntax.nal import NalType, unescape
-from h264ec.syntax.repair import Repair, read_repair, write_repair
+from h264ec.syntax.repair import LEAST_FRAGMENT_BYTES, Repair, read_repair, write_repair
+from h264ec.syntax.units import is_slice
 
 UUID = bytes.fromhex("7b1de4a9c65f4e3a9d82b6f1358ca7e2")
 VERSION = 1
@@ -71,6 +73,11 @@ def repair_unit(message: Repair) -> bytes:
     return _unit(_REPAIR, write_repair(message), _LENGTHS_VERSION if message.has_lengths else VERSION)
 
 
+def measured_repair_unit(body: bytes) -> bytes:
+    """For the body of a message that has lengths."""
+    return _unit(_REPAIR, body, _LENGTHS_VERSION)
+
+
 def pieces_unit(message: Pieces) -> bytes:
     body = _PIECES_HEAD.pack(*message[:-1]) + struct.pack(f">{len(message.crcs)}I", *message.crcs)
     return _unit(_PIECES, body, _LENGTHS_VERSION)
@@ -105,6 +112,15 @@ def is_repair_unit(unit: bytes) -> bool:
     return bool(unit) and unit[0] & 31 == NalType.SEI and any(start in unit for start in _REPAIR_STARTS)
 
 
+def asked_fragment_bytes(units: Iterable[bytes]) -> int | None:
+    """The size of the fragments that a picture's repair data was planned for, if its first message names one."""
+    unit = next((unit for unit in takewhile(lambda unit: not is_slice(unit), units) if is_repair_unit(unit)), b"")
+    for message in read_protection(unit) if _REPAIR_STARTS[-1] in unit else ():
+        if isinstance(message, Repair) and message.fragment_symbols:
+            return max(message.fragment_symbols * message.symbol_bytes, LEAST_FRAGMENT_BYTES)
+    return None
+
+
 def picture_number(frame_num: int, idr_pic_id: int | None) -> int:
     """Tells a picture from those around it, also in a run of IDR pictures, which all have frame_num 0."""
     return frame_num & 0x7FFF if idr_pic_id is None else 0x8000 | idr_pic_id
@@ -126,7 +142,7 @@ def _crcs(units: Iterable[bytes]) -> bytes:
 
 
 def _unit(kind: int, body: bytes, version: int = VERSION) -> bytes:
-    content = UUID + bytes([version, kind]) + body
+    content = b"%b%c%c%b" % (UUID, version, kind, body)
     # Little-endian, so that content and CRC form one code word and a flip in either is found the same way.
     return sei.user_data_unit(content + zlib.crc32(content).to_bytes(4, "little"))
 

@@ -1,5 +1,6 @@
 """The body of a repair message: a list of source units, and repair symbols over them. docs/sei.md gives its layout."""
 
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -10,6 +11,8 @@ MAX_SYMBOL_BYTES = 4096
 MAX_SOURCE_BYTES = 1 << 16
 MAX_MEASURED_BYTES = (1 << 28) - 1
 """Takes the place of MAX_SOURCE_BYTES where entries give lengths in bytes."""
+LEAST_FRAGMENT_BYTES = 128
+"""A message that asks for shorter fragments gets these."""
 SHORT_TAG_SYMBOLS = 15
 """The most symbols of a unit whose short entry takes only two bytes."""
 _SHORT_TAG_MASK = 0xFFF
@@ -40,6 +43,8 @@ class Repair(NamedTuple):
     symbols: bytes
     has_lengths: bool = False
     """Version 2: the entries count bytes, so they hold whatever the size of the symbols."""
+    fragment_symbols: int = 0
+    """Version 2: asks the RTP sender to cut the picture's slices into fragments of so many symbols, unless it is 0."""
 
     @property
     def key(self) -> int:
@@ -52,24 +57,31 @@ def tag_of(crc: int, is_long: bool) -> int:
 
 
 def write_repair(message: Repair) -> bytes:
+    entries = write_entries(message.entries, message.has_long_tags, message.has_lengths)
+    return write_body(write_head(message), message.symbol_index, entries, message.symbols)
+
+
+def write_head(message: Repair) -> bytes:
+    """The fields before the symbol index, which the messages for one group of units share."""
     form = 2 * message.symbol_bytes + message.has_long_tags
-    fields = message.picture_units, message.end, message.window_units, form, message.symbol_index, len(message.entries)
-    entries = message.entries and _entries(message.entries, message.has_long_tags, message.has_lengths)
-    return b"".join([message.first.to_bytes(2), *map(_number, fields), entries or b"", message.symbols])
+    fields = message.picture_units, message.end, message.window_units, form
+    return b"".join(
+        [message.first.to_bytes(2), *map(_number, fields), _number(message.fragment_symbols) * message.has_lengths]
+    )
 
 
-@lru_cache(maxsize=8)  # A picture's messages share their lists.
-def _entries(entries: tuple[Entry, ...], has_long_tags: bool, has_lengths: bool) -> bytes:
-    parts: list[bytes] = []
-    bits = _SHORT_LENGTH_BITS[has_lengths]
-    for tag, size in entries:
-        if has_long_tags:
-            parts += tag.to_bytes(4), _number(size)
-        elif size < 1 << bits:
-            parts.append((tag << bits | size).to_bytes(2 + has_lengths))
-        else:
-            parts += (tag << bits).to_bytes(2 + has_lengths), _number(size)
-    return b"".join(parts)
+def write_entries(entries: Iterable[tuple[int, int]], has_long_tags: bool, has_lengths: bool) -> list[bytes]:
+    if has_long_tags:
+        return [tag.to_bytes(4) + _number(size) for tag, size in entries]
+    bits, width = _SHORT_LENGTH_BITS[has_lengths], 2 + has_lengths
+    return [
+        (tag << bits).to_bytes(width) + _number(size) if size >> bits else (tag << bits | size).to_bytes(width)
+        for tag, size in entries
+    ]
+
+
+def write_body(head: bytes, symbol_index: int, entries: Sequence[bytes], symbols: bytes) -> bytes:
+    return b"".join([head, _number(symbol_index), _number(len(entries)), *entries, symbols])
 
 
 def read_repair(body: bytes, has_lengths: bool = False) -> Repair | None:
@@ -80,6 +92,7 @@ def read_repair(body: bytes, has_lengths: bool = False) -> Repair | None:
         picture_units = reader.number(1, MAX_PICTURE_UNITS)
         end, window_units = reader.number(1, picture_units), reader.number(0, MAX_WINDOW_UNITS)
         symbol_bytes, is_long = divmod(reader.number(2, 2 * MAX_SYMBOL_BYTES + 1), 2)
+        fragment_symbols = reader.number(0, NUMBER_RANGE - 1) if has_lengths else 0
         symbol_index, entry_count = reader.number(0, NUMBER_RANGE - 1), reader.number(0, MAX_WINDOW_UNITS)
         most = MAX_MEASURED_BYTES if has_lengths else MAX_SOURCE_BYTES // symbol_bytes + 5
         entries, bits = [], _SHORT_LENGTH_BITS[has_lengths]
@@ -92,7 +105,7 @@ def read_repair(body: bytes, has_lengths: bool = False) -> Repair | None:
     if len(data) % symbol_bytes or symbol_index + len(data) // symbol_bytes > NUMBER_RANGE:
         return None
     code = symbol_bytes, bool(is_long), symbol_index
-    return Repair(first, picture_units, end, window_units, *code, tuple(entries), data, has_lengths)
+    return Repair(first, picture_units, end, window_units, *code, tuple(entries), data, has_lengths, fragment_symbols)
 
 
 @lru_cache(maxsize=1024)

@@ -49,7 +49,7 @@ def test_a_container_keeps_the_repair_data():
 @pytest.mark.parametrize("aud", [0, 1])
 def test_from_a_pipe_a_picture_leaves_when_the_next_begins(aud):
     pictures, _ = camera(aud=aud)
-    expected = list(map(annex_b, protected(pictures)))
+    expected = list(map(annex_b, protected(pictures, fixed_packets=True)))
     with spawn("protect", "-", "-o", "-") as process:
         process.stdin.write(stream_of(pictures[:6]) + annex_b(pictures[6])[:20])
         process.stdin.flush()

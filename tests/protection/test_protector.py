@@ -50,7 +50,8 @@ def test_the_loss_rate_can_change_between_pictures():
 def test_a_reference_picture_gets_more_than_one_that_nothing_depends_on():
     pictures, _ = camera()
     unreferenced = [pictures[0], *([bytes([unit[0] & 31]) + unit[1:] for unit in units] for units in pictures[1:])]
-    assert added(unreferenced, loss_rate=0.01, packet_bytes=400) < added(pictures, loss_rate=0.01, packet_bytes=400)
+    options = {"loss_rate": 0.01, "packet_bytes": 400, "fixed_packets": True}
+    assert added(unreferenced, **options) < added(pictures, **options)
 
 
 def test_parameter_sets_are_repeated_and_come_before_every_key_frame():

@@ -35,7 +35,12 @@ from h264ec.syntax.units import CLOCK_RATE, Unit, is_slice, unit_type
 DB_PER_DOUBLING = 4.0
 FPS, FRAMES, UDP_HEADERS, RTP_HEADER = 30, 80, 28, 12
 CHANNELS = ((0.03, None), (0.1, None), (0.1, 4))
-SENDERS = {"whole/412": ("", 412), "whole/1212": ("", 1212), "sliced": ("--slice-max-size 1200", 1212)}
+SENDERS = {
+    "whole/412": ("--crf 23", 412),
+    "whole/1212": ("--crf 23", 1212),
+    "sliced": ("--crf 23 --slice-max-size 1200", 1212),
+    "200 kbit/s": ("--bitrate 200 --vbv-maxrate 200 --vbv-bufsize 200", 1212),
+}
 COUNTED_RUNS, DECODED_RUNS = 600, 2
 FRAGMENT_YIELD = 0.75  # the share of symbols that are of use, where messages share a unit
 
@@ -100,7 +105,7 @@ def decoded_errors(packets: Packets, fates: list[NDArray[np.bool_]], run: int, s
 
 
 def measured(clip: str, options: str, packet_bytes: int) -> Stream:
-    options += f" --quiet --threads 1 --tune psnr,zerolatency --crf 23 --frames {FRAMES}"
+    options += f" --quiet --threads 1 --tune psnr,zerolatency --frames {FRAMES}"
     data = subprocess.check_output(["x264", *options.split(), "-o", "-", clip], stderr=subprocess.DEVNULL)
     pictures = [each.units for each in read_access_units(map(Unit, split_units(data)))]
     with open_video(clip) as video:

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from h264ec.io.recognition import has_plausible_header
 from h264ec.syntax.nal import START_CODE, START_CODES, split_units
+from h264ec.syntax.protection import asked_fragment_bytes, is_repair_unit
 from h264ec.syntax.units import is_slice, unit_type
 
 STAP_A, FU_A = 24, 28
@@ -14,13 +15,20 @@ _MAX_CUT_BYTES = 9000  # A jumbo frame. A longer unit that runs past its aggrega
 
 
 def packetise(units: Sequence[bytes], limit: int) -> Iterator[bytes]:
-    """Payloads of at most `limit` bytes. No slice shares a packet, so one loss costs one slice."""
+    """Payloads of at most `limit` bytes. No slice shares a packet, so one loss costs one slice.
+
+    Repair data may ask for shorter fragments, each of which one of its messages restores. Then no two of those share.
+    """
+    asked = asked_fragment_bytes(units)
     group: list[bytes] = []
     for unit in units:
-        if group and (is_slice(unit) or 1 + sum(2 + len(member) for member in (*group, unit)) > limit):
+        is_alone = is_slice(unit) or (asked and is_repair_unit(unit) and any(map(is_repair_unit, group)))
+        if group and (is_alone or 1 + sum(2 + len(member) for member in (*group, unit)) > limit):
             yield _aggregate(group)
             group = []
-        if len(unit) > limit:
+        if asked and is_slice(unit) and asked < min(len(unit) - 1, limit - FU_HEADER_BYTES):
+            yield from _fragment(unit, asked)
+        elif len(unit) > limit:
             yield from _fragment(unit, limit - FU_HEADER_BYTES)
         elif is_slice(unit):
             yield unit

@@ -42,7 +42,7 @@ def test_a_pipe_is_told_by_its_content(source, damaged, name):
 @pytest.mark.parametrize(
     ("name", "options", "cause"),
     [
-        ("a.mp4", ["-c:v", "libx264", "-profile:v", "main", "-x264-params", "cabac=0:b-adapt=0:weightp=0"], "uses B"),
+        ("a.mp4", ["-c:v", "libx264", "-x264-params", "interlaced=1"], "uses interlace"),
         ("a.264", ["-c:v", "libx264", "-pix_fmt", "yuv422p"], "uses 4:2:2"),
         ("a.mkv", ["-c:v", "ffv1"], "is not H.264"),
     ],

@@ -112,7 +112,7 @@ def test_only_live_pictures_leave_at_once(pictures, monkeypatch, live, slept):
     with bound_pair() as (udp, _), open_stream_writer(f"rtp://:{port_of(udp)}", VideoFormat(64, 48)) as writer:
         for units in pictures:
             writer.write(annex_b(units), live=live)
-    assert sum(sleeps) == pytest.approx(slept)
+        assert sum(sleeps) == pytest.approx(slept)
 
 
 def test_dropped_frames_are_told_and_leave_a_pause(source, monkeypatch):

@@ -9,7 +9,7 @@ from fuzz.builds import with_fixed_addresses
 from tests.support.kernel_checker import KERNELS, compile_sources, link
 
 POOL = [Path(__file__).with_name("driver.c"), KERNELS / "picture/thread_pool.c", KERNELS / "decode/render.c"]
-PICTURE = ["picture", "reconstruct", "residual", "deblock"]
+PICTURE = ["picture", "reconstruct", "b_prediction", "residual", "deblock"]
 REFERENCE_KERNELS = ["mc", "intra", "transform", "strengths", "loop_filter"]
 OPTIONS = ["-O0", "-g1", "-fsanitize=thread"]
 

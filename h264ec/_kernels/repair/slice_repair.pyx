@@ -273,7 +273,10 @@ cdef class SliceRepairer:
                 read_flipped_header(piece, partial.position)
                 (kind, score), flips = self.search(piece, depth - 1, work_limit)
                 read_flipped_header(piece, partial.position)
-                best = min(best, ((kind, score + FLIP_COST), (partial.position, *flips)))
+                # Under CABAC each flip in a readable header gives another parse, and one looks right by chance.
+                if kind == WHOLE or not (is_readable and piece.parameters.c.has_cabac
+                                         and <unsigned>partial.position < piece.header.end):
+                    best = min(best, ((kind, score + FLIP_COST), (partial.position, *flips)))
                 if kind == WHOLE:
                     break
         return best

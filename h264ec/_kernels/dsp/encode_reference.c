@@ -19,8 +19,13 @@ INLINE int strip_satd(int16_t difference[4][16], int width)
     return sum;
 }
 
-INLINE int mean_satd(const uint8_t *source, const uint8_t *a, const uint8_t *b, ptrdiff_t stride, int width, int height)
+typedef const uint8_t *SatdSource;
+INLINE void prepare_source(SatdSource *prepared, const uint8_t *source, int width, int height) { *prepared = source; }
+
+INLINE int mean_satd(const SatdSource *prepared, const uint8_t *a, const uint8_t *b, ptrdiff_t stride, int width,
+                     int height)
 {
+    const uint8_t *source = *prepared;
     int sum = 0;
     for (int top = 0; top < height; top += 4) {
         int16_t difference[4][16];
@@ -137,7 +142,7 @@ static void try_intra4x4(Intra4x4Trials *trials, const uint8_t *source, uint64_t
         uint8_t *samples = trials->samples[mode];
         for (int i = 0; i < 16; i++)
             samples[i] = taps[intra4x4_taps[mode][i]];
-        trials->satd[mode] = mean_satd(source, samples, samples, 4, 4, 4);
+        trials->satd[mode] = mean_satd(&source, samples, samples, 4, 4, 4);
     }
 }
 

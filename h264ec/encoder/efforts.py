@@ -5,7 +5,7 @@ The values trade time for bytes: docs/compression.md has what they give, and `to
 
 from typing import NamedTuple
 
-_PLAIN, _RDO, _SPARSE = range(3)  # QUANTISE_*
+_PLAIN, _RDO, _SPARSE, _QUICK = range(4)  # QUANTISE_*
 _UNLIMITED = 1 << 24  # bits
 _NEVER = -64  # the margin that no cost is within
 
@@ -18,18 +18,18 @@ class Effort(NamedTuple):
     final_quantiser: int = _RDO
     lambda_share: int = 80
     lambda_share_rise: int = 25
-    sure_skip_bits: int = 8
-    likely_skip_bits: int = 20
+    sure_skip_bits: int = 14
+    likely_skip_bits: int = 45
     corners: bool = True
     quarter_steps: int = 3
     wide_search_bits: int = 1000
-    further_reference_bits: int = 190
+    further_reference_bits: int = 260
     used_reference_bits: int = 60
-    reference_margin: int = 48
-    partition_reference_margin: int = 24
+    reference_margin: int = 32
+    partition_reference_margin: int = 8
     split_bits: int = 400
-    uneven_bits: int = 22
-    halves_margin: int = 2
+    uneven_bits: int = 23
+    halves_margin: int = 0
     subsplit_bits: int = 150
     subsplit_margin: int = 0
     odd_widens_search: bool = True
@@ -38,8 +38,8 @@ class Effort(NamedTuple):
     refine_passes: int = 0
     refine_margin: int = 0
     intra_bits: int = 20
-    detail_margin: int = 64
-    intra4x4_bits: int = 40
+    detail_margin: int = 48
+    intra4x4_bits: int = 60
     intra16x16_margin: int = 32
     intra4x4_margin: int = 40
     intra_trials: int = 4
@@ -49,6 +49,8 @@ class Effort(NamedTuple):
 
 _BEST = Effort(
     lambda_share_rise=0,
+    sure_skip_bits=8,
+    likely_skip_bits=20,
     quarter_steps=8,
     wide_search_bits=400,
     further_reference_bits=60,
@@ -73,9 +75,11 @@ _BEST = Effort(
     intra_mode_margin=40,
 )
 _FAST = Effort(
+    decision_quantiser=_QUICK,
+    final_quantiser=_QUICK,
     lambda_share_rise=0,
-    sure_skip_bits=20,
-    likely_skip_bits=1000,
+    sure_skip_bits=32,
+    likely_skip_bits=400,
     corners=False,
     quarter_steps=2,
     wide_search_bits=1200,
@@ -84,17 +88,17 @@ _FAST = Effort(
     reference_margin=8,
     partition_reference_margin=2,
     split_bits=800,
-    uneven_bits=50,
+    uneven_bits=58,
     halves_margin=0,
     subsplit_bits=_UNLIMITED,
     odd_widens_search=False,
     trials=1,
     trial_margin=0,
     intra_bits=24,
-    detail_margin=12,
-    intra4x4_bits=80,
-    intra16x16_margin=0,
-    intra4x4_margin=20,
+    detail_margin=-8,
+    intra4x4_bits=160,
+    intra16x16_margin=-6,
+    intra4x4_margin=12,
     intra_trials=2,
     intra_mode_margin=12,
     refresh_share=32,
@@ -105,11 +109,14 @@ _ULTRAFAST = _FAST._replace(
     final_quantiser=_SPARSE,
     lambda_share=105,
     sure_skip_bits=128,
+    likely_skip_bits=1000,
     quarter_steps=0,
     wide_search_bits=4000,
     split_bits=_UNLIMITED,
     uneven_bits=_UNLIMITED,
     intra_bits=300,
+    detail_margin=12,
+    intra16x16_margin=0,
     intra4x4_margin=_NEVER,
     intra_mode_margin=0,
     refresh_share=40,

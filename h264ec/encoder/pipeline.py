@@ -10,6 +10,7 @@ from h264ec._kernels.encode.allocation import Allocation
 from h264ec._kernels.encode.picture_coder import PictureCoder
 from h264ec._kernels.encode.rate_control import RateControl
 from h264ec._kernels.picture.slice_groups import slice_group_map
+from h264ec.encoder import tunings
 from h264ec.encoder.continuation import ReferenceFrame, check_parameter_sets, check_references
 from h264ec.encoder.efforts import EFFORTS
 from h264ec.encoder.header_values import HeaderValues
@@ -85,7 +86,7 @@ class Pipeline:
         self._rate = _make_rate_control(settings) if settings.qp is None else None
         self._sizer = SliceSizer()
         observes = self._rate or settings.longest_period > 1
-        self._allocation = Allocation(self._coder, settings.keyint) if observes else None
+        self._allocation = Allocation(self._coder, settings.keyint, tunings.SHARING._asdict()) if observes else None
         self._reference_use = ReferenceUse()
         self._layering, self._period = Layering(), 1
         self._last_intra_share = 0.0
@@ -362,4 +363,5 @@ def _make_rate_control(settings: Settings) -> RateControl:
         key_offset=settings.cascade.key_offset,
         layer_offsets=settings.cascade.offsets,
         usual_qp=USUAL_QP,
+        forecast=tunings.FORECAST._asdict(),
     )

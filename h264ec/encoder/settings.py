@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import cached_property
 
 from h264ec._kernels.repair.erasure_code import CHECK_BYTES
 from h264ec.encoder.levels import Level, lowest_level
@@ -121,12 +122,12 @@ class Settings:
         """Whether it does without the tools that only Baseline has."""
         return self.slice_groups is None and not self.has_copies
 
-    @property
+    @cached_property
     def cascade(self) -> Cascade:
         """The loss model and the published strategies were fitted with that of layers."""
         return LAYERED if self.models_drift or self.has_copies else CHAINED
 
-    @property
+    @cached_property
     def cascade_period(self) -> int:
         """Pictures from one with a fine QP to the next, in a stream without temporal layers."""
         if self.qp is not None or self.intra_refresh or self.cascade is LAYERED:
@@ -138,7 +139,7 @@ class Settings:
         """Whether the loss model runs. With repair data, drift is too rare to be worth following by default."""
         return self.loss_aware or (self.is_lossy and (self.has_copies or not self.has_fec))
 
-    @property
+    @cached_property
     def parameter_set_interval(self) -> int:
         """The most pictures without an SPS and a PPS: a second's worth where they can be lost, or else 0."""
         return max(round(self.format.fps or DEFAULT_FPS), 1) if self.is_lossy or self.has_fec else 0
@@ -269,7 +270,7 @@ def _redundancy(options: EncoderOptions, has_fec: bool) -> str:
 def _rate(options: EncoderOptions, fps: Fraction) -> tuple[float, float]:
     if options.bitrate is None:
         return 0.0, 0.0
-    picture_bits = 1000 * options.bitrate / fps
+    picture_bits = float(1000 * options.bitrate / fps)
     if options.buffer is None:
         return picture_bits, max(float(fps), 2.0)
     if 1000 * options.buffer < picture_bits:

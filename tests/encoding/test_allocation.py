@@ -32,6 +32,15 @@ def test_smooth_macroblocks_get_a_finer_qp():
     assert calm < rough - 4
 
 
+def test_a_small_object_on_a_plain_background_is_not_coded_coarsely():
+    frame = scene(192, 128, 1, content="noise")[0]
+    rough = frame.y[:32, :32].copy()
+    frame.y[:] = 120 + frame.y // 32
+    frame.y[:32, :32] = rough
+    qp = decode(encode([frame], bitrate=2500, keyint=1).stream)[0].qp.astype(int)
+    assert qp[:2, :2].mean() <= np.median(qp) + 2
+
+
 @pytest.mark.parametrize("options", [{"qp": 24}, {"qp": 24, "tune": "balanced"}, {"bitrate": 900, "tune": "psnr"}])
 def test_a_fixed_qp_and_the_psnr_tuning_ignore_texture_and_colour(options):
     coded = encode(calm_beside_rough(), keyint=1, **options)

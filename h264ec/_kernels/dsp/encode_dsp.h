@@ -70,6 +70,9 @@ typedef struct {
     /* The squared error of each 4x4 block of a macroblock, in raster order. */
     void (*block_errors)(int32_t errors[16], const uint8_t *a, const uint8_t *b, ptrdiff_t stride);
 
+    /* The variance of each 8x8 block of a macroblock, times 64 * 64. */
+    FourInts (*quadrant_variances)(const uint8_t *luma, ptrdiff_t stride);
+
     /* One row of each half-sample plane. `width` is a multiple of 32, and `scratch` holds width + 32 values.
      * The first two and last three samples of `both` are undefined. */
     void (*interpolate_row)(uint8_t *right, uint8_t *below, uint8_t *both, const uint8_t *source, ptrdiff_t stride,

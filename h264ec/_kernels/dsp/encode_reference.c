@@ -158,6 +158,20 @@ static void block_errors(int32_t errors[16], const uint8_t *a, const uint8_t *b,
     }
 }
 
+static FourInts quadrant_variances(const uint8_t *luma, ptrdiff_t stride)
+{
+    FourInts variances;
+    for (int quadrant = 0; quadrant < 4; quadrant++) {
+        const uint8_t *row = luma + 8 * (quadrant & 1) + 4 * (quadrant & 2) * stride;
+        int sum = 0, squares = 0;
+        for (int y = 0; y < 8; y++, row += stride)
+            for (int x = 0; x < 8; x++)
+                sum += row[x], squares += row[x] * row[x];
+        variances[quadrant] = 64 * squares - sum * sum;
+    }
+    return variances;
+}
+
 #define SIX_TAPS(at, step) \
     ((at)[-2 * (step)] + (at)[3 * (step)] - 5 * ((at)[-(step)] + (at)[2 * (step)]) + 20 * ((at)[0] + (at)[step]))
 
@@ -182,6 +196,7 @@ void encode_dsp_init(EncodeDsp *dsp, int level)
         .transform_block_8x8 = transform_block_8x8,
         .try_intra4x4 = try_intra4x4,
         .block_errors = block_errors,
+        .quadrant_variances = quadrant_variances,
         .interpolate_row = interpolate_row,
     };
     EACH_BLOCK_SIZE(SET_PROBES)

@@ -238,6 +238,46 @@ static void try_intra4x4(Intra4x4Trials *trials, const uint8_t *source, uint64_t
     }
 }
 
+INLINE Ints add_neighbours(Ints a, Ints b) { return PICK(Ints, a, b, 0, 2, 4, 6) + PICK(Ints, a, b, 1, 3, 5, 7); }
+INLINE Ints four_totals(const Ints parts[4])
+{
+    return add_neighbours(add_neighbours(parts[0], parts[1]), add_neighbours(parts[2], parts[3]));
+}
+
+static void block_errors(int32_t errors[16], const uint8_t *a, const uint8_t *b, ptrdiff_t stride)
+{
+    for (int strip = 0; strip < 4; strip++, a += 4 * stride, b += 4 * stride) {
+        Ints parts[4] = {0};
+        UNROLLED for (int y = 0; y < 4; y += 2) {
+            Words upper = (Words)distance(load_piece(a + y * stride, 16), load_piece(b + y * stride, 16));
+            Words lower = (Words)distance(load_piece(a + (y + 1) * stride, 16), load_piece(b + (y + 1) * stride, 16));
+            Bytes left = (Bytes)zip32_low(upper, lower), right = (Bytes)zip32_high(upper, lower);
+            Words blocks[4] = {widen_low(left), widen_high(left), widen_low(right), widen_high(right)};
+            UNROLLED for (int x = 0; x < 4; x++)
+                parts[x] += summed_products(blocks[x], blocks[x]);
+        }
+        store_piece(errors + 4 * strip, (Bytes)four_totals(parts), 16, 0);
+    }
+}
+
+static FourInts quadrant_variances(const uint8_t *luma, ptrdiff_t stride)
+{
+    Ints sums[4], squares[4] = {0};
+    Words columns[4] = {0};
+    UNROLLED for (int y = 0; y < 16; y++) {
+        Bytes row = load_piece(luma + y * stride, 16);
+        UNROLLED for (int x = 0; x < 2; x++) {
+            Words samples = x ? widen_high(row) : widen_low(row);
+            columns[y / 8 * 2 + x] += samples;
+            squares[y / 8 * 2 + x] += summed_products(samples, samples);
+        }
+    }
+    UNROLLED for (int i = 0; i < 4; i++)
+        sums[i] = summed_products(columns[i], (Words){0} + 1);
+    Ints totals = four_totals(sums);
+    return 64 * four_totals(squares) - totals * totals;
+}
+
 /* The six-tap sums at 16 samples, as those of the even samples and of the odd ones. */
 INLINE void six_taps(Words sums[2], const uint8_t *at, ptrdiff_t step)
 {
@@ -288,6 +328,8 @@ void encode_dsp_use_vector(EncodeDsp *dsp)
 {
     dsp->transform_4x4 = transform_4x4;
     dsp->try_intra4x4 = try_intra4x4;
+    dsp->block_errors = block_errors;
+    dsp->quadrant_variances = quadrant_variances;
     dsp->interpolate_row = interpolate_row;
     EACH_BLOCK_SIZE(SET_PROBES)
     dsp->transform_8x8 = transform_8x8;

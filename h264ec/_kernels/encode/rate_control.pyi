@@ -12,6 +12,7 @@ class RateControl:
         key_offset: float,
         layer_offsets: Sequence[float],
         usual_qp: float,
+        forecast: dict[str, float],
     ) -> None: ...
     def retarget(self, picture_bits: float, buffer_pictures: float) -> None: ...
     @property

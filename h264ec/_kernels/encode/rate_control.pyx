@@ -24,7 +24,6 @@ cdef enum:
 # The model
 cdef const double QP_PER_HALVING = 5.5  # of the bits; the step doubles in 6, and more levels fall to zero as well
 cdef const double KEY_OVER_BASE = 12  # bits at one QP, until a P picture has been seen
-cdef const double DISTRUST = 0.8  # the part of the way from a fine first guess to the usual QP; less than all of it
 cdef const double KEY_BITS_PER_MB = 9000  # at QP 0 on the model's slope, until a picture has been seen
 # What a kind's past counts for at each new picture: the further apart its pictures are, the less.
 cdef const double KEY_MEMORY = 0.3
@@ -40,7 +39,6 @@ cdef const double CATCH_UP = 0.45  # the shares that each picture before SETTLED
 cdef const double CREDIT_OF_BUFFER = 0.4  # spending saved bits fills the buffer for good, so only part may be saved
 
 # Planning
-cdef const double FIRST_HORIZON = 90  # the start's debt is spread over nearly all the time that there is
 cdef const double MIN_HORIZON = 4  # the longest group
 cdef const double PICTURES_PER_HORIZON = 10  # the horizon grows with the stream, as the tolerance does
 cdef const double HORIZON_IN_BUFFERS = 3  # a debt that is planned for longer would overflow the buffer
@@ -51,20 +49,26 @@ cdef const double SAVED_OF_CREDIT = 0.7  # the rest is for pictures that come ou
 cdef const double LEAST_BUDGET = 0.3  # shares for each picture, however large the debt, to keep it watchable
 
 # One picture
-cdef const double STEP_DIVISOR = 5  # bits answer a step in QP more steeply than in the long run, so go only part way
 cdef const double ROOM_AIMED_AT = 0.9  # leaves some for the model's error, since a miss means coding again
 cdef const double LEAST_ROOM = 0.1  # shares; headers take some bits at any QP
 cdef const double MOST_REFINEMENT = 3  # QP in one attempt; in a still scene each step can multiply the bits
 
 
+# h264ec/encoder/tunings.py has the values and their meanings.
+ctypedef struct Forecast:
+    double distrust, first_horizon, step_divisor, calming, stirring, lasting, guess_pictures
+
+
 cdef class RateControl:
     """For each picture: `propose`, `revise` until it returns the same QP, then `record`."""
 
+    cdef Forecast forecast
     cdef double share, buffer
     cdef int keyint, sweep_length
     cdef double offset[KINDS]  # from the base QP
     cdef double complexity[KINDS]  # bits at QP 0
     cdef double evidence[KINDS]
+    cdef double usual_complexity  # the long mean of recent_complexity; 0 until a picture has been seen
     cdef double base_qp
     cdef double usual_qp  # a first guess below it is distrusted
     cdef double guess_factor  # on the guessed bits of P pictures
@@ -75,8 +79,8 @@ cdef class RateControl:
     cdef double too_fine, too_coarse  # QPs at which this picture took too many bits, and too few
 
     def __init__(self, *, double picture_bits, double buffer_pictures, int macroblocks, int keyint, int sweep_length,
-                 double key_offset, layer_offsets, double usual_qp):
-        self.usual_qp, self.guess_factor = usual_qp, 1
+                 double key_offset, layer_offsets, double usual_qp, Forecast forecast):
+        self.usual_qp, self.forecast, self.guess_factor = usual_qp, forecast, 1
         self.share, self.buffer = picture_bits, buffer_pictures
         self.keyint, self.sweep_length, self.period = keyint, sweep_length, 1
         self.offset[<int>KEY] = 0 if self.keyint == 1 else key_offset
@@ -105,7 +109,7 @@ cdef class RateControl:
         self.since_key, self.position = since_key, position
         self.kind, self.attempts, self.too_fine, self.too_coarse = self.kind_at(0), 0, -1, INFINITY
         cdef double wanted = self.balanced_qp()
-        cdef double step = 1 + fabs(wanted - self.base_qp) / STEP_DIVISOR
+        cdef double step = 1 + fabs(wanted - self.base_qp) / self.forecast.step_divisor
         self.base_qp = wanted if self.count == 0 else fmin(fmax(wanted, self.base_qp - step), self.base_qp + step)
         return self.fitting_qp()
 
@@ -114,7 +118,7 @@ cdef class RateControl:
 
         It may have a fraction: in a still scene, one step of QP can multiply the bits.
         """
-        cdef double spent = bits / self.share
+        cdef double too_good, spent = bits / self.share
         self.attempts += 1
         if self.count == 0 and self.attempts == 1:
             self.complexity[<int>KEY] = bits * exp2(qp / QP_PER_HALVING)
@@ -122,8 +126,10 @@ cdef class RateControl:
                 self.complexity[<int>KEY] *= KEY_OVER_BASE / sqrt(self.period)
             self.guess_unseen()
             # A rate that would buy a very fine QP was more likely chosen for a scene that moves.
-            self.guess_factor = exp2(DISTRUST * fmax(self.usual_qp - self.balanced_qp(), 0) / QP_PER_HALVING)
+            too_good = fmax(self.usual_qp - self.balanced_qp(), 0)
+            self.guess_factor = exp2(self.forecast.distrust * too_good / QP_PER_HALVING)
             self.guess_unseen()
+            self.usual_complexity = self.recent_complexity()
             self.base_qp = self.balanced_qp()
             if abs(self.fitting_qp() - qp) > 1:
                 return self.fitting_qp()
@@ -146,6 +152,8 @@ cdef class RateControl:
         self.fullness = fmax(self.fullness + spent - 1, 0)
         self.debt = fmax(self.debt + spent - 1, -self.most_credit())
         self.learn(bits * exp2(qp / QP_PER_HALVING))
+        cdef double pictures = fmin(self.forecast.guess_pictures + self.count, SETTLED)
+        self.usual_complexity += (self.recent_complexity() - self.usual_complexity) / pictures
 
     cdef double steps(self, double ratio) noexcept nogil:
         """Ever longer, so that the search ends soon even where bits hardly depend on QP."""
@@ -186,6 +194,21 @@ cdef class RateControl:
             self.complexity[BASE + layer] = one_step * sqrt(period >> layer)
             self.evidence[BASE + layer] = 1
 
+    cdef double recent_complexity(self) noexcept nogil:
+        """Of the mean picture of a group, at base QP 0."""
+        cdef int layer, pictures = 1
+        cdef double total = 0
+        for layer in range(SWEEP - BASE):
+            if 1 << layer <= self.period:
+                total += pictures * self.complexity[BASE + layer] * exp2(-self.offset[BASE + layer] / QP_PER_HALVING)
+                pictures = 1 << layer
+        return total / self.period
+
+    cdef double coming_change(self) noexcept nogil:
+        """In the bits of P pictures, as a fraction. Expecting a burst or a lull to last would swing the QP."""
+        cdef double change = self.usual_complexity / self.recent_complexity() - 1 if self.usual_complexity else 0
+        return change * (self.forecast.stirring if change > 0 else self.forecast.calming)
+
     cdef int kind_at(self, int ahead) noexcept nogil:
         cdef long long since_key = self.since_key + ahead, position = self.position + ahead
         if self.keyint and since_key >= self.keyint:
@@ -224,7 +247,7 @@ cdef class RateControl:
     cdef int horizon(self) noexcept nogil:
         """Pictures in which to settle the debt. They end just before a costly one: a base picture or a key frame."""
         cdef double grown = fmin(MIN_HORIZON + self.count / PICTURES_PER_HORIZON, MAX_HORIZON)
-        cdef double wanted = fmax(FIRST_HORIZON - self.count, grown)
+        cdef double wanted = fmax(self.forecast.first_horizon - self.count, grown)
         cdef int length = <int>fmax(fmin(wanted, HORIZON_IN_BUFFERS * self.buffer - 1), 1)
         cdef int keyint = 0 if self.sweep_length else self.keyint
         if keyint and keyint <= length:
@@ -237,13 +260,15 @@ cdef class RateControl:
         """The base QP at which the horizon ends with part of the next picture's surplus saved up."""
         cdef int length = self.horizon(), ahead, kind
         cdef double shares[KINDS]
-        cdef double expected = 0
+        cdef double expected = 0, change = self.coming_change(), to_come = 1
         for kind in range(KINDS):
             shares[kind] = self.shares_at(kind)
         if self.count and self.keyint != 1:
             shares[<int>KEY] = fmin(shares[<int>KEY], fmin(self.buffer, self.tolerance(MOST_OFF + MOST_SAVED) + 1))
         for ahead in range(length):
-            expected += shares[self.kind_at(ahead)]
+            kind = self.kind_at(ahead)
+            expected += shares[kind] * (1 if kind == KEY else 1 + change * (1 - to_come))
+            to_come *= self.forecast.lasting
         cdef double surplus = shares[self.kind_at(length)] * length / expected - 1
         cdef double most_saved = fmin(MOST_SAVED * fmax(self.count + length, SETTLED),
                                       SAVED_OF_CREDIT * self.most_credit())

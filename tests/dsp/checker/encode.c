@@ -66,6 +66,12 @@ CHECK(block_errors)
     memcpy(work->plane[3], errors, sizeof errors);
 }
 
+CHECK(quadrant_variances)
+{
+    FourInts variances = kernels(dsp)->quadrant_variances(work->plane[0] + ORIGIN + work->dice[0] % 16, STRIDE);
+    memcpy(work->words[0], &variances, sizeof variances);
+}
+
 CHECK(try_intra4x4)
 {
     Intra4x4Trials trials;

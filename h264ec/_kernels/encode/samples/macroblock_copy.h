@@ -105,15 +105,17 @@ INLINE int luma_activity(const Dsp *dsp, const MacroblockCopy *source)
 }
 
 /* Of each 8x8 block of a macroblock's luma. */
-INLINE void quadrant_variances(float variances[4], const Dsp *dsp, const SourcePicture *source, int mb_x, int mb_y)
+INLINE void quadrant_variances(float variances[4], const EncodeDsp *dsp, const SourcePicture *source, int mb_x,
+                               int mb_y)
 {
     MacroblockCopy copy;
-    load_plane(copy.samples, source, 0, mb_x, mb_y);
-    for (int quadrant = 0; quadrant < 4; quadrant++) {
-        const uint8_t *block = copy.samples + 8 * (quadrant & 1) + 4 * (quadrant & 2) * MB_STRIDE;
-        int sum = dsp->sad[SIZE_8X8](block, MB_STRIDE, BLACK_ROW, 0);
-        variances[quadrant] = (float)(64 * dsp->ssd[SIZE_8X8](block, MB_STRIDE, BLACK_ROW, 0) - sum * sum) / (64 * 64);
-    }
+    const uint8_t *luma = source->plane[0] + 16 * (mb_y * source->stride[0] + mb_x);
+    bool is_whole = 16 * mb_x + 16 <= source->width && 16 * mb_y + 16 <= source->height;
+    if (!is_whole)
+        load_plane(copy.samples, source, 0, mb_x, mb_y);
+    FourInts scaled = dsp->quadrant_variances(is_whole ? luma : copy.samples, is_whole ? source->stride[0] : MB_STRIDE);
+    for (int quadrant = 0; quadrant < 4; quadrant++)
+        variances[quadrant] = (float)scaled[quadrant] / (64 * 64);
 }
 
 INLINE int chroma_satd(const Dsp *dsp, const MacroblockCopy *source, const Samples *samples)

@@ -2,6 +2,7 @@ from libc.stddef cimport ptrdiff_t
 from libc.stdint cimport uint8_t
 
 from h264ec._kernels.core cimport Dsp, Picture
+from h264ec._kernels.dsp.encode_dsp cimport EncodeDsp
 
 
 cdef extern from "picture/samples.h" nogil:
@@ -35,6 +36,6 @@ cdef extern from "encode/samples/macroblock_copy.h" nogil:
     int luma_satd(const Dsp *dsp, const MacroblockCopy *source, const Samples *samples)
     int luma_sum(const Dsp *dsp, const uint8_t *luma, ptrdiff_t stride)
     int luma_activity(const Dsp *dsp, const MacroblockCopy *source)
-    void quadrant_variances(float *variances, const Dsp *dsp, const SourcePicture *source, int mb_x, int mb_y)
+    void quadrant_variances(float *variances, const EncodeDsp *dsp, const SourcePicture *source, int mb_x, int mb_y)
     int chroma_satd(const Dsp *dsp, const MacroblockCopy *source, const Samples *samples)
     int quadrant_satd(const Dsp *dsp, const MacroblockCopy *a, const MacroblockCopy *b, int quadrant)

@@ -12,16 +12,21 @@ typedef struct { int threshold, rise, rounding; } DeadZone;
 enum { RISING_INDICES = 8 };
 static const DeadZone INTRA_RDO_ZONE = {150, 0, 128}, INTER_RDO_ZONE = {155, 3, 128};
 static const DeadZone INTRA_ZONE = {156, 0, 100}, INTER_ZONE = {175, 5, 80}, SPARSE_ZONE = {240, 0, 64};
+enum { QUICK_ROUNDING = 96 }; /* in place of trials on the larger levels */
+
+/* A 1 takes its run along, and a 2 may become a trailing one. */
+static const Lowering RDO_LOWERING = {16, {9, 9, 5, 2}}, QUICK_LOWERING = {6, {9, 5, 0, 0}};
 
 /* Returns the limit. `frequency` is the scan index in a 4x4 block, or its like. */
 static int16_t set_step(Quantiser *quantiser, int index, int frequency, int step, int weight, int method, bool intra)
 {
     DeadZone inter_zone = method == QUANTISE_SPARSE ? SPARSE_ZONE : INTER_ZONE;
     DeadZone zone = intra ? INTRA_ZONE : inter_zone;
-    if (method == QUANTISE_RDO)
+    quantiser->lowers_levels = method == QUANTISE_RDO || method == QUANTISE_QUICK;
+    if (quantiser->lowers_levels)
         zone = intra ? INTRA_RDO_ZONE : INTER_RDO_ZONE;
-    quantiser->rounding = zone.rounding;
-    quantiser->lowers_levels = method == QUANTISE_RDO;
+    quantiser->rounding = method == QUANTISE_QUICK ? QUICK_ROUNDING : zone.rounding;
+    quantiser->lowering = method == QUANTISE_QUICK ? QUICK_LOWERING : RDO_LOWERING;
     quantiser->step[index] = step;
     quantiser->weight[index] = weight;
     quantiser->reciprocal[index] = (1 << 30) / step;
@@ -106,20 +111,28 @@ INLINE void drop_ones(QuantisedBlock *block)
     }
 }
 
-/* About the most bits that lowering a level saves; a trial is not worth its time where the error costs more. A 1 takes
- * its run along, and a 2 may become a trailing one. */
-enum { MOST_SAVED_FROM_1 = 9, MOST_SAVED_FROM_2 = 5, MOST_SAVED_FROM_MORE = 2 };
+INLINE Cost loss_from_lowering(const QuantisedBlock *block, int index, int level)
+{
+    return gain_at(block, index, level) - gain_at(block, index, level - 1);
+}
 
 INLINE void lower_levels(QuantisedBlock *block)
 {
+    const Lowering *lowering = &block->rules->quantiser->lowering;
     Cost bit_cost = block->rules->bit_cost;
+    unsigned doubtful = 0; /* gathered first, as a branch on each level would be mispredicted */
+    if (nonzero_count(block->nonzero) > lowering->most_levels)
+        return;
     for (unsigned left = block->nonzero; left;) {
-        int index = highest_bit(left), level = abs(block->levels[index]);
-        left ^= 1u << index;
-        Cost loss = gain_at(block, index, level) - gain_at(block, index, level - 1);
-        int most_saved = level == 1 ? MOST_SAVED_FROM_1 : level == 2 ? MOST_SAVED_FROM_2 : MOST_SAVED_FROM_MORE;
-        if (loss >= bit_cost * most_saved)
-            continue;
+        int index = __builtin_ctz(left), level = abs(block->levels[index]);
+        left &= left - 1;
+        int most_saved = lowering->most_saved[!left && level == 1 ? 0 : imin(level, 3)];
+        doubtful |= (unsigned)(loss_from_lowering(block, index, level) < bit_cost * most_saved) << index;
+    }
+    while (doubtful) {
+        int index = highest_bit(doubtful), level = abs(block->levels[index]);
+        doubtful ^= 1u << index;
+        Cost loss = loss_from_lowering(block, index, level);
         set_level(block, index, level - 1);
         int bits = current_bits(block);
         if (loss < bit_cost * (block->bits - bits))

@@ -6,9 +6,15 @@
 #include "encode/samples/cost.h"
 
 /* QUANTISE_PLAIN rounds with a dead zone. QUANTISE_SPARSE has a wider one for inter blocks, which leaves fewer to
- * price. QUANTISE_RDO starts from the nearest levels and lowers those that do not pay for their bits. All drop a
- * block that does not pay. */
-enum { QUANTISE_PLAIN, QUANTISE_RDO, QUANTISE_SPARSE, QUANTISE_METHODS };
+ * price. QUANTISE_RDO starts from the nearest levels and lowers those that do not pay for their bits. Under CAVLC,
+ * QUANTISE_QUICK does that only for the ones of sparse blocks. All drop a block that does not pay. */
+enum { QUANTISE_PLAIN, QUANTISE_RDO, QUANTISE_SPARSE, QUANTISE_QUICK, QUANTISE_METHODS };
+
+/* Which levels are lowered on trial, in a block that holds more than ones. */
+typedef struct {
+    uint8_t most_levels;   /* in the block */
+    uint8_t most_saved[4]; /* by magnitude up to 3: no trial where the error costs this many bits. 0 is for a last 1. */
+} Lowering;
 
 /* All by scan index. */
 typedef struct {
@@ -18,6 +24,7 @@ typedef struct {
     int32_t weight[16];             /* see level_gain */
     int rounding;                   /* in 256ths of a step */
     bool lowers_levels;
+    Lowering lowering;
 } Quantiser;
 
 /* `dc` is for the Hadamard transform of chroma DC, or half that of luma DC. */

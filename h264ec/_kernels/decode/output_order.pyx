@@ -18,15 +18,15 @@ cdef class OutputOrder:
     cdef int enqueue(self, PictureBuffer buffer, int depth, bint may_guess) except -1:
         """`may_guess` lets a count that has long gone from frame to frame by FRAME_STEP be taken to go on so."""
         cdef Py_ssize_t place = len(self.waiting)
-        cdef int64_t rise
+        cdef int64_t rise, least_step
         while place and poc_of(self.waiting[place - 1]) > buffer.poc:
             place -= 1
         self.waiting.insert(place, buffer)
         while self.waiting:
             rise = poc_of(self.waiting[0]) - self.last_poc
             # Nothing can come between two counts that are one apart.
-            if len(self.waiting) <= depth and not (
-                    self.has_last_poc and rise <= (FRAME_STEP if may_guess and self.frame_steps == STEADY_STEPS else 1)):
+            least_step = FRAME_STEP if may_guess and self.frame_steps == STEADY_STEPS else 1
+            if len(self.waiting) <= depth and not (self.has_last_poc and rise <= least_step):
                 break
             if self.has_last_poc and rise <= FRAME_STEP:
                 self.frame_steps = min(self.frame_steps + 1, STEADY_STEPS) if rise == FRAME_STEP else 0

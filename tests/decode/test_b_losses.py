@@ -9,13 +9,15 @@ import h264ec
 from h264ec import Decoder, Reason, Status
 from h264ec.lab.metrics import psnr
 from h264ec.syntax.nal import annex_b
-from h264ec.syntax.units import is_parameter_set, is_slice
-from h264ec.testing import BInter, Direct, Picture, Pps, Skip, Slice, Sps, build_stream
+from h264ec.syntax.units import Unit, is_parameter_set, is_slice
+from h264ec.syntax.vui import Vui
+from h264ec.testing import BInter, Direct, Pcm, Picture, Pps, Skip, Slice, Sps, build_stream
 from tests.support.built_streams import flat, samples
 from tests.support.encoding import decode, scene
 from tests.support.x264 import x264_pictures
 
 COUNT, TICKS = 26, 3000
+REORDERS = Vui(max_num_reorder_frames=1, max_dec_frame_buffering=3)
 # Decoding order starts I0 P4 B2 b1 b3 P8 B6 b5 b7. Nothing refers to a picture in lower case.
 P_8, B_6, B_5 = 5, 6, 7
 
@@ -88,6 +90,29 @@ def test_frame_num_alone_shows_a_lost_group():
 def test_a_stream_that_only_lacks_disposable_pictures_is_undamaged():
     pictures, clean = sent(aud=0)
     assert samples(decode(without(pictures, [B_5]))) == samples(clean[:5] + clean[6:])
+
+
+@pytest.mark.parametrize("pocs", [(2, 3), (2, 6, 8), (4, 6, 12)])
+@pytest.mark.parametrize("follows_loss", [False, True])
+def test_uneven_order_counts_are_no_gaps_where_a_packet_of_padding_is_missing(pocs, follows_loss):
+    sps = Sps(2, max_num_ref_frames=2, pic_order_cnt_type=0, log2_max_pic_order_cnt_lsb=8, vui=REORDERS)
+    items = [sps, Pps(), flat(10, 2, idr=True), *(flat(20 + poc, 2, poc=poc) for poc in pocs)]
+    units = build_stream(items).units
+    before = [Unit(unit.data) for unit in units if unit.picture != 1] * follows_loss
+    after = [Unit(unit.data, packets_lost=None if follows_loss else int(unit.picture == 2)) for unit in units]
+    frames = list(Decoder(live=False).decode_units(before + after))[-1 - len(pocs) :]
+    assert [(frame.poc, bool(frame.damaged)) for frame in frames] == [(poc, False) for poc in (0, *pocs)]
+
+
+def test_a_b_picture_leans_on_the_reference_that_was_received():
+    later = Picture([Slice([Pcm(b"\x5a")]), Slice([Pcm(b"\x5a")], 1)], poc=4)
+    between = Picture([Slice([BInter([(0, 0)])] * 2, slice_type=1)], poc=2, ref_idc=0)
+    sps = Sps(2, profile_idc=77, constraint_flags=0, max_num_ref_frames=2, pic_order_cnt_type=0, vui=REORDERS)
+    units = build_stream([sps, Pps(), flat(10, 2, idr=True), later, between]).units
+    first, middle, last = (f.y[8].astype(int) for f in decode(annex_b(u.data for u in units if u is not units[-2])))
+    assert middle[8] == 50
+    assert last[17] > first[17] + 16
+    assert abs(middle[17] - first[17]) < abs(last[17] - first[17]) / 4
 
 
 def test_a_lost_picture_that_nothing_refers_to_marks_no_other():

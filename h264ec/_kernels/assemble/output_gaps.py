@@ -12,7 +12,7 @@ from typing import NamedTuple
 from h264ec._kernels.assemble.order_model import FRAME_STEP
 from h264ec._kernels.picture.buffer import PictureBuffer
 
-_REMEMBERED_STEPS = 32
+_REMEMBERED_STEPS, _STEPS_FOR_HABIT = 32, 8
 _MAX_DELAY = 32  # Pictures decoded between a lost one and its turn to be shown: twice the largest buffer.
 _LONGEST_UNCLAIMED_GAP = 16
 
@@ -42,7 +42,7 @@ class OutputGaps:
         self._highest: int | None = None
         self._steps: deque[int] = deque(maxlen=_REMEMBERED_STEPS)
         self._intervals: deque[int] = deque(maxlen=_REMEMBERED_STEPS)
-        self._since_uneven_step = _REMEMBERED_STEPS
+        self._since_uneven_step, self._since_b_picture = _REMEMBERED_STEPS, _MAX_DELAY
         self._made_up: deque[int] = deque(maxlen=_MAX_DELAY)
         self._shown: deque[tuple[int, object]] = deque(maxlen=_MAX_DELAY)
         self._step = 0
@@ -68,6 +68,7 @@ class OutputGaps:
         self._highest, self.run_start = None, decode_index
 
     def note_picture(self, decode_index: int, poc: int, is_b: bool) -> None:
+        self._since_b_picture = 0 if is_b else self._since_b_picture + 1
         if self._highest is None or poc > self._highest:
             self._highest = poc
             if not is_b:
@@ -90,10 +91,11 @@ class OutputGaps:
             run = self._runs.popleft()
         if frame.timestamp is None and not frame.is_intact:
             frame.timestamp = self._estimate_time(frame.poc, [*([] if run or not self.last else [self.last]), *waiting])
-        if self.last is None and self._claims and not (run and run.lacks_idr):
-            missing = self._opening(frame, waiting)
-        elif run:
-            missing = self._between_runs(run, frame, self._usual_step(frame, waiting))
+        if run:
+            if self.last is None and not run.lacks_idr:
+                missing = self._opening(frame, waiting)
+            else:
+                missing = self._between_runs(run, frame, self._usual_step(frame, waiting))
             self._made_up.clear()
             self._made_up.extend(lost.poc for lost in missing if not lost.is_trailing)
         elif self.last is not None:
@@ -128,7 +130,10 @@ class OutputGaps:
         is_even = self._since_uneven_step >= _REMEMBERED_STEPS
         if rise > step and not rise % step:
             suspected = sum(count for _, count in self._suspicions) + _LONGEST_UNCLAIMED_GAP * is_lossy
-            count = min(rise // step - 1, len(self._claims) + suspected * is_even, self._max_frames)
+            # Any step is legal, so a longer one is a gap only against a habit, or between B pictures at the usual step.
+            is_usual = step == FRAME_STEP and self._since_b_picture < _MAX_DELAY
+            is_known = is_even and (is_usual or self._steps.count(step) >= _STEPS_FOR_HABIT)
+            count = min(rise // step - 1, len(self._claims) + suspected * is_known, self._max_frames)
         self._since_uneven_step = self._since_uneven_step + 1 if rise == step or count else 0
         self._steps.append(rise // (count + 1))
         if rise == step and type(frame.timestamp) is int and type(last.timestamp) is int:

@@ -5,7 +5,7 @@ cimport cython
 
 from h264ec._kernels.bitstream.slice_data cimport address_after
 from h264ec._kernels.core cimport (
-    REASON_CHECKSUM, REASON_ERASED, REASON_HEADER, REASON_LOST_SLICE, STATUS_REPAIRED, macroblock_count
+    REASON_CHECKSUM, REASON_ERASED, REASON_HEADER, REASON_LOST_SLICE, STATUS_REPAIRED, Picture, macroblock_count
 )
 from h264ec._kernels.decode.coded_slice cimport Slice
 from h264ec._kernels.decode.link_findings cimport note_bit_errors, note_loss, note_trailing_bytes
@@ -17,6 +17,10 @@ from h264ec._kernels.repair.records cimport (
     copy_around_holes, copy_of, has_only_intact_records, lose_free_records, lose_record
 )
 from h264ec._kernels.repair.redundant cimport note_latest_loss, sounder_copies, use_redundant_slices
+
+
+cdef extern from "conceal/pair_weights.h" nogil:
+    void favour_received(Picture *picture)
 
 
 @cython.final
@@ -176,6 +180,9 @@ cdef class Restorer:
 
     cdef int follow_damage(self, AccessUnit au) except -1:
         self.damage.judge(au)
+        cdef bint is_auto = self.concealment.concealer.revises and not self.concealment.concealer.has_function
+        if is_auto and au.parsed.buffer.causes and au.parsed.picture.b_motion:
+            favour_received(au.parsed.picture)
         if au.parsed.buffer.causes and au.parameters.c.redundant_pic_cnt_present:
             note_latest_loss(self.decoder.dpb, au.parsed)
         return 0

@@ -123,6 +123,16 @@ INLINE Quadrants just_after(Quadrants past, Quadrants later, int distance)
     return (Quadrants)((Components)past + ((Components)later - (Components)past) * 2 / (int16_t)(distance + 1));
 }
 
+/* Two vectors that the encoder of a B picture chose span the lost motion, so they outrank the past's. */
+static void prefer_spans(const Picture *next, const Macroblock *mb, Quadrants vectors[TIME_COUNT])
+{
+    Mv mvs[2];
+    int distances[2];
+    for (int quadrant = 0; quadrant < 4 && mb->type != MB_B_SKIP; quadrant++)
+        if (read_pair(next, mb, quadrant, mvs, distances))
+            vectors[PAST][quadrant] = vectors[NEXT][quadrant];
+}
+
 INLINE void write_motion(Mv *upper, ptrdiff_t stride, Quadrants vectors)
 {
     memcpy(upper, &vectors, 8);
@@ -152,6 +162,8 @@ void field_load_row(Field *field, int mb_y)
             vectors[PAST] = vectors[NEXT];
         else if (local.next_distance > 1 && !local.is_next_measured)
             vectors[NEXT] = just_after(vectors[PAST], vectors[NEXT], local.next_distance);
+        if (trust[NEXT] && RARELY(local.pictures[NEXT]->b_motion))
+            prefer_spans(local.pictures[NEXT], local.pictures[NEXT]->mbs + address, vectors);
         for (int time = 0; time < TIME_COUNT; time++) {
             local.sites[address].trust[time] = (uint8_t)trust[time];
             write_motion(vector_at(&local, time, 2 * mb_x, 2 * mb_y), local.stride, vectors[time]);

@@ -7,7 +7,7 @@ from h264ec.errors import OptionError
 from h264ec.io.rtp.send.steering import Rates, Target
 
 _LOSS_STEP, _RATE_STEP = 0.005, 0.02  # Smaller changes are noise.
-_LIMITED_BUFFER_SECONDS = 0.15  # On a full link, what the rate buffer holds is delay.
+_LIMITED_BUFFER_SECONDS = 0.1  # On a full link, what the rate buffer holds is delay.
 
 
 class Tunable(Protocol):

@@ -11,8 +11,10 @@ from h264ec.lab.link import Link
 from h264ec.lab.packets import Packets
 from h264ec.lab.settings import RATE_KEYS
 from h264ec.lab.x264 import x264_words
+from h264ec.protection.protector import Protector
 
 SENDER_KEYS = ("x264", "wire_rate", "reed_solomon", "shard_bytes")
+PROTECTOR_KEYS = ("loss_rate", "burst", "ber", "fec", "packet_bytes")
 
 
 @dataclass(frozen=True)
@@ -20,7 +22,7 @@ class Sender:
     """It holds only as much of the link as the stream depends on, so that channels can share a stream."""
 
     options: Mapping[str, Any]
-    """Those of h264ec's encoder. x264 takes `qp` and `bitrate` from them."""
+    """Those of h264ec's encoder. x264 takes `qp` and `bitrate` from them, and a `Protector` after it its own."""
     x264: str | None = None
     wire_rate: float | None = None
     """In kbit/s, with headers and repair packets."""
@@ -41,14 +43,20 @@ class Sender:
         packets = type(link.packets)(sender.shard_bytes or link.packets.fragment_bytes, link.packets.header_bytes)
         return replace(sender, packets=packets, loss_rate=link.loss_rate if sender.reed_solomon else 0.0)
 
+    def protector(self) -> Protector | None:
+        """For x264's stream."""
+        options = {key: self.options[key] for key in PROTECTOR_KEYS if key in self.options}
+        return Protector(**options) if options else None
+
     def _check_encoder(self) -> None:
         if self.x264 is None:
             EncoderOptions.from_mapping(self.options)
             return
         words = x264_words(self.x264)
-        if others := [key for key in self.options if key not in RATE_KEYS]:
+        if others := [key for key in self.options if key not in (*RATE_KEYS, *PROTECTOR_KEYS)]:
             raise OptionError(f"{others[0]} is an option of h264ec's encoder; x264's stand in its own text")
-        if len(self.options) + (self.wire_rate is not None) + ("--crf" in words) > 1:
+        self.protector()
+        if sum(key in self.options for key in RATE_KEYS) + (self.wire_rate is not None) + ("--crf" in words) > 1:
             raise OptionError("x264 takes one of qp, bitrate, wire_rate and --crf")
         whole_number("qp", self.options.get("qp", 1), 1, MAX_QP)  # 0 is its lossless mode.
         _check_between("bitrate", self.options.get("bitrate"), 1e9, "a rate in kbit/s")

@@ -86,6 +86,8 @@ def _encode(clip: Clip, sender: Sender, **rate: float) -> _Coded:
     frames, options, start = clip.frames(), {**sender.options, **rate}, time.thread_time()
     if sender.x264 is not None:
         stream = encode_with_x264(frames, sender.x264, options.get("qp"), options.get("bitrate"))
+        if protector := sender.protector():
+            stream = protector.protect(stream)
         return _Coded(locate_units(stream), None, None)
     encoder = Encoder(clip.format.width, clip.format.height, format=clip.format, **options)
     parts, predictions = [], []

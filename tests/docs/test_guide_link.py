@@ -22,7 +22,7 @@ rpicam-vid() {{
     x264 --quiet --tune zerolatency --threads 1 --input-res {WIDTH}x{HEIGHT} --fps 30 -o "${{@: -1}}" scene.yuv
 }}
 """
-RECORD, RECEIVE, *SENDERS = (block.code for block in blocks_of(ROOT / "docs/guide-link.md", "sh"))
+RECORD, _, TRY, RECEIVE, *SENDERS = (block.code for block in blocks_of(ROOT / "docs/guide-link.md", "sh"))
 
 
 def shell(code, port=0):
@@ -42,7 +42,7 @@ def folder(tmp_path_factory, program):
     program("x264")
     path = tmp_path_factory.mktemp("guide")
     (path / "scene.yuv").write_bytes(b"".join(frame.to_bytes() for frame in scene(WIDTH, HEIGHT, FRAMES)))
-    subprocess.run(shell(RECORD), cwd=path, env=ENVIRONMENT, check=True, timeout=PATIENCE)
+    subprocess.run(shell(RECORD + TRY), cwd=path, env=ENVIRONMENT, check=True, timeout=PATIENCE)
     return path
 
 

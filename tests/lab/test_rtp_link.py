@@ -134,6 +134,15 @@ def test_x264_high_with_repair_packets_reaches_both_decoders(run, program):
         assert row["kbps"] == pytest.approx(600, rel=0.01)
 
 
+def test_x264_with_a_loss_rate_is_protected_within_its_wire_rate(run, program):
+    program("x264")
+    plain = {"x264": "--tune zerolatency", "wire_rate": 600}
+    rows = run(encoder=[plain, plain | {"fec": 0.5, "packet_bytes": 312}], channel=LINK | {"loss": 0.1}).summary
+    assert rows[0]["clean_psnr"] > rows[1]["clean_psnr"]
+    assert rows[0]["psnr"] < rows[1]["psnr"]
+    assert rows[1]["kbps"] == pytest.approx(600, rel=0.05)
+
+
 def test_the_end_to_end_peer_is_chosen_on_the_same_link_and_other_seeds():
     documents = [tomllib.loads((EXPERIMENTS / f"end-to-end-loss{end}.toml").read_text()) for end in ("", "-peer")]
     scored, choice = map(parse_experiment, documents)

@@ -12,6 +12,10 @@ typedef int32_t FourInts __attribute__((vector_size(16)));
 /* By 4 * yFrac + xFrac, sample (0, 0) of the two planes whose rounded mean is the prediction (8.4.2.2.1). */
 typedef struct { const uint8_t *pair[16][2]; } QuarterPlanes;
 
+/* By fraction, the last vector whose SATD a search measured. Searches revisit many, and a level may look them up. */
+typedef struct { int32_t mvs[16], errors[16]; } ProbeMemory;
+INLINE void forget_probes(ProbeMemory *memory) { memset(memory->mvs, 0x80, sizeof memory->mvs); }
+
 /* A block whose vector is being searched. */
 typedef struct {
     FourMvs predicted;       /* its predicted vector, four times */
@@ -19,6 +23,7 @@ typedef struct {
     const QuarterPlanes *planes;
     ptrdiff_t position, stride; /* the block's place in the planes */
     int lambda;              /* the cost of 16 bits, below 2^15 */
+    ProbeMemory *memory;     /* of this block and these planes alone */
 } Probe;
 
 /* The length of a vector difference's two se(v) codes. */

@@ -19,13 +19,8 @@ INLINE int strip_satd(int16_t difference[4][16], int width)
     return sum;
 }
 
-typedef const uint8_t *SatdSource;
-INLINE void prepare_source(SatdSource *prepared, const uint8_t *source, int width, int height) { *prepared = source; }
-
-INLINE int mean_satd(const SatdSource *prepared, const uint8_t *a, const uint8_t *b, ptrdiff_t stride, int width,
-                     int height)
+INLINE int mean_satd(const uint8_t *source, const uint8_t *a, const uint8_t *b, ptrdiff_t stride, int width, int height)
 {
-    const uint8_t *source = *prepared;
     int sum = 0;
     for (int top = 0; top < height; top += 4) {
         int16_t difference[4][16];
@@ -47,7 +42,22 @@ INLINE int block_sad(const uint8_t *source, const uint8_t *other, ptrdiff_t stri
     return sum;
 }
 
-#include "dsp/encode_probes_tmpl.h"
+INLINE FourInts probe_four(const Probe *probe, FourMvs mvs, int width, int height, bool hadamard)
+{
+    FourInts costs = {0};
+    for (int i = 0; i < 4; i++) {
+        int x = mvs[2 * i], y = mvs[2 * i + 1];
+        const uint8_t *const *pair = probe->planes->pair[4 * (y & 3) + (x & 3)];
+        ptrdiff_t stride = probe->stride, at = probe->position + (y >> 2) * stride + (x >> 2);
+        int bits = mvd_bits(x - probe->predicted[0], y - probe->predicted[1]);
+        int error = hadamard ? mean_satd(probe->source, pair[0] + at, pair[1] + at, stride, width, height)
+                             : block_sad(probe->source, pair[0] + at, stride, width, height);
+        costs[i] = error + (bits * probe->lambda >> 4);
+    }
+    return costs;
+}
+
+EACH_BLOCK_SIZE(DEFINE_PROBES)
 
 #define DEFINE_AVERAGE(width) \
     static void average_##width(uint8_t *restrict dst, const uint8_t *a, const uint8_t *b, ptrdiff_t stride, \
@@ -142,7 +152,7 @@ static void try_intra4x4(Intra4x4Trials *trials, const uint8_t *source, uint64_t
         uint8_t *samples = trials->samples[mode];
         for (int i = 0; i < 16; i++)
             samples[i] = taps[intra4x4_taps[mode][i]];
-        trials->satd[mode] = mean_satd(&source, samples, samples, 4, 4, 4);
+        trials->satd[mode] = mean_satd(source, samples, samples, 4, 4, 4);
     }
 }
 

@@ -14,6 +14,12 @@ INLINE int total(Words words)
     return ints[0] + ints[1] + ints[2] + ints[3];
 }
 
+INLINE Ints add_neighbours(Ints a, Ints b) { return PICK(Ints, a, b, 0, 2, 4, 6) + PICK(Ints, a, b, 1, 3, 5, 7); }
+INLINE Ints four_totals(const Ints parts[4])
+{
+    return add_neighbours(add_neighbours(parts[0], parts[1]), add_neighbours(parts[2], parts[3]));
+}
+
 /* Eight samples: of one row, or four each of two rows that lie `apart`. */
 INLINE Bytes load_eight(const uint8_t *row, ptrdiff_t apart, int width)
 {
@@ -103,16 +109,72 @@ INLINE Bytes load_rows(const uint8_t *row, ptrdiff_t stride, int width)
     return width == 8 ? load_halves(row, row + stride) : load_piece(row, 16);
 }
 
-INLINE int block_sad(const uint8_t *source, const uint8_t *other, ptrdiff_t stride, int width, int height)
+/* The exponent of a float gives the length of an Exp-Golomb code. */
+INLINE Ints code_exponents(Ints sizes)
 {
-    Words sum = {0};
-    for (int y = 0; y < height; y += 16 / width)
-        sum += summed_distances(load_rows(source + y * MB_STRIDE, MB_STRIDE, width),
-                                load_rows(other + y * stride, stride, width));
-    return total(sum);
+    typedef float Floats __attribute__((vector_size(16)));
+    return (Ints)__builtin_convertvector(2 * sizes + 1, Floats) >> 23;
 }
 
-#include "dsp/encode_probes_tmpl.h"
+INLINE Ints vector_costs(const Probe *probe, FourMvs mvs)
+{
+    Ints sizes = (Ints)abs_words(mvs - probe->predicted);
+    Ints bits = 2 * (code_exponents(sizes & 0xFFFF) + code_exponents(sizes >> 16) - 2 * 127 + 1);
+    return bits * probe->lambda >> 4;
+}
+
+INLINE int fraction_of(int32_t mv) { return (mv & 3) | (mv >> 14 & 12); }
+INLINE ptrdiff_t offset_of(const Probe *probe, int32_t mv)
+{
+    return probe->position + (mv >> 18) * probe->stride + ((int16_t)mv >> 2);
+}
+
+INLINE Ints four_sads(const Probe *probe, Ints mvs, int width, int height)
+{
+    const uint8_t *blocks[4];
+    ptrdiff_t stride = probe->stride, at = 0;
+    Words sums[4] = {0};
+    Ints parts[4];
+    UNROLLED for (int i = 0; i < 4; i++)
+        blocks[i] = probe->planes->pair[fraction_of(mvs[i])][0] + offset_of(probe, mvs[i]);
+#pragma GCC unroll 4
+    for (int y = 0; y < height; y += 16 / width, at += 16 / width * stride) {
+        Bytes source = load_rows(probe->source + y * MB_STRIDE, MB_STRIDE, width);
+        UNROLLED for (int i = 0; i < 4; i++)
+            sums[i] += summed_distances(load_rows(blocks[i] + at, stride, width), source);
+    }
+    UNROLLED for (int i = 0; i < 4; i++)
+        parts[i] = summed_products(sums[i], (Words){0} + 1);
+    return four_totals(parts);
+}
+
+INLINE Ints four_satds(const Probe *probe, Ints mvs, int width, int height)
+{
+    SatdSource source;
+    ProbeMemory *memory = probe->memory;
+    int errors[4];
+    prepare_source(&source, probe->source, width, height);
+#pragma GCC unroll 1
+    for (int i = 0; i < 4; i++) {
+        int fraction = fraction_of(mvs[i]);
+        if (width * height < 64 || memory->mvs[fraction] != mvs[i]) {
+            const uint8_t *const *pair = probe->planes->pair[fraction];
+            ptrdiff_t at = offset_of(probe, mvs[i]);
+            memory->mvs[fraction] = mvs[i];
+            memory->errors[fraction] = mean_satd(&source, pair[0] + at, pair[1] + at, probe->stride, width, height);
+        }
+        errors[i] = memory->errors[fraction];
+    }
+    return (Ints){errors[0], errors[1], errors[2], errors[3]};
+}
+
+INLINE FourInts probe_four(const Probe *probe, FourMvs mvs, int width, int height, bool hadamard)
+{
+    Ints errors = hadamard ? four_satds(probe, (Ints)mvs, width, height) : four_sads(probe, (Ints)mvs, width, height);
+    return errors + vector_costs(probe, mvs);
+}
+
+EACH_BLOCK_SIZE(DEFINE_PROBES)
 
 /* Returns a bit for each coefficient that exceeds its limit. */
 INLINE unsigned store_sixteen(int16_t coefficients[16], Words early, Words late, const int16_t limits[16])
@@ -236,12 +298,6 @@ static void try_intra4x4(Intra4x4Trials *trials, const uint8_t *source, uint64_t
         UNROLLED for (int i = 0; i < 2; i++)
             trials->satd[mode + i] = (int32_t)(sums[i] * 0x0001000100010001 >> 48);
     }
-}
-
-INLINE Ints add_neighbours(Ints a, Ints b) { return PICK(Ints, a, b, 0, 2, 4, 6) + PICK(Ints, a, b, 1, 3, 5, 7); }
-INLINE Ints four_totals(const Ints parts[4])
-{
-    return add_neighbours(add_neighbours(parts[0], parts[1]), add_neighbours(parts[2], parts[3]));
 }
 
 static void block_errors(int32_t errors[16], const uint8_t *a, const uint8_t *b, ptrdiff_t stride)

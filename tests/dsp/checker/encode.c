@@ -22,7 +22,10 @@ static void run_probe(ProbeCosts *costs, Workspace *work, int fraction_mask)
     int word = (int)load32(work->words[1]);
     FourMvs mvs, predicted = (FourMvs)(FourInts){word, word, word, word};
     memcpy(&mvs, work->words[0], sizeof mvs);
-    Probe probe = {predicted >> 2, work->plane[0] + work->dice[0] % 16, &planes, ORIGIN, STRIDE, work->dice[1] % 32768};
+    ProbeMemory memory;
+    forget_probes(&memory);
+    Probe probe = {predicted >> 2, work->plane[0] + work->dice[0] % 16, &planes, ORIGIN, STRIDE, work->dice[1] % 32768,
+                   &memory};
     FourInts result = costs(&probe, (mvs >> 10) & (int16_t)fraction_mask);
     memcpy(work->plane[3], &result, sizeof result);
 }

@@ -37,6 +37,7 @@ typedef struct {
     Probe probe;
     FourMvs lowest, highest;
     ProbeCosts *sad, *satd;
+    ProbeMemory memory;
 } BlockSearch;
 
 INLINE bool any_set(FourMvs mask)
@@ -72,15 +73,14 @@ INLINE bool start_search(BlockSearch *block, const MotionSearch *search, const P
             return false;
         highest.x = (int16_t)imin(highest.x, limit);
     }
-    *block = (BlockSearch){
-        {four_times(predicted), search->source->samples + 4 * (MB_STRIDE * part->y + part->x),
-         &search->planes[part->ref], (16 * search->mb_y + 4 * part->y) * stride + 16 * search->mb_x + 4 * part->x,
-         stride, search->cost_of_16_bits},
-        four_times(search->lowest),
-        four_times(highest),
-        search->kernels->probe_sad[part->size],
-        search->kernels->probe_satd[part->size],
+    block->probe = (Probe){
+        four_times(predicted), search->source->samples + 4 * (MB_STRIDE * part->y + part->x),
+        &search->planes[part->ref], (16 * search->mb_y + 4 * part->y) * stride + 16 * search->mb_x + 4 * part->x,
+        stride, search->cost_of_16_bits, &block->memory,
     };
+    block->lowest = four_times(search->lowest), block->highest = four_times(highest);
+    block->sad = search->kernels->probe_sad[part->size], block->satd = search->kernels->probe_satd[part->size];
+    forget_probes(&block->memory);
     return true;
 }
 

@@ -14,21 +14,43 @@ INLINE LineLimits line_limits(const uint8_t bs[4], const EdgeLimits *limits, boo
     return (LineLimits){~is_zero(line_bs) & limits->alpha, splat(limits->beta), tc0};
 }
 
-/* Lines 0 to 7 start at `first`, and 8 to 15 at `second`. */
-INLINE void filter_vertical_edge(uint8_t *first, uint8_t *second, ptrdiff_t stride, const uint8_t bs[4],
-                                 const EdgeLimits *limits, bool luma)
+/* Transposes `count` columns. Lines 0 to 7 start at `first`, and 8 to 15 at `second`. */
+INLINE void load_columns(Bytes *v, const uint8_t *first, const uint8_t *second, ptrdiff_t stride, int count)
+{
+    Bytes lines[8];
+    UNROLLED for (int y = 0; y < 8; y++)
+        lines[y] = zip8_low(load_piece(first + y * stride, count), load_piece(second + y * stride, count));
+    riffle(lines, 8, 3);
+    UNROLLED for (int x = 0; x < count; x++)
+        v[x] = lines[x];
+}
+
+INLINE void store_columns(uint8_t *first, uint8_t *second, ptrdiff_t stride, Bytes *v, int count)
+{
+    int per_vector = 16 / count;
+    riffle(v, count, count == 8 ? 3 : 2);
+    UNROLLED for (int y = 0; y < 16; y++)
+        store_piece((y < 8 ? first : second) + (y & 7) * stride, v[y / per_vector], count, y % per_vector);
+}
+
+INLINE void filter_chroma_columns(uint8_t *cb, uint8_t *cr, ptrdiff_t stride, const uint8_t bs[4],
+                                  const EdgeLimits *limits)
+{
+    Bytes v[8] = {0};
+    load_columns(v + 2, cb - 2, cr - 2, stride, 4);
+    filter_edge(v + 4, line_limits(bs, limits, false), splat(0), bs[0] == 4);
+    store_columns(cb - 2, cr - 2, stride, v + 2, 4);
+}
+
+/* Only the strong filter changes more than two columns on each side. */
+INLINE void filter_luma_columns(uint8_t *at, ptrdiff_t stride, const uint8_t bs[4], const EdgeLimits *limits,
+                                bool strong)
 {
     Bytes v[8];
-    UNROLLED for (int y = 0; y < 8; y++)
-        v[y] = zip8_low(load_piece(first + y * stride - 4, 8), load_piece(second + y * stride - 4, 8));
-    riffle(v, 8, 3);
-    filter_edge(v + 4, line_limits(bs, limits, luma), splat(-luma), bs[0] == 4);
-    int count = luma ? 8 : 4, per_vector = 16 / count;
-    Bytes *changed = v + 4 - count / 2;
-    riffle(changed, count, luma ? 3 : 2);
-    UNROLLED for (int y = 0; y < 16; y++)
-        store_piece((y < 8 ? first : second) + (y & 7) * stride - count / 2, changed[y / per_vector], count,
-                    y % per_vector);
+    int reach = strong ? 4 : 2;
+    load_columns(v, at - 4, at - 4 + 8 * stride, stride, 8);
+    filter_edge(v + 4, line_limits(bs, limits, true), splat(255), strong);
+    store_columns(at - reach, at - reach + 8 * stride, stride, v + 4 - reach, 2 * reach);
 }
 
 INLINE void filter_luma_rows(uint8_t *at, ptrdiff_t stride, const uint8_t bs[4], const EdgeLimits *limits, bool strong)
@@ -61,10 +83,12 @@ static void deblock(const Samples *samples, const Strengths *strengths, const Fi
         int edge = __builtin_ctz(rest);
         const uint8_t *bs = strengths->bs[0][edge];
         const EdgeLimits *of = limits->of[edge ? EDGE_INNER : EDGE_LEFT];
-        uint8_t *luma = at.luma + 4 * edge;
-        filter_vertical_edge(luma, luma + 8 * at.luma_stride, at.luma_stride, bs, &of[0], true);
+        if (bs[0] == 4)
+            filter_luma_columns(at.luma + 4 * edge, at.luma_stride, bs, &of[0], true);
+        else
+            filter_luma_columns(at.luma + 4 * edge, at.luma_stride, bs, &of[0], false);
         if (edge % 2 == 0)
-            filter_vertical_edge(at.cb + 2 * edge, at.cr + 2 * edge, at.chroma_stride, bs, &of[1], false);
+            filter_chroma_columns(at.cb + 2 * edge, at.cr + 2 * edge, at.chroma_stride, bs, &of[1]);
     }
     for (unsigned rest = edges >> 4; rest; rest &= rest - 1) {
         int edge = __builtin_ctz(rest);

@@ -1,4 +1,4 @@
-/* Fractional sample interpolation, in strips of eight columns. */
+/* Fractional sample interpolation, mostly in strips of eight columns. */
 #include "dsp/mc_tmpl.h"
 
 #if defined(HAVE_VECTOR_LEVEL)
@@ -53,11 +53,46 @@ INLINE void luma_strip(uint8_t *dst, ptrdiff_t dst_stride, const uint8_t *src, p
     }
 }
 
+/* Sixteen half samples of a row. The even and the odd ones share their taps, moved by one. */
+INLINE Bytes wide_half_samples(const uint8_t *src)
+{
+    Words taps[7];
+    UNROLLED for (int i = 0; i < 7; i++) {
+        UnsignedWords pairs = (UnsignedWords)load_piece(src + (i == 6 ? 3 : (i & ~1) - 2), 16);
+        taps[i] = (Words)(i % 2 || i == 6 ? pairs >> 8 : pairs & 255);
+    }
+    Words even = (six_taps(taps) + 16) >> 5, odd = (six_taps(taps + 1) + 16) >> 5;
+    return pack_pixels(zip16_low(even, odd), zip16_high(even, odd));
+}
+
+/* For the fractions that do not need the centre half sample. */
+INLINE void wide_luma(uint8_t *dst, ptrdiff_t dst_stride, const uint8_t *src, ptrdiff_t stride, int height, int fx,
+                      int fy)
+{
+    Words left[6] = {0}, right[6] = {0};
+    UNROLLED for (int y = -2; y < 3; y++) {
+        Bytes row = load_piece(src + y * stride + (fx == 3), 16);
+        slide(left, widen_low(row)), slide(right, widen_high(row));
+    }
+    for (; height; height--, src += stride, dst += dst_stride) {
+        Bytes row = load_piece(src + 3 * stride + (fx == 3), 16);
+        slide(left, widen_low(row)), slide(right, widen_high(row));
+        Bytes down = pack_pixels((six_taps(left) + 16) >> 5, (six_taps(right) + 16) >> 5);
+        Bytes whole = load_piece(src + (fx == 3) + (fy == 3) * stride, 16);
+        Bytes across = fx ? wide_half_samples(src + (fy == 3) * stride) : whole;
+        store_piece(dst, fx == 2 ? across : fy == 2 ? down : mean_up(across, fy ? down : whole), 16, 0);
+    }
+}
+
 INLINE void mc_luma(uint8_t *dst, ptrdiff_t dst_stride, const uint8_t *src, ptrdiff_t src_stride, int width, int height,
                     int fx, int fy)
 {
     if (!fx && !fy) {
         copy_block(dst, dst_stride, src, src_stride, width, height, 4);
+        return;
+    }
+    if (width == 16 && !((fx == 2 && fy) || (fy == 2 && fx))) {
+        wide_luma(dst, dst_stride, src, src_stride, height, fx, fy);
         return;
     }
 #pragma GCC unroll 1

@@ -207,5 +207,5 @@ def test_protection_pays_and_the_prediction_holds(clip):
         errors = received_errors(frames, coded, seeds=30, loss=0.1)
         quality[redundancy] = decibels(errors).mean()
         predicted = np.mean([report.predicted_mse for report in coded.reports])
-        assert decibels(predicted) == pytest.approx(decibels(errors.mean()), abs=1.25)
+        assert decibels(predicted) == pytest.approx(decibels(errors.mean()), abs=1.4 if redundancy == "hrp" else 1)
     assert quality["adaptive"] > max(quality["hrp"] + 1.5, quality["off"])

@@ -2,7 +2,7 @@
 
 from random import Random
 
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from tests.support import links
@@ -46,6 +46,9 @@ def test_no_wrong_frame_is_unflagged(number, transport, harms, seed):
 
 @settings(max_examples=150)
 @given(st.integers(0, len(links.B_SENDERS) - 1), TRANSPORTS, HARMS, SEEDS)
+@example(0, links.through_rtp, {"delays", "outage"}, 891060)  # The last frame_num looks late.
+@example(6, links.through_rtp, {"outage", "repeats"}, 915319)  # It looks like a flipped bit.
+@example(14, links.through_rtp, {"delays", "loss", "outage", "repeats"}, 340239)  # The first B pictures are lost.
 def test_no_wrong_frame_is_unflagged_with_b_pictures(number, transport, harms, seed):
     options, pictures, coded = links.sender(links.SENDERS + number)
     harms = showing(harms, options, transport)

@@ -61,6 +61,9 @@ cdef Fate fate_by_next_picture(AccessUnit au, History history, int claimed, int 
 
 cdef Fate fate_alone(AccessUnit au, History history, int claimed) noexcept:
     cdef int mask = au.parameters.max_frame_num - 1
+    # Enough packets are missing to explain it.
+    if au.is_complete() and au.possible_losses >= claimed and not history.is_noisy():
+        return BELIEVE
     cdef bint is_damaged = not au.has_clean_slice() or (
         au.agreeing_slices == 1 and is_one_bit_off(au, history)
         and (claimed > 2 or au.is_delimited or history.is_noisy()))

@@ -224,7 +224,7 @@ class OrderModel:
             if type(a.timestamp) is int and type(b.timestamp) is int
         ]
         last = next((seen for seen in reversed(self._run()) if type(seen.timestamp) is int), None)
-        if type(timestamp) is not int or last is None or type(last.timestamp) is not int or len(timed) < 2:
+        if type(timestamp) is not int or last is None or type(last.timestamp) is not int or not timed:
             return None
         ticks = sum(abs(pair[1]) for pair in timed) / max(sum(abs(pair[0]) for pair in timed), 1)
         limit = ticks * self._step() / 2

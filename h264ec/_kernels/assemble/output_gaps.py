@@ -42,7 +42,7 @@ class OutputGaps:
         self._highest: int | None = None
         self._steps: deque[int] = deque(maxlen=_REMEMBERED_STEPS)
         self._intervals: deque[int] = deque(maxlen=_REMEMBERED_STEPS)
-        self._since_uneven_step, self._since_b_picture = _REMEMBERED_STEPS, _MAX_DELAY
+        self._since_uneven_step, self._allows_b = _REMEMBERED_STEPS, False
         self._made_up: deque[int] = deque(maxlen=_MAX_DELAY)
         self._shown: deque[tuple[int, object]] = deque(maxlen=_MAX_DELAY)
         self._step = 0
@@ -67,8 +67,8 @@ class OutputGaps:
         self._runs.append(_Run(decode_index, lacks_idr))
         self._highest, self.run_start = None, decode_index
 
-    def note_picture(self, decode_index: int, poc: int, is_b: bool) -> None:
-        self._since_b_picture = 0 if is_b else self._since_b_picture + 1
+    def note_picture(self, decode_index: int, poc: int, is_b: bool, allows_b: bool) -> None:
+        self._allows_b = allows_b
         if self._highest is None or poc > self._highest:
             self._highest = poc
             if not is_b:
@@ -130,8 +130,8 @@ class OutputGaps:
         is_even = self._since_uneven_step >= _REMEMBERED_STEPS
         if rise > step and not rise % step:
             suspected = sum(count for _, count in self._suspicions) + _LONGEST_UNCLAIMED_GAP * is_lossy
-            # Any step is legal, so a longer one is a gap only against a habit, or between B pictures at the usual step.
-            is_usual = step == FRAME_STEP and self._since_b_picture < _MAX_DELAY
+            # Any step is legal, so a longer one is a gap only against a habit, or where B pictures would fill it.
+            is_usual = step == FRAME_STEP and self._allows_b
             is_known = is_even and (is_usual or self._steps.count(step) >= _STEPS_FOR_HABIT)
             count = min(rise // step - 1, len(self._claims) + suspected * is_known, self._max_frames)
         self._since_uneven_step = self._since_uneven_step + 1 if rise == step or count else 0

@@ -17,6 +17,9 @@ from h264ec._kernels.decode.references cimport Reference
 from h264ec._kernels.assemble.order_model import Arrival, OrderModel, Seen
 from h264ec._kernels.assemble.output_gaps import OutputGaps
 
+cdef enum:
+    BASELINE = 66  # profile_idc
+
 
 cdef object seen_of(AccessUnit au, int64_t decode_index, int64_t poc):
     return Seen(decode_index, poc, au.timestamp, au.header.key.is_idr or au.header.marking.has_reset,
@@ -176,7 +179,7 @@ cdef class Reordering:
         if decoder.output.is_screened and decoder.decode_index >= decoder.first_unshown:
             if seen.starts_run:
                 self.output_gaps.start_run(decoder.decode_index, False)
-            self.output_gaps.note_picture(decoder.decode_index, poc, seen.is_b)
+            self.output_gaps.note_picture(decoder.decode_index, poc, seen.is_b, au.parameters.sps.profile_idc != BASELINE)
         return 0
 
     cdef int pass_on(self) except -1:

@@ -34,7 +34,7 @@ def add_parser(subparsers: Any) -> None:
     parser = arguments.add_command(subparsers, "mend", summary, "IN -o OUT", _EPILOG)
     add, once = parser.add_argument, arguments.Once
     add_stream_input(parser)
-    add("-o", "--output", action=once, required=True, metavar="OUT", help=".mp4, .mov, .mkv, .ts, or else Annex B")
+    add("-o", "--output", action=once, required=True, metavar="OUT", help=".mp4, .mov, .mkv, .ts, or .264 for Annex B")
     add(
         "--look-ahead",
         type=arguments.whole_number(0),

@@ -141,7 +141,11 @@ class Decoder:
                 while self._unclaimed:
                     yield self._unclaimed.pop(0)
                 for unit in self._late_sets.order(units):
-                    self._push(unit)
+                    # In small pictures a call for each unit counts.
+                    if type(unit) is bytes and unit and unit[0] and unit[-1]:
+                        self._router.push(unit)
+                    else:
+                        self._push(unit)
                     # A live link's frames are due at once. Elsewhere the threads may run ahead.
                     wait = (
                         self._is_live and isinstance(unit, Unit) and (unit.timestamp is not None or unit.ends_picture)

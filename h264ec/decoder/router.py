@@ -59,7 +59,8 @@ class UnitRouter:
         return self._sets.has_both_kinds
 
     def push(self, unit: bytes, is_truncated: bool = False) -> None:
-        self._check_size(unit)
+        if len(unit) > self._limits.max_unit_bytes:
+            raise self._too_long()
         kind = unit[0] & 31
         # One flip in its header byte makes a slice look like a delimiter, but for its length.
         if kind in _SLICE_TYPES or (kind == _AUD and len(unit) > 2 * _AUD_BYTES):
@@ -93,7 +94,8 @@ class UnitRouter:
 
     def push_late(self, unit: bytes, timestamp: int | None) -> None:
         """A whole unit of a picture that has ended."""
-        self._check_size(unit)
+        if len(unit) > self._limits.max_unit_bytes:
+            raise self._too_long()
         if is_slice(unit) or is_parameter_set(unit):
             self._erasures.add_late_unit(unit)
             self._reader.take_late(unit, timestamp=timestamp)
@@ -155,9 +157,8 @@ class UnitRouter:
         self._erasures.abandon()
         self._assembler.abandon()
 
-    def _check_size(self, unit: bytes) -> None:
-        if len(unit) > self._limits.max_unit_bytes:
-            raise LimitError(f"a NAL unit is longer than max_unit_bytes ({self._limits.max_unit_bytes})")
+    def _too_long(self) -> LimitError:
+        return LimitError(f"a NAL unit is longer than max_unit_bytes ({self._limits.max_unit_bytes})")
 
     def _flush_erasures(self) -> None:
         if self._erasures.is_holding:

@@ -179,7 +179,8 @@ cdef class Reordering:
         if decoder.output.is_screened and decoder.decode_index >= decoder.first_unshown:
             if seen.starts_run:
                 self.output_gaps.start_run(decoder.decode_index, False)
-            self.output_gaps.note_picture(decoder.decode_index, poc, seen.is_b, au.parameters.sps.profile_idc != BASELINE)
+            allows_b = au.parameters.sps.profile_idc != BASELINE
+            self.output_gaps.note_picture(decoder.decode_index, poc, seen.is_b, allows_b)
         return 0
 
     cdef int pass_on(self) except -1:

@@ -11,7 +11,7 @@ from h264ec._kernels.repair.erasure_code import CHECK_BYTES
 from h264ec.encoder.levels import Level, lowest_level
 from h264ec.encoder.options import DEFAULT_QP, PUBLISHED_STRATEGIES, EncoderOptions
 from h264ec.encoder.slice_groups import SliceGroups
-from h264ec.encoder.tunings import CHAINED, LAYERED, TUNINGS, Cascade, Tuning
+from h264ec.encoder.tunings import CHAINED, LAYERED, STEEP, TUNINGS, Cascade, Tuning
 from h264ec.errors import OptionError
 from h264ec.protection.erasure_sizes import (
     LEAST_PAYLOAD_BYTES,
@@ -125,7 +125,9 @@ class Settings:
     @cached_property
     def cascade(self) -> Cascade:
         """The loss model and the published strategies were fitted with that of layers."""
-        return LAYERED if self.models_drift or self.has_copies else CHAINED
+        if self.models_drift or self.has_copies:
+            return LAYERED
+        return STEEP if self.has_fec and self.is_hurried else CHAINED
 
     @cached_property
     def cascade_period(self) -> int:

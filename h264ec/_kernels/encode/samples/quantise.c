@@ -30,7 +30,8 @@ static int16_t set_step(Quantiser *quantiser, int index, int frequency, int step
     quantiser->step[index] = step;
     quantiser->weight[index] = weight;
     quantiser->reciprocal[index] = (1 << 30) / step;
-    return quantiser->limits[index] = (int16_t)(step * (zone.threshold + zone.rise * imin(frequency, RISING_INDICES)) >> 14);
+    int threshold = zone.threshold + zone.rise * imin(frequency, RISING_INDICES);
+    return quantiser->limits[index] = (int16_t)(step * threshold >> 14);
 }
 
 static void make_quantiser(Quantiser *quantiser, int qp, bool dc, int method, bool intra)

@@ -10,7 +10,7 @@ typedef union {
 
 INLINE int mv_distance(Mv a, Mv b) { return abs(a.x - b.x) + abs(a.y - b.y); }
 
-/* These four match the enums of h264ec/frame.py. */
+/* These four match the enums of h264ec/frames/frame.py. */
 enum {
     MB_NONE, MB_I4X4, MB_I16X16, MB_PCM, MB_SKIP, MB_P16X16, MB_P16X8, MB_P8X16, MB_P8X8, MB_I8X8,
     MB_B_SKIP, MB_B_DIRECT, MB_B16X16, MB_B16X8, MB_B8X16, MB_B8X8,

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import islice, pairwise
 from typing import NamedTuple
 
 from h264ec.io.streams import records
@@ -28,6 +28,7 @@ _TIMED_CLUSTER = re.compile(rb"\x1f\x43\xb6\x75" + _SIZE + rb"(?:\xbf\x84....)?\
 _MAX_CLUSTER_BYTES = 1 << 26
 _MAX_HEADER_BYTES, _MAX_INFO_BYTES, _MAX_SIGNATURE_BYTES = 12, 1 << 12, 1 << 18
 _BLOCK_HEADER_BYTES = 4  # With a track number below 127.
+_MAX_REORDER = 16  # Pictures.
 _BROKEN = "an element of the Matroska file is broken, so the video around it is searched for"
 
 
@@ -74,6 +75,7 @@ class BlockReader:
         self._cluster_time: int | None = None
         self._cluster_end, self._has_clusters = file.end, False
         self._timed_until = 0
+        self._latest_time = 0  # Of the blocks so far, from their cluster's.
 
     def samples(self) -> Iterator[Sample]:
         file, position, declared_end = self._file, self._file.start, 0
@@ -127,7 +129,7 @@ class BlockReader:
 
     def _take(self, element: _Element) -> Iterator[Sample]:
         if element.id == _TIMESTAMP:
-            self._cluster_time = self._number(element)
+            self._cluster_time, self._latest_time = self._number(element), 0
         elif element.id == _INFO:
             info = self._file.read(element.start, min(element.end - element.start, _MAX_INFO_BYTES))
             found = info.find(_TIMESTAMP_SCALE.to_bytes(3))
@@ -144,6 +146,8 @@ class BlockReader:
                 if self._track:
                     self._reader.report(_BROKEN, f"byte {element.start}")
                 self._track = self._track or track
+            time = int.from_bytes(self._file.read(element.start + 1, 2), signed=True)
+            self._latest_time = max(self._latest_time, time)
             yield Sample(data, self._timestamp_before(element.start + _BLOCK_HEADER_BYTES))
 
     def _time_lost_cluster(self, position: int) -> None:
@@ -159,12 +163,16 @@ class BlockReader:
         if not stamp or end == self._cluster_end:
             return
         own = sorted({block.time for block in blocks_of_track(file, self._track, range(position, end))})
-        later = blocks_of_track(file, self._track, range(end, end + _MAX_CLUSTER_BYTES))
-        if len(own) > 1 and (first := next(later, None)):
+        stop = next(file.find(_TIMED_CLUSTER, stamp.end, end + _MAX_CLUSTER_BYTES), end + _MAX_CLUSTER_BYTES)
+        # In an open group, B pictures are shown before the first.
+        later = [block.time for block in islice(blocks_of_track(file, self._track, range(end, stop)), _MAX_REORDER)]
+        if len(own) > 1 and later:
             step = min(b - a for a, b in pairwise(own))
-            time = self._number(stamp) + first.time - step - own[-1]
-            if is_lost or time > (self._cluster_time or 0) + 2 * step:
-                self._cluster_time, self._cluster_end = time, end
+            time = self._number(stamp) + min(later) - step - own[-1]
+            # Another cluster would start after the blocks so far. Foreign bytes only push the last one's end out.
+            if self._cluster_time is None or time > self._cluster_time + max(self._latest_time, 2 * step):
+                self._cluster_time, self._latest_time = time, 0
+            self._cluster_end = end
 
     def _number(self, element: _Element) -> int:
         return int.from_bytes(self._file.read(element.start, min(element.end - element.start, 8)))

@@ -163,6 +163,17 @@ def test_a_picture_that_loses_its_end_with_the_next_header_is_kept(recording, ki
     assert unit[:-2].rstrip(b"\0") in found
 
 
+@pytest.mark.parametrize("index", [4, 5, 12, 13])
+def test_foreign_bytes_in_a_cluster_give_no_wrong_timestamp(recording, index):
+    whole = recording("matroska", "bframes=3:b-adapt=0:open-gop=1")
+    end = whole.pictures[index].place.stop
+    units, _ = read(replaced(whole.data, range(end, end), random.Random(0).randbytes(9000)))
+    times = [unit.timestamp for unit in units if is_slice(unit.data)]
+    # Past the last cluster's declared end, nothing says which cluster a block is of.
+    assert all(time in (picture.timestamp, None) for time, picture in zip(times, whole.pictures, strict=True))
+    assert None not in times[:16]
+
+
 def test_flv_without_its_sequence_header(recording):
     whole = recording("flv")
     start = whole.data.index(b"\x17\0\0\0\0\1") - 11

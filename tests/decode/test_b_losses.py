@@ -104,6 +104,13 @@ def test_uneven_order_counts_are_no_gaps_where_a_packet_of_padding_is_missing(po
     assert [(frame.poc, bool(frame.damaged)) for frame in frames] == [(poc, False) for poc in (0, *pocs)]
 
 
+def test_missing_padding_flags_nothing_in_a_baseline_stream_that_reorders():
+    sps = Sps(2, max_num_ref_frames=2, pic_order_cnt_type=0, log2_max_pic_order_cnt_lsb=8, vui=REORDERS)
+    units = build_stream([sps, Pps(), flat(10, 2, idr=True), flat(20, 2, poc=3), flat(30, 2, poc=1)]).units
+    frames = Decoder(live=False).decode_units(Unit(unit.data, packets_lost=8) for unit in units)
+    assert [(frame.poc, bool(frame.damaged)) for frame in frames] == [(0, False), (1, False), (3, False)]
+
+
 def test_a_b_picture_leans_on_the_reference_that_was_received():
     later = Picture([Slice([Pcm(b"\x5a")]), Slice([Pcm(b"\x5a")], 1)], poc=4)
     between = Picture([Slice([BInter([(0, 0)])] * 2, slice_type=1)], poc=2, ref_idc=0)

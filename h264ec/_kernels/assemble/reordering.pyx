@@ -34,7 +34,9 @@ cdef class Reordering:
 
     cdef bint applies_to(self, AccessUnit au) except -1:
         self.has_b_pictures |= au.header.slice_type == SLICE_B and au.has_clean_slice()
-        return au.parameters.reorder_depth > 0 and (self.has_b_pictures or au.parameters.announces_reordering)
+        # Without B pictures, order counts follow no pattern that could show a loss.
+        return au.parameters.reorder_depth > 0 and (
+            self.has_b_pictures or au.parameters.announces_reordering and au.parameters.sps.profile_idc != BASELINE)
 
     cdef int begin(self) except -1:
         """The stream may have begun earlier, without showing that it reorders."""

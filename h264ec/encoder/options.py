@@ -89,7 +89,10 @@ class EncoderOptions:
     parity: str | None = _option(None, str, "hidden parity (default mvd, or by channel)", choices=PARITIES)
     checksum: bool | None = _option(None, bool, "send a CRC of each slice in SEI (default: on with a bit error rate)")
     redundancy: str | None = _option(
-        None, str, "which slices get a redundant copy (default: adaptive with a loss rate)", choices=REDUNDANCIES
+        None,
+        str,
+        "which slices get a redundant copy (default off, or adaptive for a loss rate without repair data)",
+        choices=REDUNDANCIES,
     )
     fec: str | float | None = _option(
         None,
@@ -103,7 +106,7 @@ class EncoderOptions:
         None, bool, "weigh expected drift in mode decision (default: on with a channel, unless all, hrp or lardo)"
     )
     loss_rate: float | None = _option(
-        None, float, "expected fraction of slices lost; alone, it picks the protection", metavar="P", range=(0, 0.9)
+        None, float, "expected fraction of packets lost; alone, it adds repair data", metavar="P", range=(0, 0.9)
     )
     burst: float | None = _option(
         None, float, "mean length of a run of lost packets (default: independent losses)", metavar="N", range=(1, 1000)

@@ -141,6 +141,7 @@ class ErasureDecoder:
         restored = self._solve()
         findings += self._as_late([number for number in restored if number < picture.start], picture.start)
         arrived = {received.unit: received for received in held.values()}
+        last_position = max((received.position for received in held.values()), default=NOT_RECEIVED)
         found = {number: window.units[number] for number in restored if number in picture}
         for number, unit in found.items():
             held[number] = arrived.pop(unit, Received(unit, False, NOT_RECEIVED, True, has_tag=True))
@@ -149,9 +150,11 @@ class ErasureDecoder:
         due = [*held.items(), *((picture.stop, old) for old in arrived.values() if old.unit not in still_held)]
         sibling = next((received.unit for received in held.values() if not is_parameter_set(received.unit)), None)
         for number, received in unmatched:
-            if not self._is_replaced(received, list(found.values())):
+            is_inside = received.position < last_position
+            if not self._is_replaced(received, list(found.values()), is_inside):
                 self._keep_if_unlisted(received)
-                due.append((number if self._lacks_units() else picture.stop, self._judged(received, sibling)))
+                has_place = self._lacks_units() and (is_inside or self._have_one_key(sibling, received.unit))
+                due.append((number if has_place else picture.stop, self._judged(received, sibling)))
         return findings + [received for _, received in sorted(due, key=lambda item: item[0])]
 
     def abandon(self) -> None:
@@ -237,17 +240,26 @@ class ErasureDecoder:
         known = next((units[number] for number in earlier if number in units), None)
         if known is None or is_parameter_set(known) or self._have_one_key(known, received.unit):
             return False
-        return not self._arrivals.has_long_tags or self._probe.parses(received.unit)
+        if not self._arrivals.has_long_tags:
+            return True
+        return self._probe.parses(received.unit) and not self._may_have_flipped_header(received.unit, known)
 
-    def _have_one_key(self, unit: bytes, other: bytes) -> bool:
-        """True too where a header cannot be read."""
-        first, second = self._probe.header(unit), self._probe.header(other)
+    def _may_have_flipped_header(self, unit: bytes, known: bytes) -> bool:
+        """It has the size of a missing slice, and no slice before it has its header."""
+        last = self._unmatched[-1][1].unit if self._unmatched else known
+        is_seconded = self._have_one_key(last, unit) and not self._have_one_key(last, known)
+        return not is_seconded and self._arrivals.may_stand_for(unit, self._window.missing.intersection(self._picture))
+
+    def _have_one_key(self, unit: bytes | None, other: bytes) -> bool:
+        """True too where a header is missing or cannot be read."""
+        first, second = self._probe.header(unit) if unit else None, self._probe.header(other)
         return first is None or second is None or not second.starts_new_picture(first)
 
     def _lacks_units(self) -> bool:
         return not all(map(self._window.units.__contains__, self._picture))
 
-    def _is_replaced(self, received: Received, restored: list[bytes]) -> bool:
+    def _is_replaced(self, received: Received, restored: list[bytes], is_inside: bool) -> bool:
+        """`is_inside` says that a slice of the picture came after it."""
         unit = received.unit
         if received.has_tag or len(unit) > self._window.max_unit_bytes:
             return False
@@ -257,7 +269,7 @@ class ErasureDecoder:
             )
         if not self._probe.parses(unit):
             return bool(restored) and not self._lacks_units()
-        return any(_resembles(unit, whole) and not self._may_follow(whole, unit) for whole in restored)
+        return any(_resembles(unit, whole) and (is_inside or not self._may_follow(whole, unit)) for whole in restored)
 
     def _may_follow(self, unit: bytes, later: bytes) -> bool:
         """The slices of a still scene differ in little but their frame_num."""
@@ -268,7 +280,7 @@ class ErasureDecoder:
         window = self._window
         if received.has_tag or received.is_truncated or not all(map(window.entries.__contains__, self._picture)):
             return received
-        if sibling is not None and not self._have_one_key(sibling, received.unit) and self._probe.parses(received.unit):
+        if not self._have_one_key(sibling, received.unit) and self._probe.parses(received.unit):
             return received
         missing = window.missing.intersection(self._picture)
         if not self._arrivals.may_stand_for(received.unit, missing):

@@ -260,6 +260,20 @@ def test_a_slice_with_many_flipped_bits_or_cut_short_is_an_erasure(checksum):
         assert set(np.unique(frames[5].status)) == {Status.INTACT, Status.RESTORED}
 
 
+@pytest.mark.parametrize("first_mb", [3, 12, 20, 22])
+@pytest.mark.parametrize("frame_num_flips", [(3, 4, 5), (5, 6, 7), (0, 2, 7)])
+def test_a_slice_with_a_flipped_frame_num_starts_no_picture(first_mb, frame_num_flips):
+    coded = encode(scene(96, 64, 12), ber=1e-3, qp=20, preset="fast", aud=True, slice_mbs=1)
+    units = split_units(coded.stream)
+    place = [index for index, unit in enumerate(units) if is_slice(unit)][6 * 24 + first_mb]
+    # After the NAL header, first_mb_in_slice, slice_type and pic_parameter_set_id. A checksum corrects only two flips.
+    frame_num = 8 + 2 * (first_mb + 1).bit_length() - 1 + 2
+    units[place] = flip_bits(units[place], [frame_num + bit for bit in frame_num_flips])
+    # Its own checksum does not correct the next slice either.
+    units[place + 1] = flip_bits(units[place + 1], [8 * len(units[place + 1]) - bit for bit in (20, 30, 40)])
+    assert inexact(decode(annex_b(units)), coded) == []
+
+
 def test_nearly_every_frame_is_exact_at_one_flipped_bit_in_a_thousand():
     coded = encode(scene(96, 64, 30), ber=1e-3, qp=20, preset="fast", aud=True)
     for seed in range(3):

@@ -6,14 +6,15 @@ from itertools import accumulate, groupby, pairwise
 from pathlib import Path
 
 import av
+import numpy as np
 import pytest
 
-from h264ec import VideoFormat, decode
+from h264ec import Encoder, VideoFormat, decode
 from h264ec.headers.access_units import AccessUnit, locate_units, read_access_units
 from h264ec.headers.display_order import OrderCount
 from h264ec.io import open_stream, open_stream_writer
 from h264ec.io.streams.scheduler import WINDOW, Scheduler
-from h264ec.syntax.nal import START_CODE, annex_b
+from h264ec.syntax.nal import START_CODE, annex_b, split_units
 from h264ec.syntax.units import Unit
 from tests.support.commands import ffmpeg, succeeds
 from tests.support.mpegts import flat, packets_of
@@ -88,6 +89,19 @@ def test_joined_streams_keep_their_b_pictures_in_place(source, program):
     assert "clock steps by -0.40 s" in succeeds("copy", "joined.ts", "-o", "out.mkv").err
     expected = times("a.ts") + [time + 12 * 3000 for time in times("a.ts")]
     assert times("out.mkv") == pytest.approx(expected, abs=90)
+
+
+@pytest.mark.parametrize("hit", range(2, 7))
+def test_slices_of_equal_length_stay_in_their_samples(hit):
+    encoder, grey = Encoder(64, 48, fps=25, qp=30, slice_mbs=4), np.full((48, 64, 3), 128, np.uint8)
+    write_timed("in.mp4", [split_units(encoder.encode(grey)) for _ in UNEVEN], UNEVEN)
+    with av.open("in.mp4") as container:
+        start, length = [(packet.pos, int.from_bytes(bytes(packet)[:4])) for packet in container.demux(video=0)][hit]
+    movie = bytearray(Path("in.mp4").read_bytes())
+    movie[start : start + 4 + length] = b"\xff" * (4 + length)
+    Path("in.mp4").write_bytes(movie)
+    succeeds("copy", "in.mp4", "-o", "out.mp4")
+    assert times("out.mp4") == UNEVEN
 
 
 @pytest.mark.parametrize("seed", range(12))

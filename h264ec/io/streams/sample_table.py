@@ -124,7 +124,7 @@ class SampleTable:
         unconfirmed = None
         for index in sorted(fitting, key=lambda i: abs(place.start - entries[i].position - self._shift)):
             shift, is_exact = place.start - entries[index].position, entries[index].size == len(place)
-            if self._read(entries[index], shift):
+            if self._read(entries[index], shift) and not self._reaches_next_picture(place, entries[index].size):
                 following = entries[index + 1 : index + 2]
                 if self._read(following[0], shift) if following else is_exact:
                     return index
@@ -133,6 +133,11 @@ class SampleTable:
                 if is_exact and (index == first_wrong or ends_shift):
                     unconfirmed = index
         return unconfirmed
+
+    def _reaches_next_picture(self, place: range, size: int) -> bool:
+        """Slices of equal length let the end of one picture and the start of the next pass for a sample."""
+        following = next(self._reader.search(self._file, place.stop, place.start + size), None)
+        return following is not None and following.start == place.stop
 
     def _match(self, entries: list[Entry], pictures: list[range], shift: int, end: int) -> Iterator[Sample]:
         """`shift` holds from `end` on. An entry without a picture gets what is left where it points."""

@@ -260,18 +260,34 @@ def test_a_slice_with_many_flipped_bits_or_cut_short_is_an_erasure(checksum):
         assert set(np.unique(frames[5].status)) == {Status.INTACT, Status.RESTORED}
 
 
+def frame_num_position(first_mb):
+    """After the NAL header, first_mb_in_slice, slice_type and pic_parameter_set_id."""
+    return 8 + 2 * (first_mb + 1).bit_length() - 1 + 2
+
+
 @pytest.mark.parametrize("first_mb", [3, 12, 20, 22])
 @pytest.mark.parametrize("frame_num_flips", [(3, 4, 5), (5, 6, 7), (0, 2, 7)])
 def test_a_slice_with_a_flipped_frame_num_starts_no_picture(first_mb, frame_num_flips):
     coded = encode(scene(96, 64, 12), ber=1e-3, qp=20, preset="fast", aud=True, slice_mbs=1)
     units = split_units(coded.stream)
     place = [index for index, unit in enumerate(units) if is_slice(unit)][6 * 24 + first_mb]
-    # After the NAL header, first_mb_in_slice, slice_type and pic_parameter_set_id. A checksum corrects only two flips.
-    frame_num = 8 + 2 * (first_mb + 1).bit_length() - 1 + 2
-    units[place] = flip_bits(units[place], [frame_num + bit for bit in frame_num_flips])
+    # A checksum corrects only two flips.
+    units[place] = flip_bits(units[place], [frame_num_position(first_mb) + bit for bit in frame_num_flips])
     # Its own checksum does not correct the next slice either.
     units[place + 1] = flip_bits(units[place + 1], [8 * len(units[place + 1]) - bit for bit in (20, 30, 40)])
     assert inexact(decode(annex_b(units)), coded) == []
+
+
+@pytest.mark.parametrize("first_mb", [3, 12, 20])
+def test_two_damaged_slices_with_the_same_flipped_frame_num_start_no_picture(first_mb):
+    encoder = h264ec.Encoder(96, 64, qp=20, preset="fast", aud=True, slice_mbs=1)
+    protector = h264ec.Protector(ber=1e-7)
+    units = [unit for frame in scene(96, 64, 12) for unit in split_units(protector.protect(encoder.encode(frame)))]
+    places = [index for index, unit in enumerate(units) if is_slice(unit)][6 * 24 :]
+    for address in (first_mb, first_mb + 1):
+        unit = flip_bits(units[places[address]], [frame_num_position(address) + 4])
+        units[places[address]] = unit[:8] + b"\xff" * (len(unit) - 8)
+    assert len(decode(annex_b(units))) == 12
 
 
 def test_nearly_every_frame_is_exact_at_one_flipped_bit_in_a_thousand():

@@ -131,6 +131,9 @@ cdef Event settle(AccessUnit au, Slice piece, Boundary told, Slice following, Hi
     or None when it is known to start a picture."""
     cdef bint is_noisy = history.is_noisy(), is_taken = au.is_taken(piece.header.first_mb)
     cdef bint is_inside = told == TOLD_SAME
+    # Two headers may agree by the same flip.
+    if is_inside and not is_taken and following is not None and piece.fails_checksum and following.fails_checksum:
+        return SAME
     if (following is not None and piece.has_header() and following.has_header()
             and is_same_picture(&piece.header, &following.header)
             and (following.header.first_mb > piece.header.first_mb or following.header.redundant_pic_cnt

@@ -54,7 +54,7 @@ cdef int causes_in_slices(AccessUnit au) except -1:
     cdef Slice piece
     cdef int causes = 0
     for piece in au.slices:
-        if piece.is_placed:
+        if piece.is_placed and piece.outcome.count:
             causes |= CAUSE_UNPROVEN_SLICE * piece.is_unproven | CAUSE_BIT_ERRORS * piece.has_bit_errors
     return causes
 

@@ -103,17 +103,17 @@ class SampleReader:
             pace.is_broken |= sample.is_break
             if has_slice and pace.is_broken:
                 units[0] = units[0]._replace(packets_lost=_UNKNOWN_LOSS)
-            if has_slice or not is_sound:
-                is_idr = any(unit_type(unit.data) == NalType.IDR for unit in units)
-                if missing := pace.missing_before(sample.timestamp, is_idr):
-                    units[0] = units[0]._replace(pictures_lost=missing)
+            is_idr = any(unit_type(unit.data) == NalType.IDR for unit in units)
+            missing = pace.missing_before(sample.timestamp, is_idr) if has_slice or not is_sound else 0
+            if missing and units:
+                units[0], missing = units[0]._replace(pictures_lost=missing), 0
             for unit in units:
                 self._context.take(unit.data)
                 yield unit
             if has_slice:
                 shown = sample.timestamp
             elif not is_sound and (shown is None or shown != sample.timestamp):
-                lost = Unit(b"", sample.timestamp, pictures_lost=1, packets_lost=1)
+                lost = Unit(b"", sample.timestamp, pictures_lost=1 + missing, packets_lost=1 + missing)
         yield from [lost] if lost else []
 
     def _take_record(self, record: bytes) -> list[Unit]:

@@ -148,6 +148,13 @@ def test_wrong_framing_in_samples(recording, tmp_path, format, frame, fault):
     assert any(fault in warning for warning in said)
 
 
+def test_a_sample_of_zeros_after_a_break_counts_the_pictures_before_it():
+    first, second, third, last = (Sample(prefixed([b"\x41\x9axx"]), time) for time in (0, 3000, 6000, 21000))
+    samples = [first, second, third, Sample(is_break=True), Sample(bytes(40), 18000), last]
+    with pytest.warns(UserWarning, match="read as zeros"):
+        assert [unit.pictures_lost for unit in SampleReader().units(samples)] == [0, 0, 0, 4, 0]
+
+
 def test_a_short_start_code_that_reads_as_the_samples_length():
     unit = b"\x41\x9a" + b"x" * (0x141 - 1)
     with pytest.warns(UserWarning, match="start codes where lengths belong"):

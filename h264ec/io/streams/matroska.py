@@ -8,7 +8,7 @@ from typing import NamedTuple
 from h264ec.io.streams import records
 from h264ec.io.streams.samples import MAX_SAMPLE_BYTES, Sample, SampleReader
 from h264ec.io.streams.stored import StoredFile
-from h264ec.syntax.units import CLOCK_RATE
+from h264ec.syntax.units import CLOCK_RATE, MAX_REORDER
 
 SIGNATURE = b"\x1a\x45\xdf\xa3"
 _SEGMENT, _INFO, _CLUSTER, _BLOCK_GROUP = 0x18538067, 0x1549A966, 0x1F43B675, 0xA0
@@ -28,7 +28,6 @@ _TIMED_CLUSTER = re.compile(rb"\x1f\x43\xb6\x75" + _SIZE + rb"(?:\xbf\x84....)?\
 _MAX_CLUSTER_BYTES = 1 << 26
 _MAX_HEADER_BYTES, _MAX_INFO_BYTES, _MAX_SIGNATURE_BYTES = 12, 1 << 12, 1 << 18
 _BLOCK_HEADER_BYTES = 4  # With a track number below 127.
-_MAX_REORDER = 16  # Pictures.
 _BROKEN = "an element of the Matroska file is broken, so the video around it is searched for"
 
 
@@ -165,7 +164,7 @@ class BlockReader:
         own = sorted({block.time for block in blocks_of_track(file, self._track, range(position, end))})
         stop = next(file.find(_TIMED_CLUSTER, stamp.end, end + _MAX_CLUSTER_BYTES), end + _MAX_CLUSTER_BYTES)
         # In an open group, B pictures are shown before the first.
-        later = [block.time for block in islice(blocks_of_track(file, self._track, range(end, stop)), _MAX_REORDER)]
+        later = [block.time for block in islice(blocks_of_track(file, self._track, range(end, stop)), MAX_REORDER)]
         if len(own) > 1 and later:
             step = min(b - a for a, b in pairwise(own))
             time = self._number(stamp) + min(later) - step - own[-1]

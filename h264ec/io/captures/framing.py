@@ -1,4 +1,4 @@
-"""RTP in a TCP connection that is not RTSP: after lengths (RFC 4571), or in TURN's messages."""
+"""RTP in a TCP connection that is not RTSP: after lengths (RFC 4571), in TURN's messages, or both."""
 
 import re
 from collections.abc import Callable, Iterator
@@ -12,7 +12,7 @@ from h264ec.io.rtp.recent import remember
 
 # A length below 2048 and the start of a usual video packet, or STUN's cookie. Other traffic seldom holds either.
 _LANDMARK = re.compile(rb"[\x00-\x07].[\x80\x90\xa0\xb0][\x21\x60-\x7f\xa1\xe0-\xff]|" + turn.COOKIE, re.DOTALL)
-_HEAD_BYTES = 16  # Of a frame, up to the end of the SSRC.
+_HEAD_BYTES = 18  # Of a frame, up to the end of the SSRC, even after a length and a channel's header.
 _FRAMES_TO_PROVE, _MAX_SOURCES = 16, 64
 _USUAL_BYTES, _MAX_HELD_BYTES = 1500, 1 << 18
 _RTP_VERSION, _DTLS = 2, range(20, 64)  # What a packet's first byte shows (RFC 7983)
@@ -29,8 +29,10 @@ _Framing = Callable[[bytes, int], _Frame | None]
 
 def _after_length(data: bytes, start: int) -> _Frame:
     end = start + 2 + int.from_bytes(data[start : start + 2])
-    is_stun = data.startswith(turn.COOKIE, start + 6) and turn.message_bytes(data, start + 2) == end - start - 2
-    return _Frame(range(start + 2, end), end, is_stun)
+    # ICE over TCP may lead to a relay. The length makes a channel's padding needless.
+    if (message := _in_turn(data, start + 2)) and 0 <= message.end - end < 4:
+        return message._replace(end=end)
+    return _Frame(range(start + 2, end), end, False)
 
 
 def _in_turn(data: bytes, start: int) -> _Frame | None:

@@ -85,6 +85,8 @@ WRAPPINGS = {
     "JT/T 1078 in TCP": (transports.jt1078, in_tcp),
     "RTP in TCP": (partial(rtp_pieces, after_length), in_tcp),
     "TURN channel in TCP": (partial(rtp_pieces, channel_data), in_tcp),
+    "TURN channel after lengths": (partial(rtp_pieces, lambda data: after_length(channel_data(data, False))), in_tcp),
+    "TURN indications after lengths": (partial(rtp_pieces, lambda data: after_length(indication(data))), in_tcp),
     "TURN indications in TCP": (partial(rtp_pieces, indication), in_tcp),
 }
 

@@ -50,12 +50,23 @@ cdef bint lacks_reference(AccessUnit au, const Macroblock *mb, int address) exce
     return False
 
 
+cdef inline int causes_of(Slice piece) noexcept:
+    return CAUSE_UNPROVEN_SLICE * piece.is_unproven | CAUSE_BIT_ERRORS * piece.has_bit_errors
+
+
 cdef int causes_in_slices(AccessUnit au) except -1:
+    """A slice counts only if the picture keeps a macroblock of it."""
+    cdef const Picture *picture = au.parsed.picture
     cdef Slice piece
-    cdef int causes = 0
+    cdef int causes = 0, address
     for piece in au.slices:
-        if piece.is_placed and piece.outcome.count:
-            causes |= CAUSE_UNPROVEN_SLICE * piece.is_unproven | CAUSE_BIT_ERRORS * piece.has_bit_errors
+        causes |= causes_of(piece)
+    if not causes:
+        return 0
+    causes = 0
+    for address in range(macroblock_count(picture)):
+        if picture.mbs[address].status != STATUS_CONCEALED:
+            causes |= causes_of(slice_of(au, picture.mbs + address))
     return causes
 
 

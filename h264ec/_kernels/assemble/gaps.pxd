@@ -16,7 +16,7 @@ cdef class GapFiller:
     cdef Concealment concealment
     cdef RecentPictures recent
     cdef int max_frames, max_macroblocks
-    cdef Reordering reordering  # also keeps the credit
+    cdef Reordering reordering
     cdef list made_up  # the last frames made for the current run of lost pictures
     cdef int made_up_count
     cdef int most_lost  # before the last picture, as far as its slices show

@@ -25,6 +25,7 @@ cdef class GapFiller:
                   RecentPictures recent not None, limits):
         self.decoder, self.history, self.concealment = decoder, decoder.history, concealment
         self.max_frames, self.max_macroblocks = limits.max_gap_frames, limits.max_gap_macroblocks
+        concealment.credit = self.max_macroblocks
         self.reordering, self.made_up, self.recent = Reordering(decoder, concealment, limits), [], recent
 
     cdef int lose_pictures(self, int count) except -1:
@@ -40,7 +41,7 @@ cdef class GapFiller:
         # Decoding a picture again must not disturb the frames that wait for their turn.
         cdef bint is_replay = decoder.decode_index < decoder.first_unshown
         cdef bint is_reordered = decoder.dpb.is_reordered if is_replay else self.reordering.applies_to(au)
-        if is_reordered and not (decoder.dpb.is_reordered or has_new_size):
+        if is_reordered and not has_new_size:
             self.reordering.begin()
         self.most_lost = most_lost_before(history, au, has_new_size)
         cdef int hinted = withdraw_hints(&history.claims)
@@ -79,12 +80,11 @@ cdef class GapFiller:
             if has_new_size:
                 decoder.output.release_waiting()  # Their order counts have nothing to go by.
         if is_reordered:
-            if not decoder.dpb.is_reordered:
-                self.reordering.begin()
+            self.reordering.begin()
             self.reordering.note_picture(au)
         self.forget_made_up_frames()
-        self.reordering.credit = min(self.reordering.credit + <int64_t>CREDIT_RATE * au.parameters.macroblocks,
-                                     self.max_macroblocks)
+        self.concealment.credit = min(self.concealment.credit + <int64_t>CREDIT_RATE * au.parameters.macroblocks,
+                                      self.max_macroblocks)
         return follows_loss
 
     cdef bint bridge_in_order(self, AccessUnit au, Gap gap, bint is_miscounted) except -1:
@@ -137,7 +137,7 @@ cdef class GapFiller:
             if self.decoder.dpb.is_reordered:
                 self.reordering.lose_picture(self.made_up_count)
                 self.made_up_count += 1
-            elif self.reordering.spend(macroblocks):
+            elif self.concealment.spend_credit(macroblocks):
                 self.make_up_frame()
         return 0
 

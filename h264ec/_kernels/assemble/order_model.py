@@ -5,8 +5,8 @@ from itertools import pairwise
 from math import gcd
 from typing import NamedTuple
 
-FRAME_STEP = 2
-"""Of the order count, in nearly all streams."""
+from h264ec._kernels.decode.output_order import FRAME_STEP
+
 _REMEMBERED_PICTURES = 64
 _PICTURES_FOR_HABITS = 8
 _USUAL_GROUP = 4  # Pictures from one anchor to the next, while the stream has shown no more.
@@ -24,8 +24,8 @@ class Seen(NamedTuple):
     is_guess: bool = False
 
 
-class Arrival(NamedTuple):
-    """The picture after a loss."""
+class AfterLoss(NamedTuple):
+    """The first picture received after a loss."""
 
     poc: int
     """As the standard derives it, which is right but for whole turns."""
@@ -74,31 +74,31 @@ class OrderModel:
         rises = sorted(abs(later - earlier) for earlier, later in pairwise(times))
         return 2 * rises[len(rises) * 9 // 10] if len(rises) > 1 else None
 
-    def judge(self, arrival: Arrival, follows_idr: bool) -> Verdict:
+    def judge(self, picture: AfterLoss, follows_idr: bool) -> Verdict:
         """`follows_idr` is what frame_num alone suggests."""
         run, step = self._run(), self._step()
         highest, holes, reach = max(seen.poc for seen in run), len(self._holes()), self._reach()
-        by_time = self._poc_at(arrival.timestamp)
-        expected, slack = self._expectation(arrival, by_time)
-        onward = _nearest(arrival.poc, expected, arrival.turn)
+        by_time = self._poc_at(picture.timestamp)
+        expected, slack = self._expectation(picture, by_time)
+        onward = _nearest(picture.poc, expected, picture.turn)
         fits = abs(onward - expected) <= slack and not self.has_seen(onward)
-        fits &= arrival.skipped <= max(onward - highest + reach, 0) // step + holes
-        anew = _nearest(arrival.poc, arrival.frame_num * self._pictures_per_reference() * step, arrival.turn)
-        anew = max(anew, arrival.poc % arrival.turn)
-        least = max(arrival.frame_num - _USUAL_GROUP, 1) * step
-        fits_anew = arrival.may_follow_idr and least <= anew <= (arrival.frame_num + 1) * reach
+        fits &= picture.skipped <= max(onward - highest + reach, 0) // step + holes
+        anew = _nearest(picture.poc, picture.frame_num * self._pictures_per_reference() * step, picture.turn)
+        anew = max(anew, picture.poc % picture.turn)
+        least = max(picture.frame_num - _USUAL_GROUP, 1) * step
+        fits_anew = picture.may_follow_idr and least <= anew <= (picture.frame_num + 1) * reach
         if by_time is not None:
             fits_anew &= by_time - anew > highest
-        elif not (arrival.skipped or arrival.claimed):
+        elif not (picture.skipped or picture.claimed):
             fits_anew &= len(run) >= _SHORTEST_TURN
         if fits != fits_anew or (fits and by_time is not None):
             follows_idr = not fits
         if follows_idr:
             return Verdict(anew, True, False)
         if not fits and onward < highest - reach:
-            onward += (highest - reach - onward + arrival.turn - 1) // arrival.turn * arrival.turn
+            onward += (highest - reach - onward + picture.turn - 1) // picture.turn * picture.turn
         is_near = onward - highest <= reach
-        return Verdict(onward, False, fits and is_near and (arrival.claimed <= holes or not fits_anew))
+        return Verdict(onward, False, fits and is_near and (picture.claimed <= holes or not fits_anew))
 
     def lost_references(self, count: int, following: Seen) -> list[int]:
         """The likeliest order counts of so many reference pictures before this one, in decoding order."""
@@ -206,14 +206,14 @@ class OrderModel:
         least = following.poc + step * (1 + following.is_reference)
         return max(least, min(highest + anchors * rise, following.poc + rise - step))
 
-    def _expectation(self, arrival: Arrival, by_time: float | None) -> tuple[float, float]:
+    def _expectation(self, picture: AfterLoss, by_time: float | None) -> tuple[float, float]:
         """The order count if no IDR picture is lost, and how far from it that may be."""
         step, reach, highest = self._step(), self._reach(), max(seen.poc for seen in self._run())
         if by_time is not None:
             return by_time, step / 2 + _CLOCK_ERROR * abs(by_time - highest)
-        if arrival.claimed >= arrival.skipped:
-            return highest + max(arrival.claimed - len(self._holes()), 0) * step, reach
-        span = arrival.skipped * self._pictures_per_reference() * step
+        if picture.claimed >= picture.skipped:
+            return highest + max(picture.claimed - len(self._holes()), 0) * step, reach
+        span = picture.skipped * self._pictures_per_reference() * step
         return highest + span, reach + span
 
     def _poc_at(self, timestamp: object) -> float | None:

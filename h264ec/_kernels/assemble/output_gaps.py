@@ -9,7 +9,7 @@ from itertools import pairwise
 from math import gcd, inf
 from typing import NamedTuple
 
-from h264ec._kernels.assemble.order_model import FRAME_STEP
+from h264ec._kernels.decode.output_order import FRAME_STEP
 from h264ec._kernels.picture.buffer import PictureBuffer
 
 _REMEMBERED_STEPS, _STEPS_FOR_HABIT = 32, 8

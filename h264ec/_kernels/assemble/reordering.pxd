@@ -17,7 +17,6 @@ cdef class Reordering:
     cdef Concealment concealment
     cdef object model, output_gaps
     cdef Parameters parameters  # of the frames that wait; healing may take the decoder's back to others
-    cdef int credit  # macroblocks that may still be made up
     cdef bint has_b_pictures
     cdef bint is_lossy  # the link has shown losses, and nothing counts them
     cdef int64_t poc  # of the picture after a loss
@@ -27,7 +26,6 @@ cdef class Reordering:
     cdef bint applies_to(self, AccessUnit au) except -1
     cdef int begin(self) except -1
     cdef int end(self) except -1
-    cdef bint spend(self, int macroblocks) noexcept
     cdef int lose_picture(self, int place) except -1
     cdef Gap weigh_gap(self, AccessUnit au, Gap gap) except *
     cdef int bridge(self, AccessUnit au, Gap gap) except -1

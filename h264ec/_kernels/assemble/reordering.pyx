@@ -14,7 +14,7 @@ from h264ec._kernels.decode.order_count cimport OrderCount, next_order_count
 from h264ec._kernels.decode.parsed_picture cimport ParsedPicture
 from h264ec._kernels.decode.references cimport Reference
 
-from h264ec._kernels.assemble.order_model import Arrival, OrderModel, Seen
+from h264ec._kernels.assemble.order_model import AfterLoss, OrderModel, Seen
 from h264ec._kernels.assemble.output_gaps import OutputGaps
 
 cdef enum:
@@ -30,7 +30,7 @@ cdef object seen_of(AccessUnit au, int64_t decode_index, int64_t poc):
 cdef class Reordering:
     def __cinit__(self, PictureDecoder decoder not None, Concealment concealment not None, limits):
         self.decoder, self.history, self.concealment = decoder, decoder.history, concealment
-        self.output_gaps, self.credit = OutputGaps(limits.max_gap_frames), limits.max_gap_macroblocks
+        self.output_gaps = OutputGaps(limits.max_gap_frames)
 
     cdef bint applies_to(self, AccessUnit au) except -1:
         self.has_b_pictures |= au.header.slice_type == SLICE_B and au.has_clean_slice()
@@ -39,9 +39,11 @@ cdef class Reordering:
             self.has_b_pictures or au.parameters.announces_reordering and au.parameters.sps.profile_idc != BASELINE)
 
     cdef int begin(self) except -1:
-        """The stream may have begun earlier, without showing that it reorders."""
+        """Unless it has begun. The stream may have run for a while without showing that it reorders."""
         cdef Reference frame
         cdef PictureBuffer buffer
+        if self.decoder.dpb.is_reordered:
+            return 0
         self.model, self.guessed_anchor, self.parameters = OrderModel(), None, self.decoder.parameters
         self.decoder.dpb.is_reordered, self.decoder.output.is_screened = True, self.decoder.max_reorder > 0
         for frame in reversed(self.decoder.dpb.references.frames):
@@ -57,12 +59,6 @@ cdef class Reordering:
         self.decoder.dpb.is_reordered = self.decoder.output.is_screened = False
         return 0
 
-    cdef bint spend(self, int macroblocks) noexcept:
-        if self.credit < macroblocks:
-            return False
-        self.credit -= macroblocks
-        return True
-
     cdef int lose_picture(self, int place) except -1:
         """`place` counts the pictures lost since the last one received."""
         cdef PictureDecoder decoder = self.decoder
@@ -71,7 +67,7 @@ cdef class Reordering:
             if decoder.output.is_screened and decoder.decode_index >= decoder.first_unshown:
                 self.output_gaps.claim(decoder.decode_index)
             decoder.decode_index += 1
-        elif self.spend(decoder.parameters.macroblocks):
+        elif self.concealment.spend_credit(decoder.parameters.macroblocks):
             # The caller wants decoding order and no delay.
             parsed = decoder.allocator.new_picture(decoder.parameters)
             decoder.describe(parsed.buffer, self.history.numbers.next_frame_num, self.model.next_lost(place))
@@ -103,8 +99,8 @@ cdef class Reordering:
         cdef bint may_follow_idr = 0 < frame_num <= most, is_explained = claimed < frame_num
         cdef bint has_lsb = au.parameters.c.pic_order_cnt_type == 0 and not au.header.marking.has_reset
         if has_lsb:
-            arrival = Arrival(self.poc, turn, frame_num, au.timestamp, skipped, claimed, may_follow_idr)
-            poc, gap.has_idr, is_explained = self.model.judge(arrival, gap.has_idr)
+            picture = AfterLoss(self.poc, turn, frame_num, au.timestamp, skipped, claimed, may_follow_idr)
+            poc, gap.has_idr, is_explained = self.model.judge(picture, gap.has_idr)
             if skipped or gap.has_idr or not is_explained and has_signs and not self.history.is_noisy():
                 self.poc = poc
         gap.references = frame_num if gap.has_idr else skipped
@@ -153,7 +149,7 @@ cdef class Reordering:
         cdef bint is_anchor = is_idr or previous is None or poc > previous.poc
         cdef int capacity = decoder.parameters.reference_capacity
         self.model.note(Seen(decode_index, poc, None, is_idr, True, not is_anchor, True))
-        if not self.spend(decoder.parameters.macroblocks):
+        if not self.concealment.spend_credit(decoder.parameters.macroblocks):
             return decoder.dpb.references.slide(None, frame_num, capacity)
         cdef ParsedPicture parsed = decoder.allocator.new_picture(decoder.parameters)
         buffer = parsed.buffer
@@ -205,7 +201,7 @@ cdef class Reordering:
         cdef PictureBuffer frame
         cdef int left = len(missing), behind = 0
         for lost in missing:
-            if not self.spend(self.parameters.macroblocks):
+            if not self.concealment.spend_credit(self.parameters.macroblocks):
                 break
             parsed = decoder.allocator.new_picture(self.parameters)
             frame, like = parsed.buffer, after if before is None or not lost.is_trailing else before

@@ -166,19 +166,19 @@ cdef class SequenceDecoder:
         cdef PictureDecoder decoder = self.decoder
         cdef History history = decoder.history
         cdef int announced = history.claims.announced, hinted = history.claims.hinted
-        cdef int credit = self.gaps.reordering.credit
+        cdef int credit = self.gaps.concealment.credit
         cdef int64_t shown = decoder.decode_index, macroblock_total = decoder.macroblock_total
         cdef LinkFindings link = history.link
         cdef list entries = self.journal.rewind(following), detections = decoder.pending_detections
         if not entries:
             return 0
-        decoder.pending_detections, self.gaps.reordering.credit = [], self.gaps.max_macroblocks
+        decoder.pending_detections, self.gaps.concealment.credit = [], self.gaps.max_macroblocks
         try:
             self.replay(entries, shown, announced, hinted)
         finally:
             decoder.first_unshown, decoder.decode_index = 0, max(decoder.decode_index, shown)
             decoder.macroblock_total = macroblock_total
-            decoder.pending_detections, self.gaps.reordering.credit = detections, credit
+            decoder.pending_detections, self.gaps.concealment.credit = detections, credit
             keep_errors_of(&history.link, &link)
         return 0
 

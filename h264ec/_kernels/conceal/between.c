@@ -38,6 +38,17 @@ INLINE Mv vector_of(const Between *between, Mv span, int side)
     return make_mv(back.x + between->sway.x - side * span.x, back.y + between->sway.y - side * span.y);
 }
 
+typedef struct {
+    int across[2 * SWAY_RANGE + 1], down[2 * SWAY_RANGE + 1], count;
+} Sways;
+
+INLINE void add_sway(Sways *sways, Mv mv, Mv straight)
+{
+    sways->across[iclamp(mv.x - straight.x, -SWAY_RANGE, SWAY_RANGE) + SWAY_RANGE]++;
+    sways->down[iclamp(mv.y - straight.y, -SWAY_RANGE, SWAY_RANGE) + SWAY_RANGE]++;
+    sways->count++;
+}
+
 static int median_bin(const int *bins, int count)
 {
     int bin = 0;
@@ -45,11 +56,18 @@ static int median_bin(const int *bins, int count)
     return bin - SWAY_RANGE;
 }
 
+static void add_median_sway(Between *between, const Sways *sways)
+{
+    if (sways->count)
+        between->sway = make_mv(between->sway.x + median_bin(sways->across, sways->count),
+                                between->sway.y + median_bin(sways->down, sways->count));
+}
+
 /* Also gives each received macroblock its span. */
-static Mv measure_sway(const Between *between)
+static void measure_sway(Between *between)
 {
     const Picture *picture = between->canvas->picture;
-    int across[2 * SWAY_RANGE + 1] = {0}, down[2 * SWAY_RANGE + 1] = {0}, count = 0;
+    Sways sways = {0};
     for (int address = 0; address < macroblock_count(picture); address++) {
         const Macroblock *mb = picture->mbs + address;
         Mv mvs[2];
@@ -58,14 +76,31 @@ static Mv measure_sway(const Between *between)
         if (mb->status == STATUS_CONCEALED || is_intra(mb))
             continue;
         between->spans[address] = motion_over(picture, mb, 0, between->length);
-        if (!read_pair(picture, mb, 0, mvs, distances))
-            continue;
-        Mv straight = scale_mv(between->spans[address], distances[0], between->length);
-        across[iclamp(mvs[0].x - straight.x, -SWAY_RANGE, SWAY_RANGE) + SWAY_RANGE]++;
-        down[iclamp(mvs[0].y - straight.y, -SWAY_RANGE, SWAY_RANGE) + SWAY_RANGE]++;
-        count++;
+        if (read_pair(picture, mb, 0, mvs, distances))
+            add_sway(&sways, mvs[0], scale_mv(between->spans[address], distances[0], between->length));
     }
-    return count ? make_mv(median_bin(across, count), median_bin(down, count)) : make_mv(0, 0);
+    add_median_sway(between, &sways);
+}
+
+/* A block of the next picture that is predicted from this one and from one side shows the way between those two. */
+static void correct_sway(Between *between, const ConcealTask *task)
+{
+    const Picture *picture = between->canvas->picture, *next = task->next;
+    Sways sways = {0};
+    for (int address = 0; next && next->b_motion && address < macroblock_count(picture); address++) {
+        const Macroblock *mb = next->mbs + address;
+        Mv mvs[2];
+        int distances[2];
+        if (picture->mbs[address].status != STATUS_CONCEALED || !has_coded_motion(next, task->next_erased, address) ||
+            !read_pair(next, mb, 0, mvs, distances))
+            continue;
+        int slots[2] = {quadrant_slot(mb, 0), b_motion_of(next, mb)->slot[0]};
+        for (int side = 0; side < 2; side++)
+            if (next->references[slots[side]] == side_picture(between, side) && next->references[slots[!side]] == picture)
+                add_sway(&sways, make_mv(mvs[side].x - mvs[!side].x, mvs[side].y - mvs[!side].y),
+                         vector_of(between, between->spans[address], side));
+    }
+    add_median_sway(between, &sways);
 }
 
 static void try_span(const Between *between, Search *search, Mv span)
@@ -199,18 +234,25 @@ static void fill_macroblock(const Between *between, int mb_x, int mb_y)
     }
 }
 
-void conceal_between(Canvas *canvas, Mv *spans)
+static void visit_holes(const Between *between, void (*visit)(const Between *, int, int), bool is_backwards)
+{
+    int count = macroblock_count(between->canvas->picture), width = between->canvas->picture->width_mbs;
+    for (int index = 0; index < count; index++) {
+        int address = is_backwards ? count - 1 - index : index, mb_x = address % width, mb_y = address / width;
+        if (*state_at(between->canvas, mb_x, mb_y) != RECEIVED)
+            visit(between, mb_x, mb_y);
+    }
+}
+
+void conceal_between(Canvas *canvas, const ConcealTask *task, Mv *spans)
 {
     const Picture *picture = canvas->picture;
     Between between = {canvas, {nearest_slot(picture, 1), nearest_slot(picture, -1)}, .spans = spans};
     between.behind = picture->distance[between.slots[0]];
     between.length = between.behind - picture->distance[between.slots[1]];
-    between.sway = measure_sway(&between);
-    int count = macroblock_count(picture), width = picture->width_mbs;
-    for (; between.pass < 3; between.pass++)
-        for (int index = 0; index < count; index++) {
-            int address = between.pass == 1 ? count - 1 - index : index, mb_x = address % width, mb_y = address / width;
-            if (*state_at(canvas, mb_x, mb_y) != RECEIVED)
-                (between.pass < 2 ? find_span : fill_macroblock)(&between, mb_x, mb_y);
-        }
+    measure_sway(&between);
+    for (; between.pass < 2; between.pass++)
+        visit_holes(&between, find_span, between.pass);
+    correct_sway(&between, task);
+    visit_holes(&between, fill_macroblock, false);
 }

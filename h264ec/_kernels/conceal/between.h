@@ -6,4 +6,4 @@
 INLINE bool lies_between(const Picture *picture) { return nearest_slot(picture, 1) >= 0 && nearest_slot(picture, -1) >= 0; }
 
 /* Fills every MISSING macroblock. `spans` has room for a vector for each macroblock. */
-void conceal_between(Canvas *canvas, Mv *spans);
+void conceal_between(Canvas *canvas, const ConcealTask *task, Mv *spans);

@@ -29,6 +29,12 @@ void canvas_open(Canvas *canvas, const ConcealTask *task, uint8_t *memory);
 /* Predicts a part of a macroblock, given in 8x8 blocks, and records its motion. */
 void copy_part(Canvas *canvas, int mb_x, int mb_y, int x, int y, int width, int height, int slot, Mv mv);
 
+/* Whether B pictures lie between this picture and the one that it is concealed from. */
+INLINE bool spans_b_pictures(const Canvas *canvas)
+{
+    return canvas->previous && canvas->picture->distance[canvas->previous_slot] > 1;
+}
+
 INLINE int side_x(int side) { return (side == RIGHT) - (side == LEFT); }
 INLINE int side_y(int side) { return (side == BELOW) - (side == ABOVE); }
 

@@ -32,6 +32,7 @@ cdef extern from "conceal/canvas.h" nogil:
     void canvas_open(Canvas *canvas, const ConcealTask *task, uint8_t *memory)
     void copy_part(Canvas *canvas, int mb_x, int mb_y, int x, int y, int width, int height, int slot, Mv mv)
     void copy_macroblock(Canvas *canvas, int mb_x, int mb_y, Mv mv)
+    bint spans_b_pictures(const Canvas *canvas)
     int side_x(int side)
     int side_y(int side)
     uint8_t *state_at(const Canvas *canvas, int mb_x, int mb_y)

@@ -20,7 +20,7 @@ from h264ec._kernels.conceal.plugin import call_function
 
 cdef extern from "conceal/between.h" nogil:
     bint lies_between(const Picture *picture)
-    void conceal_between(Canvas *canvas, Mv *spans)
+    void conceal_between(Canvas *canvas, const ConcealTask *task, Mv *spans)
 
 
 cdef class Concealer:
@@ -79,7 +79,7 @@ cdef class Concealer:
         if not canvas.missing_count:
             return
         if self.revises and lies_between(task.picture):
-            conceal_between(&canvas, <Mv *>self.scratch)
+            conceal_between(&canvas, task, <Mv *>self.scratch)
         elif self.revises:
             conceal_automatically(&canvas, task, &self.chooser, self.scratch)
         elif self.method.needs_previous and not canvas.previous:

@@ -3,6 +3,13 @@
 
 #include "conceal/canvas.h"
 
+/* `erased` may be NULL. */
+INLINE bool has_coded_motion(const Picture *picture, const uint8_t *erased, int address)
+{
+    const Macroblock *mb = picture->mbs + address;
+    return !is_intra(mb) && mb->status != STATUS_CONCEALED && !(erased && erased[address]);
+}
+
 /* Whether a quadrant is predicted from two different times. The first entries are always set. */
 INLINE bool read_pair(const Picture *picture, const Macroblock *mb, int quadrant, Mv mvs[2], int distances[2])
 {

@@ -3,7 +3,7 @@ from libc.stdint cimport int64_t
 
 from h264ec._kernels.picture.buffer cimport PictureBuffer
 
-cdef enum:
+cpdef enum:
     FRAME_STEP = 2  # of the order count. A stream that takes longer steps leaves room for pictures in between.
 
 

@@ -142,11 +142,21 @@ static void finish_quadrants(Context *context, const Current *at)
 /* With direct_8x8_inference_flag, a quadrant's outer corner stands for all of it. */
 INLINE int corner_of(int quadrant) { return 3 * (quadrant & 1) + 6 * (quadrant & 2); }
 
+INLINE bool is_near_zero(Mv mv) { return ((unsigned)(mv.x + 1) <= 2) & ((unsigned)(mv.y + 1) <= 2); }
+
 INLINE bool is_still(const Macroblock *colocated, int block)
 {
-    Mv mv = block_mv(colocated, block);
-    return (quadrant_ref(colocated, quadrant_of_block(block)) == 0) & ((unsigned)(mv.x + 1) <= 2) &
-           ((unsigned)(mv.y + 1) <= 2);
+    return (quadrant_ref(colocated, quadrant_of_block(block)) == 0) & is_near_zero(block_mv(colocated, block));
+}
+
+static bool has_still_neighbour(const Current *at, int list)
+{
+    BlockMotion near[] = {list_motion(at, at->near.left, list, 3), list_motion(at, at->near.left, list, 15),
+                          list_motion(at, at->near.top, list, 12), corner_motion(at, list)};
+    bool is_found = false;
+    for (int index = 0; index < 4; index++)
+        is_found |= near[index].ref >= 0 && is_near_zero(near[index].mv);
+    return is_found;
 }
 
 /* Bit n: colZeroFlag of block n. */
@@ -182,6 +192,9 @@ INLINE bool predict_spatially(Context *context, const Current *at, int quadrants
         lists[0].ref = lists[1].ref = 0;
     bool may_stop = (!lists[0].ref && lists[0].mv.packed) || (!lists[1].ref && lists[1].mv.packed);
     unsigned still = may_stop ? still_blocks(context, at) : 0;
+    /* A concealed block may be still only for want of a better guess, and a wrong stop spreads through the picture. */
+    if (RARELY(still && at->colocated->status == STATUS_CONCEALED) && !has_still_neighbour(at, lists[0].ref < 0))
+        still = 0;
     if (quadrants == ALL_QUADRANTS && (!still || still == 0xFFFF)) {
         for (int list = 0; list < 2; list++)
             lists[list].mv.packed = still && !lists[list].ref ? 0 : lists[list].mv.packed;

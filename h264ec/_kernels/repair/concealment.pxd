@@ -32,6 +32,7 @@ cdef class ConcealWork(ExtraWork):
 @cython.final
 cdef class Concealment:
     cdef Dpb dpb
+    cdef int credit  # macroblocks that may still be made up
     cdef Renderer renderer
     cdef DamageTracker damage
     cdef Concealer concealer, guide_concealer
@@ -40,6 +41,7 @@ cdef class Concealment:
     cdef ConcealTask task_for(self, Picture *picture, bint is_intra_picture) noexcept
     cdef int conceal_guide(self, Picture *guide, bint is_intra_picture) except -1
     cdef int conceal(self, Picture *picture, bint is_intra_picture) except -1
+    cdef bint spend_credit(self, int macroblocks) noexcept
     cdef PictureBuffer make_up(self, PictureBuffer buffer)
     cdef int lose_records(self, PictureBuffer buffer) except -1
     cdef int make_up_unreferenced(self, PictureBuffer buffer, int previous_slot) except -1

@@ -55,6 +55,13 @@ cdef class Concealment:
         cdef ConcealTask task = self.task_for(guide, is_intra_picture)
         return self.guide_concealer.conceal(&task)
 
+    cdef bint spend_credit(self, int macroblocks) noexcept:
+        """Returns whether a picture of this size may be made up."""
+        if self.credit < macroblocks:
+            return False
+        self.credit -= macroblocks
+        return True
+
     cdef PictureBuffer make_up(self, PictureBuffer buffer):
         """Conceals all of a lost picture, and returns the one to show."""
         self.renderer.settle(0)
@@ -107,9 +114,6 @@ cdef class Concealment:
         """Returns a buffer for the picture as it is first concealed, or None when it will stay so."""
         if self.renderer.is_parse_only or not (is_reference and self.concealer.revises and self.dpb.attached
                                                and has_holes(&buffer.picture)):
-            return None
-        # The pictures on both sides say more than the next one's motion, unless one of them is to be revised.
-        if not (self.dpb.is_latest(buffer) or buffer.has_guessed_order and self.revisions):
             return None
         cdef Revision revision = Revision.__new__(Revision)
         revision.task = self.task_for(&buffer.picture, is_intra_picture)

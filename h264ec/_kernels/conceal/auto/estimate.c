@@ -96,7 +96,7 @@ void estimate_motion(Field *field, int mb_x, int mb_y)
         *vector_at(field, NOW, 2 * mb_x + (quadrant & 1), 2 * mb_y + (quadrant >> 1)) = shortened(search.best);
     /* Novelty rises as the best match's error goes from half the roughness to one and a half times it. Across B
      * pictures even the true vector leaves more, so it starts at the whole roughness. */
-    bool is_far = field->canvas->picture->distance[field->canvas->previous_slot] > 1;
+    bool is_far = spans_b_pictures(field->canvas);
     int misfit = FULL_NOVELTY * search.cost / (roughness(field->canvas, search.x, search.y) + NOISE);
     Site *site = site_at(field, mb_x, mb_y);
     site->trust[NOW] = TRUST_ESTIMATED;

@@ -12,8 +12,8 @@ static size_t plane_length(const Picture *picture)
 
 size_t field_bytes(const Picture *picture)
 {
-    return TIME_COUNT * sizeof(Mv) * plane_length(picture) + sizeof(Site) * macroblock_count(picture) +
-           picture->height_mbs + 2;
+    return TIME_COUNT * sizeof(Mv) * plane_length(picture) +
+           (sizeof(Site) + 4 * sizeof(uint16_t)) * macroblock_count(picture) + picture->height_mbs + 2;
 }
 
 INLINE void measure_gap(Field *field, int mb_x, int mb_y, int side)
@@ -54,7 +54,8 @@ void field_open(Field *field, Canvas *canvas, const ConcealTask *task, uint8_t *
     };
     for (int time = 0; time < TIME_COUNT; time++)
         field->vectors[time] = (Mv *)memory + time * plane_length(picture) + 1;
-    field->row_has_holes = (uint8_t *)(field->sites + macroblock_count(picture)) + 1;
+    field->ranks = (uint16_t *)(field->sites + macroblock_count(picture));
+    field->row_has_holes = (uint8_t *)(field->ranks + 4 * macroblock_count(picture)) + 1;
     field->row_has_holes[-1] = field->row_has_holes[picture->height_mbs] = false;
     for (int mb_y = 0; mb_y < picture->height_mbs; mb_y++)
         field->row_has_holes[mb_y] = memchr(state_at(canvas, 0, mb_y), MISSING, picture->width_mbs) != NULL;

@@ -28,11 +28,13 @@ typedef struct {
     int next_distance;                   /* this and the next are the task's */
     bool is_previous_revised;
     Shift shifts[TIME_COUNT];            /* what is added to the past's and the next's vectors to fit this picture */
+    bool is_projected;                   /* the vectors stand where their blocks lie in this picture */
     bool is_next_measured;               /* else its shift is 0 for want of evidence */
     /* One for each 8x8 block, scaled to point at the previous picture. Each row repeats its ends once. */
     Mv *vectors[TIME_COUNT];
     ptrdiff_t stride;
     Site *sites;
+    uint16_t *ranks;                     /* of each 8x8 block, while spans are projected */
     uint8_t *row_has_holes;
     Mv drift;                    /* twice the median of now - (past + next) / 2: the camera's acceleration */
     int64_t bits[TIME_COUNT];    /* of the received macroblocks that were looked at */

@@ -6,10 +6,11 @@ from libc.string cimport memset
 from h264ec._kernels.conceal.auto.stages cimport (
     FULL_NOVELTY, NEXT, NOW, PAST, STAKES_LEVELS, Choice, Chooser, Field, Site, blend_bytes, blend_holes,
     bridge_macroblock, choose_vectors, estimate_motion, field_bytes, field_load_row, field_measure_drift, field_open,
-    is_near_holes, measure_shifts, site_at,
+    is_near_holes, measure_shifts, project_spans, site_at,
 )
 from h264ec._kernels.conceal.canvas cimport (
-    FILLED, MISSING, RECEIVED, SIDE_COUNT, Canvas, ConcealTask, record_at, side_x, side_y, state_at, touches_state,
+    FILLED, MISSING, RECEIVED, SIDE_COUNT, Canvas, ConcealTask, record_at, side_x, side_y, spans_b_pictures, state_at,
+    touches_state,
 )
 from h264ec._kernels.core cimport Picture, is_intra, macroblock_count, mark_intra, picture_fill
 
@@ -90,6 +91,7 @@ cdef inline int collect_motion(Field *field) noexcept nogil:
     for mb_y in range(canvas.picture.height_mbs):
         if is_near_holes(field, mb_y):
             field_load_row(field, mb_y)
+    project_spans(field)
     for mb_y in range(canvas.picture.height_mbs):
         for mb_x in range(canvas.picture.width_mbs if is_near_holes(field, mb_y) else 0):
             if state_at(canvas, mb_x, mb_y)[0] != RECEIVED or not touches_state(canvas, mb_x, mb_y, MISSING, MISSING):
@@ -109,7 +111,7 @@ cdef inline Effort affordable_effort(const Field *field) noexcept nogil:
     cdef int count = macroblock_count(field.canvas.picture)
     bits = min(bits, (CACHED_MACROBLOCKS + CACHE_FALLOFF) * bits // (count + CACHE_FALLOFF))
     # A picture that B pictures lie before has their time to spend, and passes its errors on to them.
-    if field.canvas.picture.distance[field.canvas.previous_slot] > 1:
+    if spans_b_pictures(field.canvas):
         bits = MOST_BITS
     cdef int percent = BASE_PERCENT + PERCENT_PER_FOUR_BITS * bits // 4
     cdef int for_revision = min(REVISION_PERCENT * percent // 100, 100)

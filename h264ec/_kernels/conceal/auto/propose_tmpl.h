@@ -66,8 +66,8 @@ INLINE Path follow_path(const Field *field, int time, int mb_x, int mb_y, Quad a
 {
     const Picture *picture = field->canvas->picture;
     const Mv *here = vector_at(field, time, 2 * mb_x, 2 * mb_y);
-    /* How far back, in halves of a vector. A B picture is shown about midway from the previous picture to this. */
-    int halves = field->pictures[NEXT] && field->pictures[NEXT]->b_motion ? 1 : time == PAST ? 2 : -2;
+    /* How far back, in halves of a vector. */
+    int halves = field->is_projected ? 0 : time == PAST ? 2 : -2;
     int x = 2 * mb_x + ((halves * (here[0].x + here[field->stride + 1].x) + 64) >> 7);
     int y = 2 * mb_y + iclamp((halves * (here[0].y + here[field->stride + 1].y) + 64) >> 7, -1, 1);
     x = iclamp(x, 0, 2 * picture->width_mbs - 2);

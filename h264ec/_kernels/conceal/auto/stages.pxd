@@ -30,6 +30,10 @@ cdef extern from "conceal/auto/camera.h" nogil:
     void measure_shifts(Field *field)
 
 
+cdef extern from "conceal/auto/spans.h" nogil:
+    void project_spans(Field *field)
+
+
 cdef extern from "conceal/auto/estimate.h" nogil:
     void estimate_motion(Field *field, int mb_x, int mb_y)
 

@@ -5,6 +5,8 @@
 A name is a field of Tuning, Cascade, Sharing or Forecast, or LEAST_USE or PAUSE of reference_use.py. Each value is
 tried alone, against the values as they are. Give it only the clips that are meant for fitting, and watch the worst:
 a few percent on one clip is noise, since a small change sends rate control down another path.
+A field of Cascade changes the one that the options pick, so give `--options "{'loss_rate': 0.03}"` for STEEP or
+HURRIED. The streams are judged undamaged.
 """
 
 import argparse
@@ -24,12 +26,15 @@ from h264ec.encoder import reference_use, settings, tunings
 from h264ec.encoder.efforts import EFFORTS
 from h264ec.io import open_video
 
-_GROUPS = ((settings, "CHAINED"), (tunings, "SHARING"), (tunings, "FORECAST"))
+_CASCADES = ("CHAINED", "STEEP", "HURRIED", "LAYERED")
+_GROUPS = ((tunings, "SHARING"), (tunings, "FORECAST"))
 
 
 def changed(name: str, value: Any) -> AbstractContextManager[object]:
     if name in tunings.Tuning._fields:
         return patch.dict(tunings.TUNINGS, balanced=tunings.TUNINGS["balanced"]._replace(**{name: value}))
+    if name in tunings.Cascade._fields:
+        return patch.multiple(settings, **{one: getattr(settings, one)._replace(**{name: value}) for one in _CASCADES})
     if name in ("LEAST_USE", "PAUSE"):
         return patch.object(reference_use, name, value)
     for module, group in _GROUPS:
@@ -47,11 +52,11 @@ def trials(text: str) -> dict[str, AbstractContextManager[object]]:
 
 
 def curve(
-    source: list[h264ec.Frame], rates: list[int], preset: str, change: AbstractContextManager[Any]
+    source: list[h264ec.Frame], rates: list[int], options: dict[str, Any], change: AbstractContextManager[Any]
 ) -> list[Point]:
     size = source[0].width, source[0].height
     with change:
-        encoders = [h264ec.Encoder(*size, fps=FPS, bitrate=rate, preset=preset, parity="off") for rate in rates]
+        encoders = [h264ec.Encoder(*size, fps=FPS, bitrate=rate, **options) for rate in rates]
         return [point_of(source, b"".join(map(encoder.encode, source))) for encoder in encoders]
 
 
@@ -60,13 +65,14 @@ def main() -> None:
     parser.add_argument("--clips", nargs="+", type=locate, required=True, metavar="CLIP")
     parser.add_argument("--preset", choices=EFFORTS, default="fast")
     parser.add_argument("--try", nargs="+", type=trials, required=True, dest="trials", metavar="NAME=VALUE,...")
+    parser.add_argument("--options", type=ast.literal_eval, default={}, help="more for the encoder, as a dict")
     parser.add_argument("--frames", type=int, default=90)
     args = parser.parse_args()
     changes = {label: change for group in args.trials for label, change in group.items()}
     results: dict[str, list[list[float]]] = {label: [] for label in changes}
     for clip in args.clips:
         with open_video(clip, frames=args.frames) as video:
-            job = list(video), bitrates_for(clip, args.frames), args.preset
+            job = list(video), bitrates_for(clip, args.frames), {"preset": args.preset, "parity": "off"} | args.options
         anchor = curve(*job, nullcontext())
         for label, change in changes.items():
             results[label].append(bd_rates(anchor, curve(*job, change)))

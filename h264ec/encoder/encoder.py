@@ -17,7 +17,7 @@ from h264ec.encoder.options import EncoderOptions
 from h264ec.encoder.parameter_sets import ParameterSets
 from h264ec.encoder.pipeline import Pipeline
 from h264ec.encoder.report import PictureReport
-from h264ec.encoder.settings import CASCADE_PERIOD, DEFAULT_FPS, resolve
+from h264ec.encoder.settings import DEFAULT_FPS, SHORT_PERIOD, resolve
 from h264ec.errors import H264Error, OptionError
 from h264ec.frames.colour import as_frame, check_size
 from h264ec.frames.frame import Frame
@@ -182,7 +182,7 @@ class Encoder:
         wanted = resolve(options, self._format)
         if (seconds := self._longest_buffer) is not None:
             # Two groups must fit, or there would be no bits for a base picture.
-            groups = 2 * max(wanted.longest_period, CASCADE_PERIOD)
+            groups = 2 * max(wanted.longest_period, SHORT_PERIOD)
             pictures = max(seconds * float(self._format.fps or DEFAULT_FPS), groups)
             wanted = replace(wanted, buffer_pictures=min(wanted.buffer_pictures, pictures))
         keeps_parity = options.parity in (None, self._pipeline.settings.parity)

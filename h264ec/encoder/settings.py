@@ -11,7 +11,7 @@ from h264ec._kernels.repair.erasure_code import CHECK_BYTES
 from h264ec.encoder.levels import Level, lowest_level
 from h264ec.encoder.options import DEFAULT_QP, PUBLISHED_STRATEGIES, EncoderOptions
 from h264ec.encoder.slice_groups import SliceGroups
-from h264ec.encoder.tunings import CHAINED, LAYERED, STEEP, TUNINGS, Cascade, Tuning
+from h264ec.encoder.tunings import CHAINED, HURRIED, LAYERED, STEEP, TUNINGS, Cascade, Tuning
 from h264ec.errors import OptionError
 from h264ec.protection.erasure_sizes import (
     LEAST_PAYLOAD_BYTES,
@@ -38,7 +38,8 @@ _RTP_HEADER_BYTES = 12
 SLICE_FACTOR = 1.35
 BURST_EXPONENT = 0.2  # a burst takes the same number of packets, however short they are
 KEY_SLICE_FACTOR = 2.0
-CASCADE_PERIOD = 2
+CABAC_SLICE_BYTES = 40  # what it costs to learn the contexts again
+SHORT_PERIOD = 2  # of the cascade, for the fast presets
 LEAST_PICTURE_HEADERS = 7.0  # in a picture smaller than so many headers of a repair unit, copies do better
 _SLICE_COST_BYTES = 15  # its header, and the prediction that it cuts off
 _USUAL_PICTURE_BYTES = 4000  # taken at a fixed QP
@@ -127,14 +128,14 @@ class Settings:
         """The loss model and the published strategies were fitted with that of layers."""
         if self.models_drift or self.has_copies:
             return LAYERED
-        return STEEP if self.has_fec and self.is_hurried else CHAINED
+        return (HURRIED if self.is_hurried else STEEP) if self.has_fec else CHAINED
 
     @cached_property
     def cascade_period(self) -> int:
         """Pictures from one with a fine QP to the next, in a stream without temporal layers."""
         if self.qp is not None or self.intra_refresh or self.cascade is LAYERED:
             return 1
-        return _longest_period(self.buffer_pictures, CASCADE_PERIOD if self.has_fec else _LONGEST_PERIOD)
+        return _longest_period(self.buffer_pictures, SHORT_PERIOD if self.cascade is HURRIED else _LONGEST_PERIOD)
 
     @property
     def models_drift(self) -> bool:
@@ -306,7 +307,8 @@ def _slice_bytes(options: EncoderOptions, has_fec: bool, picture_bits: float) ->
     if has_fec:
         size: float = symbol_room(payload, options.ber or 0)
         if options.loss_rate:
-            best = math.sqrt((picture_bits / 8 or _USUAL_PICTURE_BYTES) * (options.packet_overhead + _SLICE_COST_BYTES))
+            cost = options.packet_overhead + _SLICE_COST_BYTES + CABAC_SLICE_BYTES * (options.profile == "high")
+            best = math.sqrt((picture_bits / 8 or _USUAL_PICTURE_BYTES) * cost)
             best *= SLICE_FACTOR * math.sqrt(max(_RARE_LOSS / options.loss_rate, 1))
             size = min(max(best / (options.burst or 1) ** BURST_EXPONENT, SHORTEST_SLICE), size)
         return whole_symbols(size) - CHECK_BYTES

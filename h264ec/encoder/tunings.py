@@ -67,5 +67,7 @@ TUNINGS = {"balanced": Tuning(masking=1.0, chroma_qp_offset=-3), "psnr": Tuning(
 # With temporal layers, no base picture gains from the bits of the others.
 LAYERED = Cascade(key_offset=-4, offsets=(0, 3, 4), base_stay=2, upper_stay=0, base_weight=1, upper_weight=1)
 CHAINED = Cascade(key_offset=-3, offsets=(0, 1, 2), base_stay=2.2, upper_stay=0.1, base_weight=1.1, upper_weight=1.6)
-# With repair data this is as good, and more of the upper pictures is skipped, which the fast presets need.
-STEEP = CHAINED._replace(offsets=(0, 3, 4), upper_weight=1)
+# Streams with repair data are tuned for the luma's error alone, which gains from a steeper one.
+STEEP = CHAINED._replace(offsets=(0, 3, 4), base_weight=1.4)
+# The fast presets need more of the upper pictures skipped.
+HURRIED = CHAINED._replace(offsets=(0, 3, 4), upper_weight=1)

@@ -61,12 +61,14 @@ SEARCHES = {
     "HEDGE_FACTOR": Search(erasure_planner, (0.7, 1.3), (LIGHT, WORSE_THAN_TOLD)),
     "MOST_HEDGE": Search(erasure_planner, (0.85, 1.15), (told_truly(0.05), WORSE_THAN_TOLD)),
     "SPARE": Search(erasure_planner, (0.7, 1.3), (told_truly(0.2),)),
-    "CASCADE_PERIOD": Search(settings, (0.5, 2), (HEAVY, BURSTY)),
+    # Only with a fast --preset.
+    "SHORT_PERIOD": Search(settings, (0.5, 2), (HEAVY, BURSTY)),
     "WINDOW_PICTURES": Search(erasure_planner, (0.5, 1.5), (BURSTY,)),
     # Only clips with about 500 bytes a picture tell anything of this one.
     "LEAST_PICTURE_HEADERS": Search(settings, (0.6, 1.6), (LIGHT, HEAVY, BURSTY)),
     "USUAL_QP": Search(pipeline, (0.85, 1.15), (LIGHT,)),
     "SLICE_FACTOR": Search(settings, (0.75, 1.3), (LIGHT, HEAVY)),
+    "CABAC_SLICE_BYTES": Search(settings, (0, 2), tuple(told_truly(loss, profile="high") for loss in (0.03, 0.1))),
     "BURST_EXPONENT": Search(settings, (0, 2), (BURSTY,)),
     "KEY_SLICE_FACTOR": Search(settings, (0.5, 1.5), (told_truly(0.1, keyint=30),)),
     "ERRORS_PER_SLICE": Search(erasure_sizes, (0.75, 1.3), NOISY),

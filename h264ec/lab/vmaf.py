@@ -22,15 +22,18 @@ def check_vmaf(width: int, height: int) -> None:
 
 
 class VmafMeter:
-    """Takes frames in display order. A score depends on the next frame's motion, so all come at the end."""
+    """Takes frames in display order. A score depends on the next frame's motion, so all come at the end.
 
-    def __init__(self, width: int, height: int) -> None:
+    `options` are those of FFmpeg's libvmaf filter.
+    """
+
+    def __init__(self, width: int, height: int, **options: str) -> None:
         check_vmaf(width, height)
         self._av, self._size, self._count = load_av("VMAF"), (width, height), 0
         self._folder = tempfile.TemporaryDirectory(prefix="h264ec-")
         self._log = Path(self._folder.name, "vmaf.json")
         self._graph = graph = self._av.filter.Graph()
-        meter = graph.add("libvmaf", model="version=vmaf_v0.6.1", log_fmt="json", log_path=str(self._log))
+        meter = graph.add("libvmaf", model="version=vmaf_v0.6.1", log_fmt="json", log_path=str(self._log), **options)
         self._inputs = [graph.add_buffer(width=width, height=height, format="yuv420p", time_base="1/30") for _ in "ab"]
         for index, buffer in enumerate(self._inputs):
             buffer.link_to(meter, 0, index)
@@ -43,13 +46,17 @@ class VmafMeter:
         self._count += 1
 
     def finish(self) -> list[float]:
+        return [float(metrics["vmaf"]) for metrics in self.all_metrics()]
+
+    def all_metrics(self) -> list[dict[str, float]]:
+        """In place of `finish`: all that libvmaf measured, for each frame that it scored."""
         self._push([None, None])
         # libvmaf writes its log when the graph is freed, and PyAV's graph refers to itself.
         del self._graph, self._inputs, self._sink
         gc.collect()
         with self._folder:
             frames = json.loads(self._log.read_text())["frames"] if self._count else []
-        return [float(frame["metrics"]["vmaf"]) for frame in frames]
+        return [frame["metrics"] for frame in frames]
 
     def _picture(self, frame: Frame) -> Any:
         if (frame.width, frame.height) != self._size:

@@ -44,6 +44,7 @@ class EncoderOptions:
     buffer: float | None = _option(
         None, float, "rate buffer in kbit (default: one second of the bitrate)", metavar="KBIT", range=(1, 800_000)
     )
+    filler: bool = _option(False, bool, "keep the bitrate up with filler data where even QP 0 takes fewer bits")
     preset: str = _option("medium", str, "speed against compression (default medium)", choices=PRESETS)
     profile: str = _option(
         "baseline", str, "high adds CABAC and the 8x8 tools, for fewer bits (default baseline)", choices=PROFILES
@@ -167,6 +168,8 @@ class EncoderOptions:
             raise OptionError("give qp or bitrate, not both")
         if self.buffer is not None and self.bitrate is None:
             raise OptionError("buffer needs a bitrate")
+        if self.filler and self.bitrate is None:
+            raise OptionError("filler needs a bitrate")
         if self.slice_mbs is not None and self.slice_bytes is not None:
             raise OptionError("give slice_mbs or slice_bytes, not both")
         if self.intra_refresh and self.keyint in (0, 1):

@@ -128,11 +128,14 @@ class Pipeline:
                 attempt = self._within_limits(role, self._first_attempt(role))
             self._keeper.raise_for(attempt.data)
             attempt = self._at_new_level(role, attempt)
-        self._keeper.record(attempt.data)
         buffer_bits = None
         if self._rate:
+            bits = 8 * len(attempt.data)
+            filler = _filler(self._rate.lacking_bits(bits)) if self.settings.filler else b""
+            attempt = attempt._replace(data=attempt.data + filler)
             buffer_bits = self._rate.buffer_bits + 8 * len(attempt.data)
-            self._rate.record(attempt.qp, 8 * len(attempt.data))
+            self._rate.record(attempt.qp, bits, 8 * len(filler))
+        self._keeper.record(attempt.data)
         mse = self._coder.luma_mse()
         report = self._report(index, role, attempt, buffer_bits, mse, self._commit_protection(mse))
         self._since_parameter_sets = 1 if self._sends_parameter_sets(role) else self._since_parameter_sets + 1
@@ -246,14 +249,14 @@ class Pipeline:
         qp = min(int(fine_qp), MAX_QP)
         weight = self._allocate(role, fine_qp)
         most = MAX_SLICES if self._awaits_level else int(min(self._keeper.most_slices, MAX_SLICES))
-        kind, limit = (role.is_key, self._cascade(role)[1]), -1
-        while (longer := self._sizer.limit(self.settings, kind, most)) > limit:
-            self._set_limits(limit := longer)
+        kind = role.is_key, self._cascade(role)[1]
+        expected = self._rate.expected_bits(qp) / 8 if self._rate else 0
+        limit, wanted = -1, self._sizer.limit(self.settings, kind, most, expected)
+        while wanted != limit:
+            self._set_limits(limit := wanted)
             slices = self._coder.code(qp, weight, skips)
             chosen = self._copies.plan(slices, qp, fine_qp <= MAX_QP, limit) if self._copies else NO_COPIES
-            self._sizer.note(kind, limit, count := len(slices) + len(chosen.copies))
-            if count <= most:
-                break
+            wanted = self._sizer.revise(self.settings, kind, most, limit, len(slices) + len(chosen.copies))
         return self._access_unit(role, fine_qp, [coded.unit for coded in slices], chosen)
 
     def _access_unit(self, role: Role, fine_qp: float, primaries: list[bytes], chosen: ChosenCopies) -> _Attempt:
@@ -316,6 +319,12 @@ class Pipeline:
             repair_bytes=sum(_FRAMING_BYTES + len(unit) for unit in attempt.erasure_units),
             hidden_bits=self._coder.bits_hidden(),
         )
+
+
+def _filler(bits: float) -> bytes:
+    """7.3.2.7"""
+    length = math.ceil(bits / 8) - _FRAMING_BYTES - 2
+    return annex_b([make_unit(NalType.FILLER, 0, b"\xff" * length + b"\x80")]) if length >= 0 else b""
 
 
 def _make_coder(settings: Settings, sets: ParameterSets) -> PictureCoder:

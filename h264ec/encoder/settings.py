@@ -61,6 +61,7 @@ class Settings:
     """The bitrate's share of one picture; 0 at a fixed QP."""
     buffer_pictures: float
     """The rate buffer, in such shares."""
+    filler: bool
     preset: str
     profile: str
     tuning: Tuning
@@ -208,6 +209,7 @@ def resolve(options: EncoderOptions, format: VideoFormat) -> Settings:
         qp=None if options.bitrate else DEFAULT_QP if options.qp is None else options.qp,
         picture_bits=picture_bits,
         buffer_pictures=buffer_pictures,
+        filler=options.filler,
         preset=options.preset,
         profile=options.profile,
         tuning=TUNINGS[_tune(options, is_lossy)],

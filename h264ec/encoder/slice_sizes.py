@@ -19,14 +19,19 @@ class SliceSizer:
         self._spaces: dict[Kind, int] = {}
         """The slices of that picture times their limit."""
 
-    def limit(self, settings: Settings, kind: Kind, most_slices: int) -> int:
-        """In bytes; 0 for none."""
+    def limit(self, settings: Settings, kind: Kind, most_slices: int, expected_bytes: float = 0) -> int:
+        """In bytes; 0 for none. `expected_bytes` serves for the first picture of a kind."""
         usual, payload = settings.key_slice_bytes if kind[0] else settings.slice_bytes, settings.link.payload_bytes
-        needed = math.ceil(_HEADROOM * self._spaces.get(kind, 0) / most_slices)
+        needed = math.ceil(_HEADROOM * self._spaces.get(kind, expected_bytes if usual else 0) / most_slices)
         if needed > payload:
             step = payload - FRAGMENT_HEADER_BYTES
             needed = 1 + step * math.ceil(needed / step)
         return max(usual, int(min(needed, settings.longest_slice)))
 
-    def note(self, kind: Kind, limit: int, slices: int) -> None:
-        self._spaces[kind] = limit * slices
+    def revise(self, settings: Settings, kind: Kind, most_slices: int, limit: int, slices: int) -> int:
+        """The limit with which to code the picture again; the same when it can stay."""
+        was_guessed, self._spaces[kind] = kind not in self._spaces, limit * slices
+        better = self.limit(settings, kind, most_slices)
+        if slices > most_slices:
+            return max(better, limit)
+        return better if was_guessed and better <= settings.link.payload_bytes < limit else limit

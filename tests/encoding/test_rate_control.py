@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tests.support.encoding import decode, encode, ffmpeg_decode, parameter_sets, scene
+from tests.support.encoding import assert_decodes_cleanly, decode, encode, ffmpeg_decode, parameter_sets, scene
 
 FPS = 30
 
@@ -46,6 +46,22 @@ def test_the_rate_holds_at_every_length_from_100_frames(frames, options):
     peaks = buffer_peaks(coded, options["bitrate"])
     assert max(peaks) <= 1000 * options.get("buffer", options["bitrate"])
     assert [report.buffer_bits for report in coded.reports] == pytest.approx(peaks)
+
+
+@pytest.mark.parametrize("options", [{}, {"profile": "high", "buffer": 40}, {"loss_rate": 0.05}], ids=str)
+def test_filler_keeps_the_rate_up_on_a_frozen_picture(options):
+    frames = scene(32, 32, 110, content="still") + scene(32, 32, 20)
+    plain, filled = (encode(frames, fps=FPS, bitrate=300, filler=filler, **options) for filler in (False, True))
+    targets = np.arange(1, len(frames) + 1) * 300_000 / FPS
+    assert bits_of(plain).sum() < 0.9 * targets[-1]
+    assert np.abs(np.cumsum(bits_of(filled)) / targets - 1)[99:].max() <= 0.01
+    assert max(buffer_peaks(filled, 300)) <= 1000 * options.get("buffer", 300)
+    assert ffmpeg_decode(filled.access_units) == filled.reconstruction
+    assert_decodes_cleanly(filled)
+
+
+def test_filler_is_not_sent_while_the_picture_can_use_the_bits(frames):
+    assert encode(frames, bitrate=60, filler=True).stream == encode(frames, bitrate=60).stream
 
 
 def test_the_buffer_holds_when_noise_follows_a_still_picture():

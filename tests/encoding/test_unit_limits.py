@@ -7,7 +7,7 @@ import pytest
 from h264ec.syntax.nal import split_units
 from h264ec.syntax.sps import Sps
 from tests.support.annex_a import violations
-from tests.support.encoding import encode
+from tests.support.encoding import encode, scene
 from tests.support.protector import exact, noisy_frames, packets_of, shown, slices_of, without_fragments
 
 
@@ -40,6 +40,14 @@ def test_under_rate_control_the_slices_give_way_to_the_level():
     _, pictures = coded(bitrate=6000, loss_rate=0.1)
     assert Sps.parse(pictures[0][0]).level_idc == 30
     assert len(slices_of(pictures[0])) <= 10 < len(slices_of(pictures[2]))
+
+
+def test_a_first_picture_that_is_smaller_than_expected_still_fits_packets():
+    frames = scene(640, 480, 1, content="flat")
+    frames[0].y[:32] = scene(640, 32, 1)[0].y
+    units = split_units(encode(frames, bitrate=2000, loss_rate=0.05, packet_bytes=500, preset="fast").stream)
+    assert len(slices_of(units)) > 2
+    assert max(map(len, units)) <= 500 - 12
 
 
 def test_such_pictures_heal():

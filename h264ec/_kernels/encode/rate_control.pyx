@@ -145,9 +145,16 @@ cdef class RateControl:
             return fmax(qp - fmin(self.steps(self.need() / spent), MOST_REFINEMENT), 0)
         return qp
 
-    def record(self, double qp, double bits):
-        """Accounts for the picture as it was sent."""
-        cdef double spent = bits / self.share
+    def expected_bits(self, double qp):
+        return self.complexity[self.kind] * exp2(-qp / QP_PER_HALVING)
+
+    def lacking_bits(self, double bits):
+        """What the picture must grow by for the total to stay near the target."""
+        return fmax(fmin(self.need(), self.room()) * self.share - bits, 0)
+
+    def record(self, double qp, double bits, double filler_bits):
+        """Accounts for the picture as it was sent. Its `bits` leave out the filler."""
+        cdef double spent = (bits + filler_bits) / self.share
         self.count += 1
         self.fullness = fmax(self.fullness + spent - 1, 0)
         self.debt = fmax(self.debt + spent - 1, -self.most_credit())

@@ -122,9 +122,7 @@ _ULTRAFAST = _FAST._replace(
     refresh_share=40,
 )
 EFFORTS = {"ultrafast": _ULTRAFAST, "fast": _FAST, "medium": Effort(), "best": _BEST}
-# Search costs are CAVLC's, so under CABAC the true cost has more to correct.
-_FOR_CABAC = {"medium": {"refine_passes": 1, "refine_margin": 4, "sure_skip_bits": 6, "likely_skip_bits": 16}}
-
-
-def effort_of(preset: str, is_cabac: bool) -> Effort:
-    return EFFORTS[preset]._replace(**_FOR_CABAC.get(preset, {}) if is_cabac else {})
+# What `medium` adds in a cascade, whose coarse pictures leave the time for it,
+IN_CASCADE = {"refine_passes": 1, "refine_margin": 4}
+# and under CABAC, whose bits the search costs only guess.
+UNDER_CABAC = IN_CASCADE | {"sure_skip_bits": 6, "likely_skip_bits": 16}

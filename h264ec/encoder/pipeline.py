@@ -12,7 +12,6 @@ from h264ec._kernels.encode.rate_control import RateControl
 from h264ec._kernels.picture.slice_groups import slice_group_map
 from h264ec.encoder import tunings
 from h264ec.encoder.continuation import ReferenceFrame, check_parameter_sets, check_references
-from h264ec.encoder.efforts import effort_of
 from h264ec.encoder.header_values import HeaderValues
 from h264ec.encoder.layers import Layering
 from h264ec.encoder.levels import LEVELS, LevelKeeper, level_of
@@ -95,7 +94,7 @@ class Pipeline:
     def retune(self, settings: Settings) -> None:
         """Takes settings that differ in the rate, the loss rate and the preset alone."""
         self.settings, self._schedule = settings, Schedule(settings)
-        self._coder.set_effort(effort_of(settings.preset, settings.is_high)._asdict())
+        self._coder.set_effort(settings.effort._asdict())
         if self._rate:
             self._rate.retarget(settings.picture_bits, settings.buffer_pictures)
         if self._copies:
@@ -336,7 +335,7 @@ def _make_coder(settings: Settings, sets: ParameterSets) -> PictureCoder:
         stored_pictures=settings.stored_pictures,
         threads=settings.threads,
     )
-    coder.set_effort(effort_of(settings.preset, settings.is_high)._asdict())
+    coder.set_effort(settings.effort._asdict())
     coder.set_syntax(
         pic_parameter_set_id=pps.pic_parameter_set_id,
         frame_num_bits=sps.log2_max_frame_num,

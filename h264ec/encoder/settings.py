@@ -8,6 +8,7 @@ from fractions import Fraction
 from functools import cached_property
 
 from h264ec._kernels.repair.erasure_code import CHECK_BYTES
+from h264ec.encoder.efforts import EFFORTS, IN_CASCADE, UNDER_CABAC, Effort
 from h264ec.encoder.levels import Level, lowest_level
 from h264ec.encoder.options import DEFAULT_QP, PUBLISHED_STRATEGIES, EncoderOptions
 from h264ec.encoder.slice_groups import SliceGroups
@@ -114,6 +115,11 @@ class Settings:
     def is_hurried(self) -> bool:
         """Whether the loss model only guesses at concealment, and `adaptive` does without coarse copies."""
         return self.preset in _HURRIED_PRESETS
+
+    @property
+    def effort(self) -> Effort:
+        added = UNDER_CABAC if self.is_high else IN_CASCADE if self.cascade_period > 1 else {}
+        return EFFORTS[self.preset]._replace(**added if self.preset == "medium" else {})
 
     def primary_bytes(self, slice_bytes: int) -> int:
         """Leaves room for the longer header of a copy, and for the escapes that shifting its bits may add."""

@@ -3,7 +3,7 @@
 The values trade time for bytes: docs/compression.md has what they give, and `tools/fit_effort.py` weighs others.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 _PLAIN, _RDO, _SPARSE, _QUICK = range(4)  # QUANTISE_*
 _UNLIMITED = 1 << 24  # bits
@@ -123,6 +123,6 @@ _ULTRAFAST = _FAST._replace(
 )
 EFFORTS = {"ultrafast": _ULTRAFAST, "fast": _FAST, "medium": Effort(), "best": _BEST}
 # What `medium` adds in a cascade, whose coarse pictures leave the time for it,
-IN_CASCADE = {"refine_passes": 1, "refine_margin": 4}
+IN_CASCADE: dict[str, Any] = {"refine_passes": 1, "refine_margin": 4}
 # and under CABAC, whose bits the search costs only guess.
 UNDER_CABAC = IN_CASCADE | {"sure_skip_bits": 6, "likely_skip_bits": 16}

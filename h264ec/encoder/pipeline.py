@@ -129,11 +129,11 @@ class Pipeline:
             attempt = self._at_new_level(role, attempt)
         buffer_bits = None
         if self._rate:
-            bits = 8 * len(attempt.data)
-            filler = _filler(self._rate.lacking_bits(bits)) if self.settings.filler else b""
+            coded_bits = 8 * len(attempt.data)
+            filler = _filler(self._rate.lacking_bits(coded_bits)) if self.settings.filler else b""
             attempt = attempt._replace(data=attempt.data + filler)
             buffer_bits = self._rate.buffer_bits + 8 * len(attempt.data)
-            self._rate.record(attempt.qp, bits, 8 * len(filler))
+            self._rate.record(attempt.qp, coded_bits, 8 * len(filler))
         self._keeper.record(attempt.data)
         mse = self._coder.luma_mse()
         report = self._report(index, role, attempt, buffer_bits, mse, self._commit_protection(mse))

@@ -27,6 +27,7 @@ from tests.support.encoding import decode, encode, parameter_sets, scene
         ({"qp": 20, "bitrate": 100}, "not both"),
         ({"slice_mbs": 2, "slice_bytes": 100}, "not both"),
         ({"buffer": 100}, "needs a bitrate"),
+        ({"filler": True}, "needs a bitrate"),
         ({"bitrate": 300, "buffer": 5}, "cannot hold one picture"),
         ({"redundancy": "lardo"}, "needs a loss_rate"),
         ({"intra_refresh": True, "keyint": 0}, "keyint of 2 or more"),

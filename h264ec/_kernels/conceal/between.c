@@ -96,7 +96,8 @@ static void correct_sway(Between *between, const ConcealTask *task)
             continue;
         int slots[2] = {quadrant_slot(mb, 0), b_motion_of(next, mb)->slot[0]};
         for (int side = 0; side < 2; side++)
-            if (next->references[slots[side]] == side_picture(between, side) && next->references[slots[!side]] == picture)
+            if (next->references[slots[side]] == side_picture(between, side) &&
+                next->references[slots[!side]] == picture)
                 add_sway(&sways, make_mv(mvs[side].x - mvs[!side].x, mvs[side].y - mvs[!side].y),
                          vector_of(between, between->spans[address], side));
     }
